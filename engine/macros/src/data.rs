@@ -1,0 +1,79 @@
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::parse::Parser;
+use syn::{Data, DeriveInput, Error, LitInt, LitStr, Result};
+
+use crate::words;
+
+pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream> {
+    if !matches!(item.data, Data::Struct(_)) {
+        return Err(Error::new_spanned(&item.ident, "a component is a struct"));
+    }
+    let (ident, doc) = (item.ident.clone(), words::doc(&item.attrs));
+    let (mut name, mut version) = (words::plain(&ident), 1u32);
+    syn::meta::parser(|option| {
+        if option.path.is_ident("name") {
+            name = option.value()?.parse::<LitStr>()?.value();
+        } else if option.path.is_ident("version") {
+            version = option.value()?.parse::<LitInt>()?.base10_parse()?;
+        } else {
+            return Err(option.error("expected `name` or `version`"));
+        }
+        Ok(())
+    })
+    .parse2(options)?;
+    let data = data(item)?;
+    Ok(quote! {
+        #data
+        impl ::scanloom_sdk::Component for #ident {
+            const NAME: &'static str = #name;
+            const VERSION: u32 = #version;
+            const DOC: &'static str = #doc;
+        }
+    })
+}
+
+pub fn data(item: DeriveInput) -> Result<TokenStream> {
+    words::check_shape(&item)?;
+    if let Some(repr) = item.attrs.iter().find(|attribute| attribute.path().is_ident("repr")) {
+        return Err(Error::new_spanned(repr, "the layout is fixed by the plugin ABI"));
+    }
+    let ident = &item.ident;
+    let (definition, ty) = match &item.data {
+        Data::Enum(data) => {
+            let names = data.variants.iter().map(|variant| words::kebab(&variant.ident));
+            let first = &data.variants[0].ident;
+            let definition = quote! {
+                #[repr(u32)]
+                #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+                #item
+                #[automatically_derived]
+                impl ::std::default::Default for #ident {
+                    fn default() -> Self { Self::#first }
+                }
+            };
+            (definition, quote!(::scanloom_sdk::manifest::Type::Enum(::std::vec![#(#names.into()),*])))
+        }
+        Data::Struct(data) => {
+            let fields = data.fields.iter().filter_map(|field| {
+                let (ident, doc) = (field.ident.as_ref()?, words::doc(&field.attrs));
+                let name = words::plain(ident);
+                Some(quote!(::scanloom_sdk::__private::record(#name, #doc, &_default.#ident)))
+            });
+            let ty = quote! {
+                let _default = <Self as ::std::default::Default>::default();
+                ::scanloom_sdk::manifest::Type::Struct(::std::vec![#(#fields),*])
+            };
+            (quote!(#[repr(C)] #[derive(Clone, Debug, PartialEq)] #item), ty)
+        }
+        Data::Union(_) => unreachable!("the shape was checked"),
+    };
+    // The `repr` above and the fields' own `Data` give the layout that the type describes.
+    Ok(quote! {
+        #definition
+        #[automatically_derived]
+        unsafe impl ::scanloom_sdk::Data for #ident {
+            fn ty() -> ::scanloom_sdk::manifest::Type { #ty }
+        }
+    })
+}

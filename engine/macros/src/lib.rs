@@ -1,0 +1,60 @@
+//! The attribute macros of `scanloom-sdk`, which re-exports them.
+
+mod data;
+mod settings;
+mod stage;
+mod words;
+
+use proc_macro::TokenStream;
+use syn::parse_macro_input;
+
+/// Makes a struct a component. It must implement `Default`, which also fills in new fields when
+/// older values are migrated.
+///
+/// Adds `#[repr(C)]`, `Clone`, `Debug` and `PartialEq`. Options: `name = "…"` (by default the
+/// struct's) and `version = N` (by default 1).
+#[proc_macro_attribute]
+pub fn component(options: TokenStream, item: TokenStream) -> TokenStream {
+    finish(data::component(options.into(), parse_macro_input!(item)))
+}
+
+/// Lets a struct, or an enum without fields, be part of a component.
+///
+/// A struct must implement `Default`, and gets `#[repr(C)]`, `Clone`, `Debug` and `PartialEq`. An
+/// enum also gets `Copy`, `Eq` and `Default` (its first value); scripts see its values in kebab case.
+#[proc_macro_attribute]
+pub fn data(_: TokenStream, item: TokenStream) -> TokenStream {
+    finish(data::data(parse_macro_input!(item)))
+}
+
+/// Makes a struct, or an enum without fields, a stage's settings or a part of them.
+///
+/// Doc comments become the help text. A field is required unless it is an `Option` or has a
+/// default. `#[param(…)]` takes `default` (the type's own), `default = EXPR`, `min`, `above`, `max`
+/// and `unit`. `#[settings(check = FUNCTION)]` names a `fn(&Self) -> Result` for rules between fields.
+///
+/// Adds `Clone`, `Debug` and `PartialEq`, and `Default` if no field is required. An enum also gets
+/// `Copy` and `Eq`, and is written in kebab case. In a pipeline, a nested struct may be given as the
+/// name of a YAML file.
+#[proc_macro_attribute]
+pub fn settings(options: TokenStream, item: TokenStream) -> TokenStream {
+    finish(settings::settings(options.into(), parse_macro_input!(item)))
+}
+
+/// Makes a function a stage, named as the function in kebab case, with its doc comment as help.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `name = "…"` | another name |
+/// | `finish` | also runs once after the last frame, when `Context::finishing` is true |
+/// | `finish_only` | runs only then |
+/// | `if_empty = "…"` | what to tell the user if it spawned nothing in a whole run |
+/// | `opens = "…"` | a URL scheme that `open:` hands to its `url` setting, or `file` for `path`; may repeat |
+#[proc_macro_attribute]
+pub fn stage(options: TokenStream, item: TokenStream) -> TokenStream {
+    finish(stage::stage(options.into(), parse_macro_input!(item)))
+}
+
+fn finish(expansion: syn::Result<proc_macro2::TokenStream>) -> TokenStream {
+    expansion.unwrap_or_else(syn::Error::into_compile_error).into()
+}

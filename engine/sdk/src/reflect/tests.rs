@@ -1,0 +1,114 @@
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+use crate::{Buf, Component, Random, Text, component, data, json};
+
+#[data]
+enum Side {
+    Left,
+    FarRight,
+}
+
+#[component]
+#[derive(Default)]
+struct Old {
+    seen: bool,
+    side: Side,
+    count: u8,
+    name: Text,
+    tiles: Buf<Buf<f32>>,
+}
+
+#[component(name = "Old")]
+struct New {
+    weight: f64,
+    count: i32,
+    tiles: Buf<Buf<f32>>,
+}
+
+impl Default for New {
+    fn default() -> Self {
+        Self { weight: 0.5, count: 0, tiles: Buf::new() }
+    }
+}
+
+fn layout<T: Component>() -> Arc<Layout> {
+    Arc::new(Layout::of(&T::schema()).unwrap())
+}
+
+fn erase<T: Component>(component: T) -> Value {
+    // SAFETY: the layout is `T`'s, and the component is forgotten.
+    unsafe { Value::take(&layout::<T>(), std::ptr::from_ref(&*ManuallyDrop::new(component)).cast()) }
+}
+
+fn restore<T: Component>(value: Value) -> T {
+    assert!(*value.get().layout() == *layout::<T>());
+    // SAFETY: the value has `T`'s layout.
+    value.give(|at| unsafe { at.cast::<T>().read() })
+}
+
+fn sample() -> Old {
+    let tile: Buf<f32> = vec![1.5, f32::INFINITY].into();
+    Old { seen: true, side: Side::FarRight, count: 200, name: "é".into(), tiles: Buf::filled(2, tile) }
+}
+
+fn encode(value: &Value) -> Vec<u8> {
+    let mut encoder = Encoder::default();
+    encoder.value(value.get());
+    encoder.into_bytes()
+}
+
+#[test]
+fn json_round_trips_with_infinities() {
+    let json = erase(sample()).get().to_json();
+    assert_eq!((&json["side"], &json["tiles"][1]), (&json!("far-right"), &json!([1.5, "inf"])));
+    let mut value = Value::new(&layout::<Old>()).unwrap();
+    value.get_mut().set_json(&json).unwrap();
+    assert_eq!(restore::<Old>(value), sample());
+}
+
+#[test]
+fn wrong_values_are_refused_by_name() {
+    let refusal = |json| format!("{:#}", erase(sample()).get_mut().set_json(&json).unwrap_err());
+    assert_eq!(refusal(json!({ "count": 256 })), "`count`: 256 does not fit in u8");
+    assert_eq!(refusal(json!({ "seen": 1 })), "`seen`: expected bool, not 1");
+    assert_eq!(refusal(json!({ "side": "up" })), "`side`: `up` is not one of left, far-right");
+    assert_eq!(refusal(json!({ "cuont": 1 })), "there is no field `cuont`; did you mean `count`?");
+}
+
+#[test]
+fn migration_keeps_fields_by_name_and_fills_in_defaults() {
+    let old = sample();
+    let mut value = Value::new(&layout::<New>()).unwrap();
+    value.get_mut().set_from(erase(old.clone()).get()).unwrap();
+    let new: New = restore(value);
+    assert_eq!((new.weight, new.count), (0.5, 200));
+    assert!(new.tiles.shares_with(&old.tiles));
+}
+
+#[test]
+fn shared_buffers_stay_shared_through_bytes() {
+    let (bytes, layout) = (encode(&erase(sample())), layout::<Old>());
+    let decoded: Old = restore(Decoder::new(&bytes).value(&layout).unwrap());
+    assert_eq!(decoded, sample());
+    assert!(decoded.tiles[0].shares_with(&decoded.tiles[1]));
+}
+
+#[test]
+fn damaged_bytes_give_an_error_or_a_valid_value() {
+    let (bytes, layout) = (encode(&erase(sample())), layout::<Old>());
+    for len in 0..bytes.len() {
+        assert!(Decoder::new(&bytes[..len]).value(&layout).is_err());
+    }
+    let mut random = Random::seed_from_u64(1);
+    for _ in 0..5000 {
+        let mut damaged = bytes.clone();
+        damaged[random.random_range(0..bytes.len())] = random.random();
+        if let Ok(value) = Decoder::new(&damaged).value(&layout) {
+            assert_ne!(value.get().to_json()["side"], "?");
+        }
+    }
+}

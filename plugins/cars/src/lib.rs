@@ -1,0 +1,3 @@
+//! The cars plugin.
+
+scanloom_sdk::plugin!("cars", []);

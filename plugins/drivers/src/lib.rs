@@ -1,0 +1,3 @@
+//! The drivers plugin.
+
+scanloom_sdk::plugin!("drivers", []);

@@ -1,0 +1,3 @@
+//! The fastslam plugin.
+
+scanloom_sdk::plugin!("fastslam", []);

@@ -1,0 +1,3 @@
+//! The grid plugin.
+
+scanloom_sdk::plugin!("grid", []);

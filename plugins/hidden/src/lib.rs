@@ -1,0 +1,3 @@
+//! The hidden plugin.
+
+scanloom_sdk::plugin!("hidden", []);

@@ -1,0 +1,3 @@
+//! The outputs plugin.
+
+scanloom_sdk::plugin!("outputs", []);

@@ -1,0 +1,3 @@
+//! The recordings plugin.
+
+scanloom_sdk::plugin!("recordings", []);

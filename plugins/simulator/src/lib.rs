@@ -1,0 +1,3 @@
+//! The simulator plugin.
+
+scanloom_sdk::plugin!("simulator", []);

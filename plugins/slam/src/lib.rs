@@ -1,0 +1,3 @@
+//! The slam plugin.
+
+scanloom_sdk::plugin!("slam", []);

@@ -1,0 +1,3 @@
+//! The tables plugin.
+
+scanloom_sdk::plugin!("tables", []);

@@ -1,0 +1,3 @@
+//! The tracking plugin.
+
+scanloom_sdk::plugin!("tracking", []);

@@ -1,0 +1,25 @@
+//! The components that Scanloom's plugins share, and plane geometry.
+//!
+//! Units are metres, radians and seconds. x points forward, y left, and angles run
+//! counter-clockwise. The *vehicle frame* moves with the vehicle; the *map frame* is the vehicle
+//! frame of the first pose.
+
+mod detection;
+mod geometry;
+mod grid;
+mod landmark;
+mod motion;
+mod outline;
+mod scan;
+mod track;
+mod truth;
+
+pub use detection::{Detection, FieldOfView, SensorFrame};
+pub use geometry::{Covariance2, Covariance3, Point, Pose, Rectangle, Twist, wrap_angle, wrap_axis};
+pub use grid::Grid;
+pub use landmark::{Landmark, Particle};
+pub use motion::{Odometry, StampedPose, Trajectory, VehiclePose};
+pub use outline::{Cluster, Hypothesis, Segment, Verdict};
+pub use scan::{Beam, Scan};
+pub use track::{ObjectClass, Track};
+pub use truth::{TrueObject, TruePose};
