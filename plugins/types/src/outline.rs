@@ -47,8 +47,12 @@ pub struct Hypothesis {
     pub scan: Id,
     /// The vehicle's outline, with a heading known only modulo π.
     pub outline: Rectangle,
-    /// Of the outline's pose.
+    /// The point that was located, in lengths and widths from the centre: (±½, ±½) is a corner.
+    pub anchor: Point,
+    /// Of the anchor's position and the heading.
     pub covariance: Covariance3,
+    /// The standard deviations of the length and the width; zero takes the size as known.
+    pub size_deviation: [f64; 2],
     /// The name of the vehicle class whose size it has.
     pub class: Text,
     /// Its value in the pose histogram.
