@@ -1,3 +1,34 @@
-//! The outputs plugin.
+//! The stages that write a run's results, and the helpers that other plugins write theirs with:
+//! [`Rows`] for tables and [`picture`] for drawings.
 
-scanloom_sdk::plugin!("outputs", []);
+mod detections;
+mod grid;
+mod landmarks;
+mod overview;
+pub mod picture;
+mod rows;
+mod tracks;
+mod trajectory;
+mod truth;
+
+pub use detections::vehicle_detections_file;
+pub use grid::grid_files;
+pub use landmarks::landmarks_file;
+pub use overview::map_picture;
+pub use rows::Rows;
+pub use tracks::tracks_file;
+pub use trajectory::trajectory_file;
+pub use truth::truth_files;
+
+scanloom_sdk::plugin!(
+    "outputs",
+    [
+        trajectory_file,
+        vehicle_detections_file,
+        landmarks_file,
+        tracks_file,
+        grid_files,
+        map_picture,
+        truth_files
+    ]
+);

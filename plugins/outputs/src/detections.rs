@@ -1,0 +1,24 @@
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Hypothesis, Scan, Verdict};
+
+use crate::rows::{Header, Rows};
+
+const FILE: &str = "vehicle_detections.csv";
+
+/// Writes `vehicle_detections.csv`: the accepted hypotheses of each scan, in the vehicle frame.
+#[stage(finish)]
+pub fn vehicle_detections_file(
+    hypotheses: OptionalQuery<&Hypothesis>,
+    scans: Every<&Scan>,
+    mut header: State<Header>,
+    cx: Context,
+) -> Result {
+    header.write(&cx, &[(FILE, "time,x,y,yaw,support,length,width,class\n")]);
+    let mut rows = Rows::csv();
+    for car in hypotheses.iter().filter(|car| car.verdict == Verdict::Accepted) {
+        rows.time(scans.get(car.scan).map_or(cx.time(), |scan| scan.stamp)).pose(car.outline.pose);
+        rows.number(car.support).number(car.outline.length).number(car.outline.width).text(&car.class).end();
+    }
+    rows.append_to(FILE, &cx);
+    Ok(())
+}

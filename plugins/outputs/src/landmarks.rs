@@ -1,0 +1,36 @@
+use scanloom_sdk::prelude::*;
+use scanloom_types::Landmark;
+
+use crate::Rows;
+
+#[settings]
+pub struct Settings {
+    /// The file's name in the output folder.
+    #[param(default = "landmarks.csv")]
+    name: String,
+}
+
+/// Writes the final map of parked cars or point landmarks, with their uncertainty.
+#[stage(finish_only)]
+pub fn landmarks_file(params: Params<Settings>, landmarks: OptionalQuery<&Landmark>, cx: Context) -> Result {
+    let mut landmarks: Vec<_> = landmarks.iter().collect();
+    landmarks.sort_by_key(|landmark| landmark.id);
+    let oriented = landmarks.is_empty() || landmarks.iter().any(|landmark| landmark.oriented);
+    let mut rows = Rows::csv();
+    for landmark in landmarks {
+        let sigma = |axis: usize| landmark.covariance[axis][axis].max(0.0).sqrt();
+        rows.integer(landmark.id);
+        if oriented {
+            rows.rectangle(landmark.outline).number(sigma(2));
+        } else {
+            rows.point(landmark.outline.pose.position());
+        }
+        rows.number(sigma(0)).number(sigma(1)).fixed::<8>(landmark.covariance[0][1]);
+        rows.integer(landmark.sightings.into()).number(landmark.agreement);
+        rows.integer(landmark.disputed.into()).end();
+    }
+    let shape = if oriented { "x,y,yaw,length,width,sigma_yaw" } else { "x,y" };
+    let columns = format!("id,{shape},sigma_x,sigma_y,covariance_xy,sightings,agreement,disputed");
+    rows.write_to(&params.name, &columns, &cx);
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! What the picture shows, in the map frame, and how.
+
+use std::collections::BTreeMap;
+
+use scanloom_sdk::Result;
+use scanloom_types::{Grid, Landmark, Point, Pose, StampedPose, TrueObject};
+
+use super::PictureMemory;
+use super::memory::View;
+use crate::grid::by_log_odds;
+use crate::picture::{Bounds, Canvas, Color};
+
+/// Past this many tracks, their numbers would hide them.
+const MOST_LABELS: usize = 40;
+
+#[derive(Default)]
+pub struct Layers<'a> {
+    pub grid: Option<&'a Grid>,
+    pub views: Vec<(Pose, &'a View)>,
+    pub path: Vec<Point>,
+    pub vehicle: Pose,
+    pub landmarks: Vec<&'a Landmark>,
+    pub tracks: BTreeMap<u64, Vec<Point>>,
+    pub true_path: Vec<Point>,
+    pub true_objects: Vec<&'a TrueObject>,
+}
+
+impl<'a> Layers<'a> {
+    /// Places what was seen by the poses in hindsight, if there are any.
+    pub fn remembered(memory: &'a PictureMemory, hindsight: &[StampedPose]) -> Self {
+        let mut layers = Self { true_path: memory.true_path.points().collect(), ..Self::default() };
+        (layers.path, layers.vehicle) = match hindsight.last() {
+            Some(last) => (hindsight.iter().map(|at| at.pose.position()).collect(), last.pose),
+            None => (memory.path.points().collect(), memory.path.last),
+        };
+        let mut by_stamp = hindsight.to_vec();
+        by_stamp.sort_by(|a, b| a.stamp.total_cmp(&b.stamp));
+        for view in &memory.views.kept {
+            let pose = nearest(&by_stamp, view.from.stamp).unwrap_or(view.from.pose);
+            let to_map = pose.transform();
+            for track in &view.tracks {
+                layers.tracks.entry(track.id).or_default().push(to_map(track.position));
+            }
+            layers.views.push((pose, view));
+        }
+        layers
+    }
+
+    pub fn draw(&self, size: u32) -> Result<Vec<u8>> {
+        let mut canvas = Canvas::new(self.bounds(), size);
+        if let Some(grid) = self.grid {
+            let colors = by_log_odds(occupancy_color);
+            let color = |cell: i8| colors[usize::from(cell as u8)];
+            canvas.cells(grid.origin, grid.resolution, grid.columns as usize, &grid.log_odds, color);
+        }
+        self.draw_truth(&mut canvas);
+        self.draw_landmarks(&mut canvas);
+        // Over a grid, the points only add what it has dropped or left out.
+        let opacity = if self.grid.is_some() { 0.15 } else { 0.45 };
+        canvas.dots(self.scan_points(1), Color::SLATE.faded(opacity));
+        self.draw_tracks(&mut canvas);
+        if let Some(&start) = self.path.first() {
+            canvas.line(self.path.iter().copied(), 1.8, Color::BLUE);
+            canvas.disc(start, 4.0, Color::BLUE);
+            canvas.arrow(self.vehicle, Color::BLUE);
+        }
+        canvas.into_png(&self.legend())
+    }
+
+    /// The points of every `stride`th view.
+    fn scan_points(&self, stride: usize) -> impl Iterator<Item = Point> {
+        self.views.iter().step_by(stride).flat_map(|(pose, view)| {
+            view.points.iter().map(|&[x, y]| Point::new(x.into(), y.into())).map(pose.transform())
+        })
+    }
+
+    /// Holds the results, and the scan points but for a few strays.
+    fn bounds(&self) -> Bounds {
+        const SAMPLED_VIEWS: usize = 100;
+        const ONE_STRAY_IN: usize = 300;
+        let mut bounds = Bounds::around(self.path.iter().chain(&self.true_path).copied())
+            .with(self.landmarks.iter().flat_map(|landmark| landmark.outline.corners()))
+            .with(self.tracks.values().flatten().copied());
+        let mut points: Vec<_> = self.scan_points(self.views.len() / SAMPLED_VIEWS + 1).collect();
+        if points.is_empty() {
+            return bounds.with(self.grid.into_iter().flat_map(known_edges));
+        }
+        let strays = points.len() / ONE_STRAY_IN;
+        for rank in [strays, points.len() - 1 - strays] {
+            let x = points.select_nth_unstable_by(rank, |a, b| a.x.total_cmp(&b.x)).1.x;
+            let y = points.select_nth_unstable_by(rank, |a, b| a.y.total_cmp(&b.y)).1.y;
+            bounds = bounds.with([Point::new(x, y)]);
+        }
+        bounds
+    }
+
+    fn draw_truth(&self, canvas: &mut Canvas) {
+        canvas.line(self.true_path.iter().copied(), 1.0, Color::GREY);
+        for object in &self.true_objects {
+            canvas.rectangle(object.outline, Color::GREY.faded(0.2), Color::GREY);
+        }
+    }
+
+    fn draw_landmarks(&self, canvas: &mut Canvas) {
+        for landmark in &self.landmarks {
+            let color = if landmark.disputed { Color::AMBER } else { Color::GREEN };
+            if landmark.oriented {
+                canvas.rectangle(landmark.outline, color.faded(0.4), color);
+            } else {
+                canvas.disc(landmark.outline.pose.position(), 3.5, color);
+            }
+        }
+    }
+
+    fn draw_tracks(&self, canvas: &mut Canvas) {
+        let few = self.tracks.len() <= MOST_LABELS;
+        for (&id, trail) in &self.tracks {
+            let (color, end) = (Color::of_identity(id), trail[trail.len() - 1]);
+            canvas.line(trail.iter().copied(), if few { 1.5 } else { 1.0 }, color);
+            canvas.disc(end, 2.5, color);
+            if few {
+                canvas.label(end, &id.to_string(), color);
+            }
+        }
+    }
+
+    fn legend(&self) -> Vec<(Color, &'static str)> {
+        let cars = self.landmarks.iter().any(|landmark| landmark.oriented);
+        let entries = [
+            (!self.path.is_empty(), Color::BLUE, "path"),
+            (self.grid.is_some(), Color::INK, "occupied"),
+            (self.scan_points(1).next().is_some(), Color::SLATE, "scans"),
+            (!self.landmarks.is_empty(), Color::GREEN, if cars { "parked cars" } else { "landmarks" }),
+            (self.landmarks.iter().any(|landmark| landmark.disputed), Color::AMBER, "disputed"),
+            (!self.tracks.is_empty(), Color::RED, "tracks"),
+            (!self.true_path.is_empty(), Color::GREY, "truth"),
+        ];
+        entries.into_iter().filter_map(|(shown, color, meaning)| shown.then_some((color, meaning))).collect()
+    }
+}
+
+fn nearest(by_stamp: &[StampedPose], stamp: f64) -> Option<Pose> {
+    let after = by_stamp.partition_point(|at| at.stamp < stamp);
+    let neighbours = by_stamp.iter().skip(after.saturating_sub(1)).take(2);
+    neighbours.min_by(|a, b| (a.stamp - stamp).abs().total_cmp(&(b.stamp - stamp).abs())).map(|at| at.pose)
+}
+
+fn occupancy_color(probability: f64) -> Color {
+    /// Cells this far from even odds get their full colour.
+    const SURE: f64 = 0.3;
+    let lean = (probability - 0.5) / SURE;
+    Color::PAPER.mix(if lean > 0.0 { Color::INK } else { Color::WHITE }, lean.abs())
+}
+
+/// The first and the last known cell of each row.
+fn known_edges(grid: &Grid) -> impl Iterator<Item = Point> {
+    grid.log_odds.chunks(grid.columns as usize).zip(0..).flat_map(move |(cells, row)| {
+        let ends = [cells.iter().position(|&cell| cell != 0), cells.iter().rposition(|&cell| cell != 0)];
+        ends.into_iter().flatten().map(move |column| grid.centre(column as u32, row))
+    })
+}

@@ -1,0 +1,147 @@
+//! A simulator's truth, as the reference files that `scanloom eval` takes.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{ObjectClass, Point, Rectangle, Scan, StampedPose, TrueObject, TruePose};
+
+use crate::rows::{Header, Rows};
+use crate::tracks::class_name;
+use crate::trajectory::tum_line;
+
+const PATH: &str = "truth.tum";
+const RELATIONS: &str = "truth.relations";
+const GPS: &str = "gps.truth.csv";
+const CARS: &str = "cars.truth.csv";
+const MOVING: &str = "moving.truth.csv";
+const PARKED: &str = "parked.truth.csv";
+
+/// Seconds between the poses that relations and fixes are made of.
+const KEY_INTERVAL: f64 = 1.0;
+/// A key pose is also related to the first one within this many metres, which measures loop closing.
+const REVISIT_DISTANCE: f64 = 3.0;
+
+/// What the references need to know of earlier frames.
+#[component]
+#[derive(Default)]
+pub struct TruthSoFar {
+    keys: Buf<StampedPose>,
+    /// The objects that were ever visible, in order.
+    seen: Buf<u64>,
+    /// The objects that ever moved, in order.
+    moved: Buf<u64>,
+}
+
+/// Writes a simulated run's references for `scanloom eval`. Without a simulator it writes nothing.
+#[stage(finish)]
+pub fn truth_files(
+    poses: OptionalQuery<&TruePose>,
+    objects: OptionalQuery<&TrueObject>,
+    scans: Every<&Scan>,
+    mut header: State<Header>,
+    mut so_far: State<TruthSoFar>,
+    cx: Context,
+) -> Result {
+    let mut objects: Vec<_> = objects.iter().collect();
+    objects.sort_by_key(|object| object.id);
+    if let Some(&now) = poses.first() {
+        let cars = "time,x,y,yaw,length,width,ignore\n";
+        let moving = "time,id,x,y,ignore,class\n";
+        header.write(&cx, &[(RELATIONS, ""), (GPS, "time,x,y\n"), (CARS, cars), (MOVING, moving)]);
+        so_far.note(&objects);
+        so_far.write_path(now, &cx);
+        so_far.write_moving(now, &objects, &cx);
+        if !scans.is_empty() {
+            let hits: Vec<_> = scans.iter().flat_map(Scan::hits).map(|(_, point)| point).collect();
+            write_cars(now, &objects, &hits, &cx);
+        }
+    }
+    if cx.finishing() && !so_far.keys.is_empty() {
+        so_far.write_parked(&objects, &cx);
+    }
+    Ok(())
+}
+
+impl TruthSoFar {
+    fn note(&mut self, objects: &[&TrueObject]) {
+        for object in objects {
+            for (ids, belongs) in [(&mut self.seen, object.visible), (&mut self.moved, !stands(object))] {
+                if let (true, Err(place)) = (belongs, ids.binary_search(&object.id)) {
+                    ids.push(object.id);
+                    ids.make_mut()[place..].rotate_right(1);
+                }
+            }
+        }
+    }
+
+    fn write_path(&mut self, TruePose { stamp, pose }: TruePose, cx: &Context) {
+        let mut rows = Rows::spaced();
+        tum_line(&mut rows, stamp, pose);
+        rows.append_to(PATH, cx);
+        // To the microsecond, or rounding would now and then skip to the next frame.
+        if self.keys.last().is_some_and(|last| stamp - last.stamp < KEY_INTERVAL - 1e-6) {
+            return;
+        }
+        let (mut fix, mut relations) = (Rows::csv(), Rows::spaced());
+        fix.time(stamp).point(pose.position()).end();
+        fix.append_to(GPS, cx);
+        if let Some((last, earlier)) = self.keys.split_last() {
+            let near = |key: &&StampedPose| key.pose.position().distance(pose.position()) < REVISIT_DISTANCE;
+            for key in [last].into_iter().chain(earlier.iter().find(near)) {
+                let step = key.pose.between(pose);
+                relations.time(key.stamp).time(stamp).point(step.position());
+                relations.integer(0).integer(0).integer(0).fixed::<6>(step.yaw).end();
+            }
+        }
+        relations.append_to(RELATIONS, cx);
+        self.keys.push(StampedPose { stamp, pose });
+    }
+
+    /// A mover that is hidden or has stopped may be tracked, but need not be.
+    fn write_moving(&self, now: TruePose, objects: &[&TrueObject], cx: &Context) {
+        let (mut rows, to_vehicle) = (Rows::csv(), now.pose.inverse().transform());
+        for object in objects.iter().filter(|object| self.moved.binary_search(&object.id).is_ok()) {
+            rows.time(now.stamp).integer(object.id).point(to_vehicle(object.outline.pose.position()));
+            rows.integer((!object.visible || stands(object)).into()).text(class_name(object.class)).end();
+        }
+        rows.append_to(MOVING, cx);
+    }
+
+    fn write_parked(&self, objects: &[&TrueObject], cx: &Context) {
+        let mut rows = Rows::csv();
+        let person = |class| matches!(class, ObjectClass::Pedestrian | ObjectClass::TwoWheeler);
+        for object in objects.iter().filter(|object| stands(object) && !person(object.class)) {
+            let unseen = self.seen.binary_search(&object.id).is_err();
+            rows.integer(object.id).rectangle(object.outline).integer(unseen.into()).end();
+        }
+        rows.write_to(PARKED, "id,x,y,yaw,length,width,ignore", cx);
+    }
+}
+
+fn stands(object: &TrueObject) -> bool {
+    object.velocity == Point::ZERO
+}
+
+fn write_cars(now: TruePose, objects: &[&TrueObject], hits: &[Point], cx: &Context) {
+    let mut rows = Rows::csv();
+    let vehicle = |class| matches!(class, ObjectClass::Car | ObjectClass::Truck);
+    for car in objects.iter().filter(|object| object.visible && vehicle(object.class)) {
+        let outline = Rectangle { pose: now.pose.between(car.outline.pose), ..car.outline };
+        let counts = car.class == ObjectClass::Car && shows_two_sides(outline, hits);
+        rows.time(now.stamp).rectangle(outline).integer((!counts).into()).end();
+    }
+    rows.append_to(CARS, cx);
+}
+
+/// Whether a flank and an end each have a few returns, clear of the corners.
+fn shows_two_sides(car: Rectangle, hits: &[Point]) -> bool {
+    const NOISE: f64 = 0.15;
+    const CORNER: f64 = 0.4;
+    const LEAST_RETURNS: usize = 3;
+    let (to_car, half) = (car.pose.inverse().transform(), Point::new(car.length, car.width) / 2.0);
+    let (mut flank, mut end) = (0, 0);
+    for local in hits.iter().map(|&hit| to_car(hit)) {
+        let (past_end, past_flank) = (local.x.abs() - half.x, local.y.abs() - half.y);
+        flank += usize::from(past_flank.abs() < NOISE && past_end < -CORNER);
+        end += usize::from(past_end.abs() < NOISE && past_flank < -CORNER);
+    }
+    flank.min(end) >= LEAST_RETURNS
+}
