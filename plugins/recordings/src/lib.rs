@@ -1,3 +1,11 @@
-//! The recordings plugin.
+//! Recordings: the `recording` source, and [`info`] on what a recording holds.
 
-scanloom_sdk::plugin!("recordings", []);
+mod ahead;
+mod carmen;
+mod info;
+mod open;
+mod source;
+
+pub use info::{Info, info};
+
+scanloom_sdk::plugin!("recordings", [source::recording]);

@@ -1,0 +1,42 @@
+//! The range from which a reading means "no return".
+
+/// A SICK LMS2xx counts centimetres in 13 bits, and the last values, from 81.83 m, are codes for a
+/// missing return.
+const SICK_CEILING: f32 = 81.8;
+const SICK_LAST_CODE: f32 = 81.92;
+/// Older scanners reach 50 m, and report values up to about 51.2 m for a missing return.
+const OLD_CEILING: f32 = 50.0;
+const OLD_LAST_CODE: f32 = 52.0;
+/// No real surface is the furthest yet and equally far on this many beams of a scan...
+const PILE: usize = 8;
+/// ...unless it is as close as this, in metres, where rounding makes ranges equal.
+const MIN_CEILING: f32 = 3.9;
+
+/// The ceiling of a scanner that declares its maximum range.
+pub fn declared(max_range: f32) -> f32 {
+    if (SICK_CEILING..=SICK_LAST_CODE).contains(&max_range) { SICK_CEILING } else { max_range }
+}
+
+/// Learns the ceiling of a scanner that declares none from its readings so far.
+#[derive(Default)]
+pub struct Ceiling {
+    longest: f32,
+    piled_up: bool,
+}
+
+impl Ceiling {
+    /// Takes in a scan, and returns the ceiling that holds for it.
+    pub fn learn(&mut self, ranges: &[f32]) -> f32 {
+        let longest = ranges.iter().copied().filter(|range| range.is_finite()).fold(self.longest, f32::max);
+        let piled_up =
+            ranges.iter().filter(|range| **range == longest).count() >= PILE && longest >= MIN_CEILING;
+        *self = Self { longest, piled_up: piled_up || (self.piled_up && longest == self.longest) };
+        match longest {
+            OLD_CEILING..=OLD_LAST_CODE => OLD_CEILING,
+            SICK_CEILING..=SICK_LAST_CODE => SICK_CEILING,
+            _ if self.piled_up => longest,
+            ..OLD_CEILING => OLD_CEILING,
+            _ => longest.next_up().max(SICK_CEILING),
+        }
+    }
+}

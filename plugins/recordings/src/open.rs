@@ -1,0 +1,65 @@
+//! Tells a recording's format by its content.
+
+use std::fs::File;
+use std::io::{self, BufReader, Cursor, Read};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Pose, Scan};
+
+use crate::carmen::Carmen;
+
+/// What a recording holds, in the order of its playing.
+pub enum Event {
+    /// A scan, and the odometry at its stamp.
+    Scan(Scan, Option<Pose>),
+    Warning(String),
+}
+
+/// An open recording of any format.
+pub trait Reader: Send {
+    fn format(&self) -> String;
+    fn next(&mut self) -> Result<Option<Event>>;
+    /// The share read so far, from 0 to 1.
+    fn progress(&self) -> f64;
+}
+
+pub fn open(path: &Path) -> Result<Box<dyn Reader>> {
+    let name = path.display().to_string();
+    ensure!(!path.is_dir(), "{name} is a folder, not a recording");
+    let file = File::open(path).map_err(|error| anyhow!("cannot open {name}: {error}"))?;
+    let progress = Progress { read: Arc::default(), size: file.metadata()?.len() };
+    let mut file = BufReader::new(Counted(file, progress.read.clone()));
+    let mut magic = Vec::new();
+    file.by_ref().take(16).read_to_end(&mut magic).map_err(|error| anyhow!("cannot read {name}: {error}"))?;
+    let whole = Cursor::new(magic.clone()).chain(file);
+    let (packing, bytes): (_, Box<dyn Read + Send>) = match magic[..] {
+        [] => bail!("{name} is empty"),
+        [0x1f, 0x8b, ..] => (" (gzip)", Box::new(flate2::bufread::MultiGzDecoder::new(whole))),
+        [b'B', b'Z', b'h', ..] => (" (bzip2)", Box::new(bzip2::bufread::MultiBzDecoder::new(whole))),
+        _ => ("", Box::new(whole)),
+    };
+    Ok(Box::new(Carmen::new(name, packing, bytes, progress)))
+}
+
+/// How much of a file has been read, below whatever unpacks it.
+pub struct Progress {
+    read: Arc<AtomicU64>,
+    size: u64,
+}
+
+impl Progress {
+    pub fn share(&self) -> f64 {
+        (self.read.load(Ordering::Relaxed) as f64 / self.size.max(1) as f64).min(1.0)
+    }
+}
+
+struct Counted(File, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|read| _ = self.1.fetch_add(*read as u64, Ordering::Relaxed))
+    }
+}

@@ -1,0 +1,128 @@
+//! The `csv-odometry` source.
+
+use std::f64::consts::FRAC_PI_2;
+use std::path::PathBuf;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Odometry, Pose, Twist, wrap_angle};
+
+use crate::replay::{Frames, Replay};
+use crate::{Column, Table};
+
+/// A row that is later than this many seconds means that the clock was set back.
+const MAX_LATENESS: f64 = 1.0;
+
+#[settings]
+pub(crate) struct Settings {
+    /// The CSV file.
+    path: PathBuf,
+    /// Between the axles. A file with `steering` needs it.
+    #[param(min = 0.01, max = 100.0, unit = "m")]
+    wheelbase: Option<f64>,
+    /// With `steering`: how far left of the rear axle's centre the wheel lies whose `speed` is given.
+    #[param(default = 0.0, min = -10.0, max = 10.0, unit = "m")]
+    wheel_offset: f64,
+}
+
+/// Reads odometry from a CSV file, one reading for each row.
+///
+/// Besides `time`, the columns are `x, y, yaw` (poses), `speed, yaw_rate`, or `speed, steering`
+/// (Ackermann steering; the vehicle's origin is then the centre of the rear axle).
+#[stage(if_empty = "the odometry file has a header but no rows")]
+pub(crate) fn csv_odometry(mut file: Source<Replay<Readings>>, mut odometry: Spawn<Odometry>) -> Result {
+    odometry.extend(file.take().map(|(stamp, pose)| Odometry { stamp, pose }));
+    Ok(())
+}
+
+enum Kind {
+    Poses([Column; 3]),
+    Rates([Column; 2]),
+    Ackermann { columns: [Column; 2], wheelbase: f64, wheel_offset: f64 },
+}
+
+pub(crate) struct Readings {
+    table: Table,
+    time: Column,
+    kind: Kind,
+    reckoning: Reckoning,
+}
+
+impl Frames for Readings {
+    type Settings = Settings;
+    type Frame = Pose;
+
+    fn open(settings: Settings, name: &str) -> Result<Self> {
+        let table = Table::open(&settings.path, &["time"])?;
+        let [time] = table.columns(["time"])?;
+        let kind = if let Some(columns) = table.find_all(["x", "y", "yaw"])? {
+            Kind::Poses(columns)
+        } else if let Some(columns) = table.find_all(["speed", "yaw_rate"])? {
+            Kind::Rates(columns)
+        } else if let Some(columns) = table.find_all(["speed", "steering"])? {
+            let Some(wheelbase) = settings.wheelbase else {
+                bail!(
+                    "{} holds steering angles, which need `--set {name}.wheelbase=METRES`",
+                    settings.path.display()
+                );
+            };
+            Kind::Ackermann { columns, wheelbase, wheel_offset: settings.wheel_offset }
+        } else {
+            return Err(table.lacks("`x, y, yaw` or `speed, yaw_rate` or `speed, steering`"));
+        };
+        Ok(Self { table, time, kind, reckoning: Reckoning::default() })
+    }
+
+    fn next(&mut self) -> Result<Option<(f64, Pose)>> {
+        let Some(row) = self.table.next_row()? else { return Ok(None) };
+        let stamp = row.number(self.time)?;
+        let pose = match self.kind {
+            Kind::Poses(columns) => {
+                row.numbers(columns).map(|[x, y, yaw]| Pose::new(x, y, wrap_angle(yaw)))?
+            }
+            Kind::Rates(columns) => self.reckoning.advance(stamp, row.numbers(columns)?),
+            Kind::Ackermann { columns, wheelbase, wheel_offset } => {
+                let [wheel_speed, steering] = row.numbers(columns)?;
+                let curvature = steering.tan() / wheelbase;
+                let speed = wheel_speed / (1.0 - curvature * wheel_offset);
+                if steering.abs() >= FRAC_PI_2 || curvature * wheel_offset >= 1.0 {
+                    return Err(row.error(format_args!(
+                        "no vehicle steers by {steering} rad; for degrees, name the column `steering [deg]`"
+                    )));
+                }
+                self.reckoning.advance(stamp, [speed, speed * curvature])
+            }
+        };
+        Ok(Some((stamp, pose)))
+    }
+
+    fn table(&self) -> &Table {
+        &self.table
+    }
+}
+
+/// Integrates speed and yaw rate, driving an arc at the mean of each two readings.
+#[derive(Default)]
+struct Reckoning {
+    pose: Pose,
+    last: Option<(f64, [f64; 2])>,
+}
+
+impl Reckoning {
+    fn advance(&mut self, stamp: f64, [speed, yaw_rate]: [f64; 2]) -> Pose {
+        match self.last {
+            Some((then, [last_speed, last_rate])) if stamp >= then => {
+                let mean = Twist {
+                    forward: speed.midpoint(last_speed),
+                    left: 0.0,
+                    yaw_rate: yaw_rate.midpoint(last_rate),
+                };
+                self.pose = self.pose * mean.over(stamp - then);
+            }
+            // The time up to a late row has been driven already.
+            Some((then, _)) if then - stamp <= MAX_LATENESS => return self.pose,
+            _ => {}
+        }
+        self.last = Some((stamp, [speed, yaw_rate]));
+        self.pose
+    }
+}

@@ -1,0 +1,58 @@
+//! Text on its way in and out.
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+/// Reads text however it was saved: drops a byte-order mark, turns UTF-16 that has one into UTF-8,
+/// and ends every line with `\n` alone.
+pub fn plain_text(bytes: impl Read) -> impl Read {
+    let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(bytes);
+    LineEnds { text, after_return: false }
+}
+
+struct LineEnds<R> {
+    text: R,
+    after_return: bool,
+}
+
+impl<R: Read> Read for LineEnds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let read = self.text.read(buffer)?;
+            if read == 0 || !(self.after_return || buffer[..read].contains(&b'\r')) {
+                return Ok(read);
+            }
+            let mut kept = 0;
+            for index in 0..read {
+                let byte = buffer[index];
+                if !(self.after_return && byte == b'\n') {
+                    buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                    kept += 1;
+                }
+                self.after_return = byte == b'\r';
+            }
+            if kept > 0 {
+                return Ok(kept);
+            }
+        }
+    }
+}
+
+/// A user's text as one CSV cell: quoted where it needs to be, and never a spreadsheet formula.
+///
+/// ```
+/// # use scanloom_tables::text_cell;
+/// assert_eq!(text_cell("front"), "front");
+/// assert_eq!(text_cell("=A1,\"x\""), "\"'=A1,\"\"x\"\"\"");
+/// ```
+pub fn text_cell(text: &str) -> Cow<'_, str> {
+    let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+    let text: Cow<str> = if formula { format!("'{text}").into() } else { text.into() };
+    if text.contains([',', ';', '\t', '"', '\n', '\r']) {
+        format!("\"{}\"", text.replace('"', "\"\"")).into()
+    } else {
+        text
+    }
+}
