@@ -1,0 +1,136 @@
+//! Section III-A-1: the local occupancy grid.
+
+mod rays;
+mod surface;
+mod window;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Beam, Grid, Point, Pose, VehiclePose};
+
+use self::rays::Ray;
+pub use self::surface::{Map, Surface};
+use crate::kernels::Instructions;
+use crate::{Localisation, Outcome, Return, ReturnClass, Sweep};
+
+/// The most cells along one side, and in all.
+const MAX_SIDE: f64 = 30_000.0;
+const MAX_CELLS: f64 = 100e6;
+
+#[settings(check = check)]
+pub struct Settings {
+    /// A cell's side.
+    #[param(default = 0.2, min = 0.005, max = 10.0, unit = "m")]
+    resolution: f64,
+    /// The map's side along the direction of travel.
+    #[param(default = 200.0, min = 1.0, unit = "m")]
+    length: f64,
+    /// The map's other side.
+    #[param(default = 80.0, min = 1.0, unit = "m")]
+    width: f64,
+    /// The map is renewed this far from its border, or at a quarter of a side if that is less.
+    #[param(default = 40.0, min = 0.0, unit = "m")]
+    border: f64,
+    /// The probability that a cell in which a beam ends is occupied.
+    #[param(default = 0.7, min = 0.52, max = 0.97)]
+    hit: f64,
+    /// The probability that a cell which a beam crosses is occupied.
+    #[param(default = 0.4, min = 0.03, max = 0.48)]
+    miss: f64,
+    /// How far beams without a return are taken to have crossed free space.
+    #[param(default = 40.0, min = 0.0, max = 1000.0, unit = "m")]
+    free_range: f64,
+    /// Whether moving returns stay out of the map.
+    #[param(default = true)]
+    static_only: bool,
+    /// Which instructions update the cells.
+    #[param(default = Instructions::Fastest)]
+    instructions: Instructions,
+}
+
+fn check(settings: &Settings) -> Result {
+    let [long, short] = [settings.length, settings.width].map(|side| side / settings.resolution);
+    ensure!(short <= long, "`width` must not be more than `length`");
+    ensure!(
+        short >= 8.0 && long <= MAX_SIDE && long * short <= MAX_CELLS,
+        "the map would have {long:.0} × {short:.0} cells, but may have 8 to {MAX_SIDE} a side and {MAX_CELLS} in \
+         all: change `resolution`, `length` or `width`"
+    );
+    Ok(())
+}
+
+/// Keeps an occupancy grid of the static surroundings, which moves along with the vehicle.
+///
+/// A scan whose match failed is left out.
+#[stage]
+#[expect(clippy::too_many_arguments, reason = "they are the stage's ports")]
+pub fn local_grid(
+    params: Params<Settings>,
+    cx: Context,
+    sweeps: Query<&Sweep>,
+    poses: Query<&VehiclePose>,
+    localisation: OptionalQuery<&Localisation>,
+    mut grid: State<Grid>,
+    mut surface: State<Surface>,
+    mut scratch: Cache<Scratch>,
+) -> Result {
+    let Some(vehicle) = poses.first().filter(|_| !sweeps.is_empty()) else { return Ok(()) };
+    match localisation.first().map(|localisation| localisation.outcome) {
+        Some(Outcome::Failed) => return Ok(()),
+        Some(Outcome::Restarted) => *grid = Grid::default(),
+        _ => {}
+    }
+    window::keep_around(vehicle.pose, &mut grid, &mut surface, &params, &mut scratch.overlap);
+
+    let (mut rays, mut hits) = (Vec::new(), Vec::new());
+    for sweep in sweeps.iter() {
+        rays.extend(
+            free_space(sweep, vehicle.pose, &params).filter_map(|(from, to)| Ray::new(&grid, from, to)),
+        );
+        let kept = sweep.returns.iter().filter(|hit| !params.static_only || hit.class != ReturnClass::Moving);
+        hits.extend(kept.map(|hit| hit.point).map(vehicle.pose.transform()));
+    }
+    let model = rays::SensorModel { hit: log_odds(params.hit), miss: log_odds(params.miss) };
+    let cells: Vec<_> = hits.into_iter().filter_map(|hit| surface.add(&grid, hit, model.hit)).collect();
+    rays::update(&mut grid, &rays, &cells, model, &mut scratch.changes, params.instructions, cx.threads());
+    Ok(())
+}
+
+#[derive(Default)]
+pub struct Scratch {
+    changes: Vec<i8>,
+    overlap: window::Overlap,
+}
+
+fn log_odds(probability: f64) -> i8 {
+    ((probability / (1.0 - probability)).ln() * Grid::STEPS_PER_NAT).round() as i8
+}
+
+/// The stretch of each beam that it shows to be free, in the map frame.
+fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<Item = (Point, Point)> {
+    /// A grazing beam runs through the cells of the very wall that it hits, for up to this many.
+    const GRAZED_CELLS: f64 = 8.0;
+    let (scan, to_map) = (&sweep.scan, pose.transform());
+    let to_return = move |hit: &Return| {
+        let from = sweep.origin(hit.beam as usize);
+        let (beam, range) = (hit.point - from, hit.point.distance(from));
+        let incidence = if hit.normal == Point::ZERO { 1.0 } else { hit.normal.dot(beam).abs() / range };
+        let spared = settings.resolution * incidence.recip().min(GRAZED_CELLS);
+        (from, from + beam * (1.0 - spared / range).max(0.0))
+    };
+    // A lone beam without a return has more likely met something dark than nothing.
+    let open = |beam: &usize| (beam - 1..=beam + 1).all(|beam| scan.beam(beam) == Beam::NoReturn);
+    let reach = settings.free_range.min(scan.max_range).max(0.0);
+    let to_nothing = move |beam| {
+        (
+            sweep.origin(beam),
+            sweep.steadied(beam, scan.mount.position() + Point::polar(reach, scan.bearing(beam))),
+        )
+    };
+    let without_return = (1..scan.ranges.len().saturating_sub(1)).filter(open).map(to_nothing);
+    sweep
+        .returns
+        .iter()
+        .map(to_return)
+        .chain(without_return)
+        .map(move |(from, to)| (to_map(from), to_map(to)))
+}

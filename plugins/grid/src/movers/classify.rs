@@ -1,0 +1,66 @@
+//! The paper's test: a return is static on occupied cells, moving on free ones, and else unknown.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Grid, Point, VehiclePose};
+
+use crate::map::Map;
+use crate::{ReturnClass, Sweep};
+
+#[settings]
+pub struct Settings {
+    /// A cell counts as occupied from this probability up.
+    #[param(default = 0.8, above = 0.5, max = 0.97)]
+    occupied: f64,
+    /// A cell counts as free from this probability down.
+    #[param(default = 0.25, min = 0.03, max = 0.49)]
+    free: f64,
+    /// An obstacle this many cells away still explains a return, which allows for noise.
+    #[param(default = 1, min = 0, max = 10, unit = "cells")]
+    reach: usize,
+}
+
+/// Classes each return as static, moving or unknown by what the grid held in its place.
+#[stage]
+pub fn classify_returns(
+    params: Params<Settings>,
+    mut sweeps: Query<&mut Sweep>,
+    poses: Query<&VehiclePose>,
+    grid: Query<&Grid>,
+) -> Result {
+    let (Some(vehicle), Some(grid)) = (poses.first(), grid.first()) else { return Ok(()) };
+    let to_map = vehicle.pose.transform();
+    for hit in sweeps.iter_mut().flat_map(|sweep| sweep.returns.make_mut()) {
+        hit.class = classify(grid, to_map(hit.point), &params);
+    }
+    Ok(())
+}
+
+fn classify(grid: &Grid, point: Point, settings: &Settings) -> ReturnClass {
+    let mut surest = 0;
+    Map::new(grid, None).obstacles_near(point, settings.reach, |_, log_odds| surest = surest.max(log_odds));
+    if Grid::probability(surest) >= settings.occupied {
+        ReturnClass::Static
+    } else if surest == 0 && Grid::probability(grid.at(point)) <= settings.free {
+        ReturnClass::Moving
+    } else {
+        ReturnClass::Unknown
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_cell_under_a_return_decides_its_class() {
+        use ReturnClass::{Moving, Static, Unknown};
+        let mut grid = Grid::unknown(Point::ZERO, 1.0, 6, 1);
+        grid.log_odds = vec![-40, -40, -40, 40, 0, 0].into();
+        let classes = |reach| {
+            let settings = Settings { reach, ..Settings::default() };
+            [0.5, 2.5, 3.5, 5.5, 99.0].map(|x| classify(&grid, Point::new(x, 0.5), &settings))
+        };
+        assert_eq!(classes(0), [Moving, Moving, Static, Unknown, Unknown]);
+        assert_eq!(classes(1), [Moving, Static, Static, Unknown, Unknown]);
+    }
+}

@@ -1,0 +1,72 @@
+//! The list of detected objects that the first level hands on.
+
+use std::f64::consts::TAU;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Detection, FieldOfView, Pose, Scan, SensorFrame};
+
+use crate::{Blob, Sweep};
+
+#[settings]
+pub struct Settings {
+    /// The error of a small, near object's centre. It grows with the size and the beams' spacing.
+    #[param(default = 0.15, above = 0.0, max = 10.0, unit = "m")]
+    noise: f64,
+    /// The probability that a blob of many returns is a real mover.
+    #[param(default = 0.95, above = 0.0, max = 1.0)]
+    confidence: f64,
+    /// Blobs of fewer returns are not reported.
+    #[param(default = 1, min = 1)]
+    min_returns: usize,
+}
+
+/// The share of an object's length by which its centre is uncertain.
+const SIZE_NOISE: f64 = 0.1;
+
+/// Reports each moving blob as a detection, and where each laser looked.
+#[stage]
+pub fn detect_movers(
+    params: Params<Settings>,
+    blobs: Query<&Blob>,
+    sweeps: Query<(Id, &Sweep)>,
+    mut detections: Spawn<Detection>,
+    mut frames: Spawn<SensorFrame>,
+) -> Result {
+    for (id, sweep) in sweeps.iter() {
+        frames.spawn(SensorFrame {
+            sensor: sweep.scan.sensor.clone(),
+            stamp: sweep.stamp,
+            view: view(&sweep.scan),
+        });
+        let movers = blobs
+            .iter()
+            .filter(|blob| blob.sweep == id && blob.moving && blob.returns.len() >= params.min_returns);
+        detections.extend(movers.map(|blob| detection(blob, sweep, &params)));
+    }
+    Ok(())
+}
+
+fn view(scan: &Scan) -> FieldOfView {
+    let beams = scan.ranges.len();
+    let middle = scan.bearing(0).midpoint(scan.bearing(beams.saturating_sub(1)));
+    let angle = (scan.angle_step.abs() * beams as f64).min(TAU);
+    FieldOfView { mount: Pose::at(scan.mount.position(), middle), angle, range: scan.max_range }
+}
+
+fn detection(blob: &Blob, sweep: &Sweep, settings: &Settings) -> Detection {
+    let (position, sides) = (blob.outline.pose.position(), [blob.outline.length, blob.outline.width]);
+    let (length, width) = (sides[0].max(sides[1]), sides[0].min(sides[1]));
+    let variance =
+        settings.noise.powi(2) + (SIZE_NOISE * length).powi(2) + (sweep.spacing(position) / 2.0).powi(2);
+    Detection {
+        sensor: sweep.scan.sensor.clone(),
+        stamp: sweep.stamp,
+        position,
+        covariance: [[variance, 0.0], [0.0, variance]],
+        // Each further return halves the doubt.
+        confidence: settings.confidence * (1.0 - 0.5f64.powf(blob.returns.len() as f64 + 1.0)),
+        length,
+        width,
+        sensors: 1,
+    }
+}

@@ -1,0 +1,14 @@
+//! Section III-B: which returns move, and the objects that they make up.
+
+mod classify;
+mod cluster;
+mod detect;
+mod follow;
+mod outline;
+mod sight;
+
+pub use classify::classify_returns;
+pub use cluster::{Blob, cluster_returns};
+pub use detect::detect_movers;
+pub use follow::{Followed, follow_blobs};
+pub use sight::compare_sweeps;

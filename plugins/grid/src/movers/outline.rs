@@ -1,0 +1,92 @@
+//! The whole object, from the sides of it that the laser sees.
+
+use std::f64::consts::FRAC_PI_2;
+
+use scanloom_types::{Point, Pose, Rectangle};
+
+/// Cars, vans and lorries are at least about this many times as long as wide.
+const ASPECT: f64 = 2.3;
+/// A vehicle's sides are looked for in this many directions over a quarter turn.
+const DIRECTIONS: i32 = 30;
+
+pub fn centroid(points: impl Iterator<Item = Point>) -> Point {
+    let (sum, count) = points.fold((Point::ZERO, 0.0), |(sum, count), point| (sum + point, count + 1.0));
+    sum / count
+}
+
+/// The least and the greatest coordinate along a heading, and across it.
+fn extents(points: &[Point], heading: f64) -> [[f64; 2]; 2] {
+    let along = Point::polar(1.0, heading);
+    [along, along.perpendicular()].map(|axis| {
+        let widen =
+            |[low, high]: [f64; 2], point: &Point| [low.min(point.dot(axis)), high.max(point.dot(axis))];
+        points.iter().fold([f64::INFINITY, f64::NEG_INFINITY], widen)
+    })
+}
+
+/// The heading within an eighth of a turn of `course` whose box the points lie closest to.
+fn heading_of_sides(points: &[Point], course: f64) -> f64 {
+    let misfit = |heading: f64| {
+        let (along, [x, y]) = (Point::polar(1.0, heading), extents(points, heading));
+        let to_side = |value: f64, [low, high]: [f64; 2]| (value - low).min(high - value);
+        points
+            .iter()
+            .map(|point| to_side(point.dot(along), x).min(to_side(along.cross(*point), y)))
+            .sum::<f64>()
+    };
+    // The nearest to the course come first, and win a tie.
+    let turns =
+        (0..DIRECTIONS).map(|index| f64::from(if index % 2 == 0 { index / 2 } else { -index / 2 - 1 }));
+    let headings = turns.map(|turn| course + turn * FRAC_PI_2 / f64::from(DIRECTIONS));
+    headings
+        .map(|heading| (misfit(heading), heading))
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map_or(course, |best| best.1)
+}
+
+/// The box of an object that travels along `course`, no smaller than `known` (length and width).
+///
+/// Its near sides are where the points are, and the rest lies behind them as seen from `laser`.
+/// An object of `vehicle_width` or more has a vehicle's proportions, whichever side shows.
+pub fn complete(
+    points: &[Point],
+    laser: Point,
+    course: f64,
+    known: [f64; 2],
+    vehicle_width: f64,
+) -> Rectangle {
+    let is_large = extents(points, course).iter().any(|[low, high]| high - low >= vehicle_width);
+    let heading = if is_large && points.len() >= 4 { heading_of_sides(points, course) } else { course };
+    let seen = extents(points, heading);
+    let [mut length, mut width] = [0, 1].map(|axis| (seen[axis][1] - seen[axis][0]).max(known[axis]));
+    if width >= vehicle_width || length >= ASPECT * vehicle_width {
+        width = width.max(vehicle_width);
+        length = length.max(ASPECT * width.min(2.0 * vehicle_width));
+    }
+    let middle = |[low, high]: [f64; 2], size: f64, laser: f64| {
+        // With the laser alongside, neither end is known to be the true one.
+        let hidden = (size - (high - low)) / 2.0;
+        low.midpoint(high) + (low - laser).clamp(0.0, hidden.max(0.0))
+            - (laser - high).clamp(0.0, hidden.max(0.0))
+    };
+    let laser = laser.rotated(-heading);
+    let centre = Point::new(middle(seen[0], length, laser.x), middle(seen[1], width, laser.y));
+    Rectangle { pose: Pose::at(centre.rotated(heading), heading), length, width }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_car_seen_from_behind_has_its_centre_half_a_length_further_on() {
+        let rear: Vec<_> = (0..10).map(|index| Point::new(20.0, -0.9 + 0.2 * f64::from(index))).collect();
+        let car = complete(&rear, Point::ZERO, 0.2, [0.0; 2], 1.3);
+        assert!(
+            car.pose.position().distance(Point::new(22.07, 0.0)) < 0.1 && car.pose.yaw.abs() < 0.03,
+            "{car:?}"
+        );
+        let walker = complete(&rear[4..7], Point::ZERO, 0.0, [0.0; 2], 1.3);
+        assert!(walker.pose.position().distance(Point::new(20.0, 0.1)) < 1e-9);
+    }
+}

@@ -1,0 +1,140 @@
+//! A scan with the vehicle's own motion taken out.
+
+mod normals;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Point, Scan, Twist};
+
+use crate::Motion;
+
+/// What a return came from.
+#[data]
+pub enum ReturnClass {
+    /// A place that was not seen before.
+    Unknown,
+    /// Part of the static map.
+    Static,
+    /// Something that moves.
+    Moving,
+}
+
+/// Where one beam ended.
+#[data]
+#[derive(Copy, Default)]
+pub struct Return {
+    /// In the vehicle frame at the sweep's stamp.
+    pub point: Point,
+    /// The unit normal of the straight surface that it lies on; zero if it lies on none.
+    pub normal: Point,
+    /// Its index in the scan.
+    pub beam: u32,
+    /// What it came from.
+    pub class: ReturnClass,
+}
+
+/// One scan's returns as if all had been measured at one instant.
+#[component]
+#[derive(Default)]
+pub struct Sweep {
+    /// The scan as it was measured.
+    pub scan: Scan,
+    /// That instant, in seconds: the same for all the sweeps of a tick.
+    pub stamp: f64,
+    /// The vehicle's velocity during the scan.
+    pub velocity: Twist,
+    /// In the order of their beams.
+    pub returns: Buf<Return>,
+}
+
+/// No planar laser sees this many metres, so a longer range is a fault.
+const FARTHEST: f64 = 10_000.0;
+/// No laser takes this many seconds for a scan, so a longer delay is a fault.
+const LONGEST_DELAY: f64 = 1.0;
+
+impl Sweep {
+    fn new(scan: &Scan, stamp: f64, velocity: Twist, settings: &Settings) -> Self {
+        let mut sweep = Self { scan: scan.clone(), stamp, velocity, returns: Buf::new() };
+        let reach = settings.min_range..FARTHEST;
+        let mut returns: Vec<_> = scan
+            .hits()
+            .filter(|&(beam, _)| reach.contains(&scan.ranges[beam].into()))
+            .map(|(beam, point)| Return {
+                point: sweep.steadied(beam, point),
+                beam: beam as u32,
+                ..Return::default()
+            })
+            .collect();
+        normals::estimate(&mut returns, settings.surface_span);
+        sweep.returns = returns.into();
+        sweep
+    }
+
+    fn delay(&self, beam: usize) -> f64 {
+        let delay = self.scan.stamp - self.stamp + self.scan.delay(beam);
+        if delay.abs() <= LONGEST_DELAY { delay } else { 0.0 }
+    }
+
+    /// A point in the vehicle frame of a beam's instant, in that of the sweep's stamp.
+    pub fn steadied(&self, beam: usize, point: Point) -> Point {
+        let delay = self.delay(beam);
+        if delay == 0.0 { point } else { self.velocity.over(delay) * point }
+    }
+
+    /// Where the laser was when it measured a beam.
+    pub fn origin(&self, beam: usize) -> Point {
+        self.steadied(beam, self.scan.mount.position())
+    }
+
+    /// The beam that passed nearest to a point, and the point's range along it.
+    pub(crate) fn beam_towards(&self, point: Point) -> Option<(usize, f64)> {
+        let guess = self.scan.beam_towards(point)?;
+        let (delay, Twist { forward, left, yaw_rate }) = (self.delay(guess), self.velocity);
+        // To first order, which is well within a beam over the length of a scan.
+        let then = point - (Point::new(forward, left) + point.perpendicular() * yaw_rate) * delay;
+        let beam = if delay == 0.0 { guess } else { self.scan.beam_towards(then)? };
+        Some((beam, then.distance(self.scan.mount.position())))
+    }
+
+    /// The distance between neighbouring beams at a point.
+    pub(crate) fn spacing(&self, point: Point) -> f64 {
+        point.distance(self.scan.mount.position()) * self.scan.angle_step.abs()
+    }
+}
+
+#[settings]
+pub struct Settings {
+    /// Whether to move each return by what the vehicle drove until its beam was measured.
+    #[param(default = true)]
+    compensate: bool,
+    /// Returns nearer than this to the laser are of the vehicle itself, and are dropped.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
+    /// A surface's direction is taken over at least this length to each side of a return.
+    #[param(default = 0.4, min = 0.01, max = 10.0, unit = "m")]
+    surface_span: f64,
+}
+
+/// Turns each scan into points in the vehicle frame of one instant, with their surface normals.
+#[stage(if_empty = "no laser scan arrived: `scanloom info` lists the lasers of a recording")]
+pub fn deskew(
+    params: Params<Settings>,
+    cx: Context,
+    scans: Query<&Scan>,
+    motion: Query<&Motion>,
+    mut sweeps: Spawn<Sweep>,
+) -> Result {
+    let Some(motion) = motion.first() else { return Ok(()) };
+    let velocity = if params.compensate { motion.velocity } else { Twist::default() };
+    for scan in scans.iter() {
+        let geometry = [scan.mount.x, scan.mount.y, scan.mount.yaw, scan.first_angle, scan.angle_step];
+        if geometry.iter().all(|value| value.abs() < FARTHEST) && scan.angle_step != 0.0 {
+            sweeps.spawn(Sweep::new(scan, motion.stamp, velocity, &params));
+        } else {
+            cx.log().warn(format!(
+                "scans of `{}` are skipped: their mount or angles are not usable",
+                scan.sensor
+            ));
+        }
+    }
+    Ok(())
+}
