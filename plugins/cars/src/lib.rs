@@ -1,3 +1,63 @@
-//! The cars plugin.
+//! Finds parked cars in a laser scan, after section III of Tay, Pradalier and Laugier, *Vehicle
+//! Detection and Car Park Mapping Using Laser Scanner* (IROS 2005).
+//!
+//! The paper's steps are `cluster`, `split-and-merge`, `vehicle-hypotheses`, `edge-filter` and
+//! `vehicle-support`. `refine-pose`, `see-through` and `run-on` go past it, and `best-of-overlapping`
+//! leaves one hypothesis per car.
 
-scanloom_sdk::plugin!("cars", []);
+mod cluster;
+mod corner;
+mod edges;
+#[cfg(test)]
+mod fixtures;
+mod hypotheses;
+mod overlap;
+mod refine;
+mod run_on;
+mod see_through;
+mod sight;
+mod split_and_merge;
+mod support;
+
+pub use edges::Edges;
+pub use overlap::overlap;
+use scanloom_sdk::{Id, Query};
+use scanloom_types::{Hypothesis, Scan, Verdict};
+pub use sight::Look;
+
+scanloom_sdk::plugin!(
+    "cars",
+    [
+        cluster::cluster,
+        split_and_merge::split_and_merge,
+        hypotheses::vehicle_hypotheses,
+        refine::refine_pose,
+        edges::edge_filter,
+        support::vehicle_support,
+        see_through::see_through,
+        run_on::run_on,
+        overlap::best_of_overlapping,
+    ]
+);
+
+fn stands(hypothesis: &Hypothesis) -> bool {
+    hypothesis.verdict == Verdict::Accepted
+}
+
+fn reject(hypothesis: &mut Hypothesis, reason: &str) {
+    hypothesis.verdict = Verdict::Rejected;
+    hypothesis.reason = reason.into();
+}
+
+/// Shows each standing hypothesis, with its scan, to `fault`, which may name a reason to reject it.
+fn examine(
+    hypotheses: &mut Query<&mut Hypothesis>,
+    scans: &Query<(Id, &Scan)>,
+    mut fault: impl FnMut(&mut Hypothesis, &Scan) -> Option<&'static str>,
+) {
+    for hypothesis in hypotheses.iter_mut().filter(|hypothesis| stands(hypothesis)) {
+        if let Some(reason) = scans.get(hypothesis.scan).and_then(|(_, scan)| fault(hypothesis, scan)) {
+            reject(hypothesis, reason);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! A sparse histogram over (x, y, θ), with θ modulo π.
+
+use std::f64::consts::PI;
+
+use scanloom_types::{Point, Pose, wrap_axis};
+
+const HEADINGS: usize = 18;
+pub const HEADING_STEP: f64 = PI / HEADINGS as f64;
+/// Cells along a tile's side.
+const TILE: usize = 8;
+/// Tiles along the histogram's side. It reaches 51 m each way with the smallest cell, 256 m with the default.
+const TILES: usize = 256;
+const CELLS: usize = TILE * TILES;
+
+/// Column, row and heading.
+type Cell = [usize; 3];
+
+/// Memory goes only to the tiles that get a vote.
+#[derive(Default)]
+pub struct Histogram {
+    cell: f64,
+    /// For each tile, where its values start; 0, a tile of zeros, if it has had no vote.
+    starts: Vec<u32>,
+    used: Vec<usize>,
+    values: Vec<f32>,
+    /// The cells that have had a vote.
+    voted: Vec<[u16; 3]>,
+}
+
+impl Histogram {
+    const TILE_VALUES: usize = TILE * TILE * HEADINGS;
+
+    pub fn reset(&mut self, cell: f64) {
+        self.cell = cell;
+        self.starts.resize(TILES * TILES, 0);
+        while let Some(voted) = self.voted.pop() {
+            let index = self.index(voted.map(usize::from));
+            self.values[index] = 0.0;
+        }
+        self.used.drain(..).for_each(|tile| self.starts[tile] = 0);
+        self.values.resize(self.values.len().max(Self::TILE_VALUES), 0.0);
+    }
+
+    /// Adds `vote(offset)`, where it is positive, to one heading of the cells in a box. The box's
+    /// x axis, and the offset's, is `along`.
+    pub fn add(
+        &mut self,
+        centre: Point,
+        along: Point,
+        half_size: Point,
+        bin: i32,
+        vote: impl Fn(Point) -> f64,
+    ) {
+        let heading = bin.rem_euclid(HEADINGS as i32) as usize;
+        // Walk the axis that the box is more nearly parallel to, and cross it along the other.
+        let steep = along.y.abs() > along.x.abs();
+        let swap = |point: Point| if steep { Point::new(point.y, point.x) } else { point };
+        let (middle, axis) = (swap(centre), swap(along));
+        let reach = half_size.x * axis.x.abs() + half_size.y * axis.y.abs();
+        let (slope, thickness) = (axis.y / axis.x, half_size.y / axis.x.abs());
+
+        for major in self.cells_about(middle.x, reach) {
+            let run = self.coordinate(major) - middle.x;
+            for minor in self.cells_about(middle.y + run * slope, thickness) {
+                let offset = swap(Point::new(run, self.coordinate(minor) - middle.y));
+                let vote = vote(Point::new(along.dot(offset), along.cross(offset))) as f32;
+                if vote > 0.0 {
+                    self.raise(if steep { [minor, major, heading] } else { [major, minor, heading] }, vote);
+                }
+            }
+        }
+    }
+
+    /// The poses whose values reach the threshold and top all their neighbours'.
+    pub fn peaks(&self, threshold: f64) -> Vec<(Pose, f64)> {
+        let peak = |cell: Cell| {
+            let value = self.values[self.index(cell)];
+            let tops = |other: Cell| (self.values[self.index(other)], other) <= (value, cell);
+            (f64::from(value) >= threshold && neighbours(cell).all(tops))
+                .then(|| (self.pose(cell), value.into()))
+        };
+        self.voted.iter().filter_map(|cell| peak(cell.map(usize::from))).collect()
+    }
+
+    fn raise(&mut self, cell: Cell, vote: f32) {
+        let tile = tile_of(cell);
+        if self.starts[tile] == 0 {
+            self.used.push(tile);
+            let start = self.used.len() * Self::TILE_VALUES;
+            self.starts[tile] = start as u32;
+            self.values.resize(self.values.len().max(start + Self::TILE_VALUES), 0.0);
+        }
+        let index = self.index(cell);
+        if self.values[index] == 0.0 {
+            self.voted.push(cell.map(|index| index as u16));
+        }
+        self.values[index] += vote;
+    }
+
+    fn index(&self, cell @ [column, row, heading]: Cell) -> usize {
+        self.starts[tile_of(cell)] as usize + (heading * TILE + row % TILE) * TILE + column % TILE
+    }
+
+    /// The columns or rows within reach of a coordinate, but for the outermost, which lack neighbours.
+    fn cells_about(&self, coordinate: f64, reach: f64) -> std::ops::Range<usize> {
+        let next = |end: f64| ((end / self.cell + (CELLS / 2 + 1) as f64) as i32).clamp(1, CELLS as i32 - 1);
+        next(coordinate - reach) as usize..next(coordinate + reach) as usize
+    }
+
+    fn coordinate(&self, index: usize) -> f64 {
+        f64::from(index as i32 - CELLS as i32 / 2) * self.cell
+    }
+
+    fn pose(&self, [column, row, heading]: Cell) -> Pose {
+        Pose::new(self.coordinate(column), self.coordinate(row), wrap_axis(heading as f64 * HEADING_STEP))
+    }
+}
+
+fn tile_of([column, row, _]: Cell) -> usize {
+    row / TILE * TILES + column / TILE
+}
+
+fn neighbours([column, row, heading]: Cell) -> impl Iterator<Item = Cell> {
+    (0..27)
+        .map(move |n| [column + n % 3 - 1, row + n / 3 % 3 - 1, (heading + HEADINGS + n / 9 - 1) % HEADINGS])
+}

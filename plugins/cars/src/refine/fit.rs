@@ -1,0 +1,71 @@
+//! Robust Gauss–Newton fit of a rounded right angle to returns.
+
+use nalgebra::{Matrix3, Vector3};
+use scanloom_types::{Covariance3, Point, Pose, Rectangle, wrap_axis};
+
+use crate::corner::Corner;
+
+const MIN_RETURNS: usize = 5;
+/// The Cauchy kernel's scale in each iteration: wide to catch the sides, then narrow to shed outliers. In metres.
+const SCALES: [f64; 5] = [0.3, 0.2, 0.1, 0.06, 0.06];
+/// A return's deviation from a side, with bodywork that is not quite flat. In metres.
+const RETURN_DEVIATION: f64 = 0.05;
+/// The deviations of the starting pose, which hold what the returns leave open. In metres and radians.
+const START_DEVIATION: [f64; 3] = [0.4, 0.4, 0.2];
+/// The error that no number of returns removes, as a car is no box. In metres and radians.
+const SHAPE_DEVIATION: [f64; 3] = [0.04, 0.04, 0.015];
+
+pub struct Fit {
+    pub corner: Corner,
+    pub covariance: Covariance3,
+    /// The returns' mean distance from the sides.
+    pub roughness: f64,
+}
+
+pub fn corner(rough: Rectangle, laser: Point, returns: &[Point], radius: f64) -> Option<Fit> {
+    if returns.len() < MIN_RETURNS {
+        return None;
+    }
+    let variances = |deviations: [f64; 3]| Vector3::from(deviations).map(|deviation| deviation * deviation);
+    let prior = Matrix3::from_diagonal(&variances(START_DEVIATION).map(f64::recip));
+    let mut corner = Corner::facing(rough, laser);
+    let (mut covariance, mut roughness) = (Matrix3::zeros(), 0.0);
+
+    for scale in SCALES {
+        let (mut information, mut gradient) = (prior, Vector3::zeros());
+        let axes = corner.axes();
+        roughness = 0.0;
+        for point in returns {
+            let arm = *point - corner.pose.position();
+            let (depth, inward) = depth(arm, axes, radius);
+            let jacobian = Vector3::new(inward.x, inward.y, arm.cross(inward));
+            let weighted = jacobian / (RETURN_DEVIATION.powi(2) * (1.0 + (depth / scale).powi(2)));
+            information += weighted * jacobian.transpose();
+            gradient += weighted * depth;
+            roughness += depth.abs() / returns.len() as f64;
+        }
+        covariance = information.try_inverse()?;
+        let (step, Pose { x, y, yaw }) = (covariance * gradient, corner.pose);
+        corner.pose = Pose::new(x + step.x, y + step.y, yaw + step.z);
+    }
+
+    // Turning the heading by half a turn puts the same corner at the other end.
+    let yaw = wrap_axis(corner.pose.yaw);
+    corner.anchor = corner.anchor * (yaw - corner.pose.yaw).cos().signum();
+    corner.pose.yaw = yaw;
+    covariance += Matrix3::from_diagonal(&variances(SHAPE_DEVIATION));
+    Some(Fit { corner, covariance: covariance.into(), roughness })
+}
+
+/// How far a point, given from the corner, lies inside the outline, and the inward normal there.
+fn depth(arm: Point, [long, short]: [Point; 2], radius: f64) -> (f64, Point) {
+    let (x, y) = (arm.dot(long), arm.dot(short));
+    if x < radius && y < radius {
+        let to_centre = (long + short) * radius - arm;
+        (radius - to_centre.norm(), to_centre / to_centre.norm())
+    } else if y < x {
+        (y, short)
+    } else {
+        (x, long)
+    }
+}

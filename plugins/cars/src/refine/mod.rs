@@ -1,0 +1,115 @@
+//! Past the paper: moves a hypothesis off the histogram's grid and onto the returns.
+
+mod fit;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Hypothesis, Scan};
+
+use crate::corner::{Corner, Extent};
+use crate::sight::returns_in;
+
+#[settings]
+pub struct Settings {
+    /// Returns this close to the outline are fitted.
+    #[param(default = 0.35, above = 0.0, max = 2.0, unit = "m")]
+    margin: f64,
+    /// The radius of a vehicle's corners.
+    #[param(default = 0.35, min = 0.0, max = 2.0, unit = "m")]
+    corner_radius: f64,
+    /// The most that the returns may lie off the fitted sides, on average. Hedges are rougher.
+    #[param(default = 0.07, above = 0.0, unit = "m")]
+    roughness: f64,
+    /// How much sizes vary within a class, as a deviation over the size. 0 keeps the class's size.
+    #[param(default = 0.09, min = 0.0, max = 0.3)]
+    size_spread: f64,
+}
+
+/// No vehicle is more deviations than this longer or wider than its class.
+const MAX_EXCESS: f64 = 2.0;
+/// Nor more than this shorter or narrower.
+const MAX_SHORTFALL: f64 = 3.0;
+/// Returns this close to a fitted side belong to it. In metres.
+const SIDE_TOLERANCE: f64 = 0.2;
+/// How well a side's end can be known at best, given that corners differ. In metres.
+const END_DEVIATION: f64 = 0.1;
+
+/// Fits each hypothesis's near corner, heading and size to the returns, and rejects rough outlines.
+#[stage]
+pub fn refine_pose(
+    params: Params<Settings>,
+    mut hypotheses: Query<&mut Hypothesis>,
+    scans: Query<(Id, &Scan)>,
+) -> Result {
+    crate::examine(&mut hypotheses, &scans, |hypothesis, scan| refine(hypothesis, scan, &params).err());
+    Ok(())
+}
+
+fn refine(
+    hypothesis: &mut Hypothesis,
+    scan: &Scan,
+    settings: &Settings,
+) -> std::result::Result<(), &'static str> {
+    let rough = hypothesis.outline;
+    let returns: Vec<_> = returns_in(rough.grown(settings.margin), scan).collect();
+    let fit = fit::corner(rough, scan.mount.position(), &returns, settings.corner_radius)
+        .ok_or("too few returns")?;
+
+    let [long, short] = Corner::extents(fit.corner, scan, SIDE_TOLERANCE);
+    let (length, length_deviation) = size(rough.length, long, settings);
+    let (width, width_deviation) = size(rough.width, short, settings);
+    hypothesis.outline = fit.corner.outline(length, width);
+    hypothesis.anchor = fit.corner.anchor;
+    hypothesis.covariance = fit.covariance;
+    hypothesis.size_deviation = [length_deviation, width_deviation];
+    if fit.roughness > settings.roughness { Err("too rough") } else { Ok(()) }
+}
+
+/// A side's size and its deviation, from the class's and from what was seen.
+fn size(usual: f64, extent: Extent, settings: &Settings) -> (f64, f64) {
+    let spread = usual * settings.size_spread;
+    let (mut size, mut deviation) = (usual, spread);
+    if let Some(open) = extent.open {
+        // A slanting beam clears a rounded corner before the side's end.
+        let rounding = settings.corner_radius * (1.0 - (extent.incidence.asin() / 2.0).tan());
+        let measured = (extent.seen + open + rounding) / 2.0;
+        let variance = (open + rounding - extent.seen).powi(2) / 12.0 + END_DEVIATION.powi(2);
+        let gain = spread * spread / (spread * spread + variance);
+        (size, deviation) = (usual + gain * (measured - usual), spread * (1.0 - gain).sqrt());
+    }
+    (size.max(extent.seen).min(usual + MAX_EXCESS * spread).max(usual - MAX_SHORTFALL * spread), deviation)
+}
+
+#[cfg(test)]
+mod tests {
+    use scanloom_types::Point;
+
+    use super::*;
+    use crate::fixtures::{block, car, scan_of};
+
+    const SQUARE: fn() -> Settings = || Settings { corner_radius: 0.0, ..Settings::default() };
+
+    #[test]
+    fn the_pose_leaves_the_grid_and_the_size_is_measured() {
+        let real = block(6.0, -5.0, 0.3, 3.7, 1.6);
+        let mut hypothesis = Hypothesis { outline: car(6.25, -4.75, 0.35), ..Hypothesis::default() };
+        refine(&mut hypothesis, &scan_of(&[real]), &SQUARE()).unwrap();
+        let found = hypothesis.outline;
+        assert!(found.pose.position().distance(real.pose.position()) < 0.06, "{found:?}");
+        assert!((found.pose.yaw - 0.3).abs() < 0.005 && (found.length - 3.7).abs() < 0.12, "{found:?}");
+        assert_eq!(hypothesis.anchor, Point::new(-0.5, 0.5));
+        assert!(hypothesis.size_deviation[0] < 0.15);
+    }
+
+    #[test]
+    fn a_hedge_is_too_rough() {
+        let outline = car(6.0, -5.0, 0.0);
+        let mut scan = scan_of(&[outline]);
+        for (beam, range) in scan.ranges.make_mut().iter_mut().enumerate() {
+            *range += 0.3 * (beam as f32 * 2.4).sin();
+        }
+        assert_eq!(
+            refine(&mut Hypothesis { outline, ..Hypothesis::default() }, &scan, &SQUARE()),
+            Err("too rough")
+        );
+    }
+}

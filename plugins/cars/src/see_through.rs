@@ -1,0 +1,34 @@
+//! Past the paper: a car is opaque.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Hypothesis, Scan};
+
+use crate::Look;
+
+#[settings]
+pub struct Settings {
+    /// Beams may cut this far into the outline, for rounded corners and errors of size.
+    #[param(default = 0.25, min = 0.0, max = 2.0, unit = "m")]
+    margin: f64,
+    /// The share of beams that may pass, under the body or through a wheel.
+    #[param(default = 0.08, min = 0.0, max = 1.0)]
+    tolerance: f64,
+}
+
+/// A lost beam counts for this much of one that passed, since black paint loses beams too.
+const LOST_WEIGHT: f64 = 0.5;
+
+/// Rejects the hypotheses that beams pass through.
+#[stage]
+pub fn see_through(
+    params: Params<Settings>,
+    mut hypotheses: Query<&mut Hypothesis>,
+    scans: Query<(Id, &Scan)>,
+) -> Result {
+    crate::examine(&mut hypotheses, &scans, |hypothesis, scan| {
+        let look = Look::at(hypothesis.outline, params.margin, scan);
+        let through = f64::from(look.passed) + LOST_WEIGHT * f64::from(look.lost);
+        (through > params.tolerance * (through + f64::from(look.stopped))).then_some("beams pass through it")
+    });
+    Ok(())
+}
