@@ -1,0 +1,31 @@
+version: 1
+description: FastSLAM on point landmarks, from a folder with odometry.csv and trees.csv.
+vars:
+  scene: scenes/trees.yaml
+  detections: trees.csv
+stages:
+  # The geometry is that of the Victoria Park vehicle.
+  odometry:
+    if: ${input}
+    use: csv-odometry
+    with: { path: "${input}/odometry.csv", wheelbase: 2.83, wheel_offset: 0.76 }
+    otherwise: { use: simulator, with: { scene: "${scene}" } }
+  trees:
+    if: ${input}
+    use: csv-detections
+    with:
+      path: ${input}/${detections}
+      mount: [3.78, 0.5, 0]
+      field_of_view: 3.1416
+      noise: { range: 0.3, range_growth: 0.01, across: 0.1, bearing: 0.02 }
+  particles: { use: particles, with: { count: 100 } }
+  resample:  { use: resample }
+  slam:
+    use: fastslam-points
+    with:
+      odometry_noise: { forward: 0.08, sideways: 0.03, heading: 0.01, turn: 0.05 }
+  map:             { use: final-map, with: { refresh: 100 } }
+  landmarks-file:  { use: landmarks-file, with: { name: landmarks.csv } }
+  trajectory-file: { use: trajectory-file }
+  picture:         { use: map-picture }
+  truth-files:     { use: truth-files }

@@ -1,0 +1,217 @@
+//! One landmark in one particle's map, and its extended Kalman filter (equation 9).
+//!
+//! The state is (x, y, yaw, length, width). A laser locates a car's near corner far better than its
+//! centre, so that corner is what is measured; seeing the opposite one later then tells the size. A
+//! point is the same with no heading and no size.
+
+use nalgebra::{Matrix3, Matrix3x5, Matrix5, Vector3, Vector5};
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Landmark, Point, Pose, Rectangle, wrap_angle, wrap_axis};
+
+/// A car or a point as one frame shows it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Observation {
+    /// The located point, with the heading.
+    pub pose: Pose,
+    pub covariance: Matrix3<f64>,
+    /// The located point, in lengths and widths from the centre.
+    pub anchor: Point,
+    /// Length and width; zero for a point.
+    pub size: [f64; 2],
+    pub size_deviation: [f64; 2],
+}
+
+impl Observation {
+    pub fn oriented(&self) -> bool {
+        self.size[0] > 0.0
+    }
+
+    /// The inverse measurement model g⁻¹: from the vehicle frame to the map frame, for a vehicle at
+    /// `vehicle` whose heading is the unit vector `ahead`.
+    pub fn placed(&self, vehicle: Pose, ahead: Point) -> Self {
+        let rotation = Matrix3::new(ahead.x, -ahead.y, 0.0, ahead.y, ahead.x, 0.0, 0.0, 0.0, 1.0);
+        let position = vehicle.position() + ahead * self.pose.x + ahead.perpendicular() * self.pose.y;
+        let pose = Pose::at(position, if self.oriented() { vehicle.yaw + self.pose.yaw } else { 0.0 });
+        Self { pose, covariance: rotation * self.covariance * rotation.transpose(), ..*self }
+    }
+
+    pub fn centre(&self) -> Point {
+        if self.anchor == Point::ZERO {
+            return self.pose.position();
+        }
+        self.pose * -Point::new(self.anchor.x * self.size[0], self.anchor.y * self.size[1])
+    }
+}
+
+/// A landmark as one particle knows it.
+#[data]
+#[derive(Copy, Default)]
+pub struct Feature {
+    /// The number of the observation that founded it, and so the same in all particles (section V-A).
+    pub tag: u64,
+    /// x, y, yaw, length and width.
+    pub mean: [f64; 5],
+    /// Of the mean.
+    pub covariance: [[f64; 5]; 5],
+    /// How often it was seen.
+    pub sightings: u32,
+    /// How often it was seen to be empty, less the sightings since.
+    pub absences: u32,
+    /// The number of the frame that last saw it.
+    pub last_frame: u64,
+}
+
+/// An observation set against a feature.
+pub struct Innovation {
+    /// What was observed, less what the feature predicts.
+    pub residual: Vector3<f64>,
+    /// H Σ Hᵀ + R.
+    pub covariance: Matrix3<f64>,
+    /// H Σ.
+    cross: Matrix3x5<f64>,
+}
+
+impl Feature {
+    /// From an observation in the map frame.
+    pub fn new(tag: u64, seen: &Observation, frame: u64) -> Self {
+        let (centre, [length, width]) = (seen.centre(), seen.size);
+        let mut feature = Self { tag, sightings: 1, last_frame: frame, ..Self::default() };
+        feature.mean = [centre.x, centre.y, wrap_angle(seen.pose.yaw), length, width];
+
+        let mut measured = Matrix5::zeros();
+        measured.fixed_view_mut::<3, 3>(0, 0).copy_from(&seen.covariance);
+        if seen.oriented() {
+            [measured[(3, 3)], measured[(4, 4)]] = seen.size_deviation.map(|deviation| deviation * deviation);
+            // The centre is the anchor less an offset, so the offset's derivatives change sign.
+            let mut jacobian = Matrix5::identity();
+            jacobian
+                .fixed_view_mut::<2, 3>(0, 2)
+                .copy_from(&-feature.predict(seen).1.fixed_view::<2, 3>(0, 2));
+            measured = jacobian * measured * jacobian.transpose();
+        } else {
+            measured[(2, 2)] = 0.0;
+        }
+        feature.covariance = measured.into();
+        feature
+    }
+
+    pub fn centre(&self) -> Point {
+        Point::new(self.mean[0], self.mean[1])
+    }
+
+    pub fn outline(&self) -> Rectangle {
+        let [x, y, yaw, length, width] = self.mean;
+        Rectangle { pose: Pose::new(x, y, wrap_axis(yaw)), length, width }
+    }
+
+    pub fn landmark(&self) -> Landmark {
+        Landmark {
+            id: self.tag,
+            outline: self.outline(),
+            oriented: self.mean[3] > 0.0,
+            covariance: Matrix5::from(self.covariance).fixed_view::<3, 3>(0, 0).into_owned().into(),
+            sightings: self.sightings,
+            ..Landmark::default()
+        }
+    }
+
+    /// Where the observed anchor should be, and the Jacobian H of that and the heading.
+    fn predict(&self, seen: &Observation) -> (Point, Matrix3x5<f64>) {
+        let [_, _, yaw, length, width] = self.mean;
+        // The heading is known only modulo π: half a turn puts the same corner at the other end.
+        let turn = seen.pose.yaw - yaw;
+        let anchor =
+            if (wrap_angle(turn) - wrap_axis(turn)).abs() > 1.0 { -seen.anchor } else { seen.anchor };
+        let heading = Point::polar(1.0, yaw);
+        let (along, across) = (heading * anchor.x, heading.perpendicular() * anchor.y);
+        let offset = along * length + across * width;
+        #[rustfmt::skip]
+        let jacobian = Matrix3x5::new(
+            1.0, 0.0, -offset.y, along.x, across.x,
+            0.0, 1.0,  offset.x, along.y, across.y,
+            0.0, 0.0,       1.0,     0.0,      0.0,
+        );
+        (self.centre() + offset, jacobian)
+    }
+
+    pub fn innovation(&self, seen: &Observation) -> Innovation {
+        let covariance = Matrix5::from(self.covariance);
+        let (predicted, cross, spread) = if seen.anchor == Point::ZERO {
+            let cross = covariance.fixed_rows::<3>(0).into_owned();
+            (self.centre(), cross, cross.fixed_columns::<3>(0).into_owned())
+        } else {
+            let (predicted, jacobian) = self.predict(seen);
+            let cross = jacobian * covariance;
+            (predicted, cross, cross * jacobian.transpose())
+        };
+        let offset = seen.pose.position() - predicted;
+        let residual = Vector3::new(offset.x, offset.y, wrap_axis(seen.pose.yaw - self.mean[2]));
+        Innovation { residual, covariance: spread + seen.covariance, cross }
+    }
+
+    /// The Kalman update, given the inverse of the innovation's covariance.
+    pub fn update(&mut self, seen: &Observation, innovation: &Innovation, information: &Matrix3<f64>) {
+        let gain = innovation.cross.transpose() * information;
+        let mut mean = Vector5::from(self.mean) + gain * innovation.residual;
+        let mut covariance = Matrix5::from(self.covariance) - gain * innovation.cross;
+
+        // Each frame repeats the last one's guess at a hidden end, so only a better view is news.
+        for (index, size, deviation) in
+            [0, 1].map(|side| (3 + side, seen.size[side], seen.size_deviation[side]))
+        {
+            let (known, measured) = (covariance[(index, index)], deviation * deviation);
+            if measured < known {
+                let column = covariance.column(index).into_owned();
+                mean += column * ((size - mean[index]) / (known + measured));
+                covariance -= column * column.transpose() / (known + measured);
+            }
+        }
+        (self.mean, self.covariance) = (mean.into(), ((covariance + covariance.transpose()) * 0.5).into());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+
+    /// A corner of a car whose hidden length is guessed at 4.2 m.
+    fn corner(x: f64, y: f64, yaw: f64, anchor: [f64; 2]) -> Observation {
+        Observation {
+            pose: Pose::new(x, y, yaw),
+            covariance: Matrix3::identity() * 1e-4,
+            anchor: anchor.into(),
+            size: [4.2, 2.0],
+            size_deviation: [0.4, 0.0],
+        }
+    }
+
+    fn update(feature: &mut Feature, seen: &Observation) {
+        let innovation = feature.innovation(seen);
+        feature.update(seen, &innovation, &innovation.covariance.try_inverse().unwrap());
+    }
+
+    #[test]
+    fn seeing_both_ends_of_a_car_tells_its_length_whichever_way_it_seems_to_face() {
+        for front in [corner(5.0, 0.0, 0.0, [0.5, -0.5]), corner(5.0, 0.0, PI, [-0.5, 0.5])] {
+            let mut car = Feature::new(0, &corner(0.0, 0.0, 0.0, [-0.5, -0.5]), 0);
+            assert!(car.centre().distance(Point::new(2.1, 1.0)) < 1e-9);
+            update(&mut car, &front);
+            assert!(car.centre().distance(Point::new(2.5, 1.0)) < 0.01 && (car.mean[3] - 5.0).abs() < 0.01);
+        }
+    }
+
+    #[test]
+    fn two_equal_sightings_of_a_point_meet_halfway() {
+        let at = |x| Observation {
+            pose: Pose::new(x, 0.0, 0.0),
+            covariance: Matrix3::identity(),
+            ..Default::default()
+        };
+        let mut tree = Feature::new(0, &at(1.0), 0);
+        update(&mut tree, &at(2.0));
+        assert_eq!(tree.mean, [1.5, 0.0, 0.0, 0.0, 0.0]);
+        assert_eq!(tree.landmark().covariance, [[0.5, 0.0, 0.0], [0.0, 0.5, 0.0], [0.0; 3]]);
+    }
+}

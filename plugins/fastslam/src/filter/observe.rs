@@ -1,0 +1,52 @@
+//! Hypotheses and detections as observations.
+
+use nalgebra::{Matrix3, Vector3};
+use scanloom_sdk::Log;
+use scanloom_types::{Detection, Hypothesis, Point, Pose, Verdict};
+
+use super::Settings;
+use crate::feature::Observation;
+
+/// The most observations that a frame uses, since each is checked against those before it.
+const MAX_OBSERVATIONS: usize = 500;
+/// Added to each heading's deviation, for detectors that state none. In radians.
+const HEADING_NOISE: f64 = 0.01;
+
+pub fn car(hypothesis: &Hypothesis) -> Option<Observation> {
+    let Hypothesis { outline, anchor, covariance, size_deviation, verdict, .. } = *hypothesis;
+    (verdict == Verdict::Accepted).then(|| Observation {
+        pose: outline.pose * Pose::at(Point::new(anchor.x * outline.length, anchor.y * outline.width), 0.0),
+        covariance: covariance.into(),
+        anchor,
+        size: [outline.length, outline.width],
+        size_deviation,
+    })
+}
+
+pub fn point(detection: &Detection) -> Observation {
+    let [[xx, xy], [yx, yy]] = detection.covariance;
+    let covariance = Matrix3::new(xx, xy, 0.0, yx, yy, 0.0, 0.0, 0.0, 1.0);
+    Observation { pose: Pose::at(detection.position, 0.0), covariance, ..Observation::default() }
+}
+
+/// Those in range, with the filter's own noise added. The nearest come first: they are the surest
+/// to be associated rightly, and narrow the search for the rest.
+pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log) -> Vec<Observation> {
+    let noise = Vector3::new(settings.position_noise, settings.position_noise, HEADING_NOISE);
+    let range = |seen: &Observation| seen.pose.position().norm();
+    observations.retain_mut(|seen| {
+        seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise));
+        let numbers = [range(seen), seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
+        let sound = numbers.iter().all(|number| number.is_finite()) && seen.covariance.cholesky().is_some();
+        if !sound {
+            log.warn("left out observations that are not finite, or whose covariance is not positive");
+        }
+        sound && range(seen) <= settings.range
+    });
+    observations.sort_by(|a, b| range(a).total_cmp(&range(b)));
+    if observations.len() > MAX_OBSERVATIONS {
+        log.warn(format!("a frame had over {MAX_OBSERVATIONS} observations; only the nearest were used"));
+        observations.truncate(MAX_OBSERVATIONS);
+    }
+    observations
+}

@@ -1,0 +1,223 @@
+//! One frame for one particle.
+
+use nalgebra::{Matrix3, Vector3};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use scanloom_sdk::Random;
+use scanloom_types::{Point, Pose, Twist, wrap_angle};
+
+use super::motion::Motion;
+use super::{Settings, Version};
+use crate::feature::{Feature, Observation};
+use crate::map::Association;
+use crate::tiles::Tiles;
+use crate::{ParticleMap, ParticlePath};
+
+/// A landmark with fewer sightings is forgotten after `Settings::patience` frames without one.
+const ESTABLISHED: u32 = 3;
+/// Beyond this squared Mahalanobis distance a sighting pulls less and less, as in a Huber kernel.
+const OUTLIER: f64 = 9.0;
+/// The share of each step's velocity in the recent one.
+const VELOCITY_GAIN: f64 = 0.4;
+/// Keeps the pose's covariance positive definite while the vehicle stands.
+const LEAST_VARIANCE: f64 = 1e-12;
+
+/// What all particles are given.
+pub struct Frame<'a> {
+    pub settings: &'a Settings,
+    pub number: u64,
+    pub motion: Motion,
+    /// In the vehicle frame, the nearest first.
+    pub observations: &'a [Observation],
+    /// The tag of a landmark that the first observation founds; the others' count on from it.
+    pub first_tag: u64,
+}
+
+/// A Gaussian over the vehicle's pose.
+struct Proposal {
+    mean: Pose,
+    covariance: Matrix3<f64>,
+}
+
+/// How well an observation fits a feature, given the proposal.
+struct Match {
+    tag: u64,
+    centre: Point,
+    /// −2 ln of the likelihood, where a perfect fit with only the sensor's noise is 0.
+    cost: f64,
+    residual: Vector3<f64>,
+    information: Matrix3<f64>,
+}
+
+impl Frame<'_> {
+    /// Moves a particle and updates its map. Returns the logarithm of its importance factor.
+    pub fn update(
+        &self,
+        pose: &mut Pose,
+        map: &mut ParticleMap,
+        path: &mut ParticlePath,
+        random: &mut Random,
+    ) -> f64 {
+        let mut proposal = self.predict(*pose, path);
+        // FastSLAM 1.0 draws from the motion alone; 2.0 lets the observations narrow it first.
+        if self.settings.version == Version::One {
+            proposal.draw(random);
+        }
+        let matches = self.associate(&mut proposal, &map.tiles);
+        if !self.observations.is_empty() {
+            proposal.draw(random);
+        }
+        self.update_landmarks(proposal.mean, &matches, map);
+
+        if self.motion.seconds > 0.0 {
+            path.velocity =
+                blend(path.velocity, Twist::reaching(pose.between(proposal.mean), self.motion.seconds));
+        }
+        (*pose, path.undrawn) = (proposal.mean, proposal.covariance.into());
+        -0.5 * matches
+            .iter()
+            .map(|found| found.as_ref().map_or(self.settings.gate, |found| found.cost))
+            .sum::<f64>()
+    }
+
+    fn predict(&self, pose: Pose, path: &ParticlePath) -> Proposal {
+        let (step, noise) = self.motion.predict(path.velocity, &self.settings.odometry_noise);
+        let mean = pose * step;
+        let (carry, Point { x: cos, y: sin }) =
+            (lever(mean.position() - pose.position()), Point::polar(1.0, pose.yaw));
+        let rotation = Matrix3::new(cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0);
+        let covariance =
+            carry * Matrix3::from(path.undrawn) * carry.transpose() + rotation * noise * rotation.transpose();
+        Proposal { mean, covariance }
+    }
+
+    /// Finds each observation's likeliest feature, none twice, and narrows the proposal by each in turn.
+    fn associate(&self, proposal: &mut Proposal, tiles: &Tiles) -> Vec<Option<Match>> {
+        let mut matches: Vec<Option<Match>> = Vec::with_capacity(self.observations.len());
+        for observation in self.observations {
+            let seen = observation.placed(proposal.mean, Point::polar(1.0, proposal.mean.yaw));
+            let mut jacobian = lever(seen.pose.position() - proposal.mean.position());
+            jacobian[(2, 2)] = f64::from(seen.oriented());
+            let cross = proposal.covariance * jacobian.transpose();
+            let from_pose = jacobian * cross;
+
+            // A feature is no less certain than one sighting, hence twice the sensor's noise.
+            let spread = from_pose + 2.0 * seen.covariance;
+            let radius = (self.settings.gate * (spread[(0, 0)] + spread[(1, 1)])).sqrt();
+            let radius = radius.max(self.settings.capture) + seen.size[0] / 4.0;
+            let free = |feature: &&Feature| matches.iter().flatten().all(|taken| taken.tag != feature.tag);
+            let candidates =
+                tiles.near(seen.centre(), radius).filter(|feature| self.remembers(feature)).filter(free);
+            let fits = candidates.filter_map(|feature| self.compare(&seen, feature, &from_pose));
+            let best = fits.min_by(|a, b| a.cost.total_cmp(&b.cost));
+
+            if let Some(Match { residual, information, .. }) = &best {
+                let gain = cross * information;
+                proposal.shift(-gain * residual);
+                proposal.covariance -= gain * cross.transpose();
+            }
+            matches.push(best);
+        }
+        matches
+    }
+
+    /// The match, unless the observation is likelier to be of a new landmark.
+    fn compare(&self, seen: &Observation, feature: &Feature, from_pose: &Matrix3<f64>) -> Option<Match> {
+        let Settings { gate, capture, .. } = *self.settings;
+        let innovation = feature.innovation(seen);
+        let residual = innovation.residual;
+        let (cost, information) = weigh(&residual, &(innovation.covariance + from_pose), seen)?;
+        // How far the error in position and heading moves any part of the outline.
+        let displacement = residual.xy().norm() + residual.z.abs() * seen.size[0] / 2.0;
+        let cost = if cost > gate && displacement < capture { gate + (cost / gate).ln() } else { cost };
+        (cost < gate || displacement < capture).then_some(Match {
+            tag: feature.tag,
+            centre: feature.centre(),
+            cost,
+            residual,
+            information,
+        })
+    }
+
+    fn update_landmarks(&self, pose: Pose, matches: &[Option<Match>], map: &mut ParticleMap) {
+        let ahead = Point::polar(1.0, pose.yaw);
+        let tiles = &mut map.tiles;
+        let associations =
+            self.observations.iter().zip(matches).zip(self.first_tag..).map(|((seen, found), tag)| {
+                let seen = seen.placed(pose, ahead);
+                let known = found.as_ref().and_then(|found| {
+                    tiles.change(found.tag, found.centre, |feature| self.sight(feature, &seen))
+                });
+                known.unwrap_or_else(|| self.found(tag, &seen, tiles))
+            });
+        map.associations = associations.collect();
+    }
+
+    fn sight(&self, feature: &mut Feature, seen: &Observation) -> Association {
+        let innovation = feature.innovation(seen);
+        let posterior =
+            weigh(&innovation.residual, &innovation.covariance, seen).map_or(0.0, |(cost, information)| {
+                feature.update(seen, &innovation, &information);
+                (-0.5 * cost).exp()
+            });
+        feature.sightings = feature.sightings.saturating_add(1);
+        feature.absences = feature.absences.saturating_sub(1);
+        feature.last_frame = self.number;
+        Association { landmark: feature.landmark(), posterior }
+    }
+
+    fn found(&self, tag: u64, seen: &Observation, tiles: &mut Tiles) -> Association {
+        let feature = Feature::new(tag, seen, self.number);
+        let tile = tiles.at(feature.centre());
+        tile.retain(|other| self.remembers(other));
+        tile.push(feature);
+        Association { landmark: feature.landmark(), posterior: (-0.5 * self.settings.gate).exp() }
+    }
+
+    fn remembers(&self, feature: &Feature) -> bool {
+        feature.sightings >= ESTABLISHED
+            || self.number.saturating_sub(feature.last_frame) <= self.settings.patience.into()
+    }
+}
+
+impl Proposal {
+    fn shift(&mut self, by: Vector3<f64>) {
+        self.mean = Pose::new(self.mean.x + by.x, self.mean.y + by.y, wrap_angle(self.mean.yaw + by.z));
+    }
+
+    /// Settles on one pose.
+    fn draw(&mut self, random: &mut Random) {
+        let covariance = std::mem::take(&mut self.covariance);
+        if covariance.trace() > 0.0
+            && let Some(factor) = (covariance + Matrix3::identity() * LEAST_VARIANCE).cholesky()
+        {
+            self.shift(factor.unpack() * Vector3::from_fn(|_, _| random.sample(StandardNormal)));
+        }
+    }
+}
+
+/// A residual's cost, and the information to update with.
+fn weigh(
+    residual: &Vector3<f64>,
+    covariance: &Matrix3<f64>,
+    seen: &Observation,
+) -> Option<(f64, Matrix3<f64>)> {
+    let information = covariance.try_inverse()?;
+    let distance = residual.dot(&(information * residual));
+    let cost = distance + (covariance.determinant() / seen.covariance.determinant()).ln();
+    cost.is_finite().then(|| (cost, information * (OUTLIER / distance.max(OUTLIER)).sqrt()))
+}
+
+/// The Jacobian of a pose that is fixed to the vehicle, `arm` away in the map frame, by the vehicle's.
+fn lever(arm: Point) -> Matrix3<f64> {
+    Matrix3::new(1.0, 0.0, -arm.y, 0.0, 1.0, arm.x, 0.0, 0.0, 1.0)
+}
+
+fn blend(recent: Twist, latest: Twist) -> Twist {
+    let mix = |old: f64, new: f64| old + VELOCITY_GAIN * (new - old);
+    Twist {
+        forward: mix(recent.forward, latest.forward),
+        left: mix(recent.left, latest.left),
+        yaw_rate: mix(recent.yaw_rate, latest.yaw_rate),
+    }
+}
