@@ -1,0 +1,207 @@
+//! Fusion of several sensors' detections (section III-C).
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Detection, Point, SensorFrame, wrap_angle};
+
+use crate::assignment::pair_up;
+use crate::gaussian::{Gaussian, log_odds, probability, tempered};
+use crate::lists::{List, lists};
+
+/// The sensor name of all that `fuse` gives out.
+const FUSED: &str = "fused";
+
+/// A sensor's ranges are checked only against ones with less than this share of their variance.
+const REFERENCE_VARIANCE: f64 = 0.25;
+
+/// A range scale starts as if this many pairs had shown it to be 1, and follows the last so many.
+const PRIOR_PAIRS: f64 = 20.0;
+const REMEMBERED_PAIRS: f64 = 1000.0;
+
+#[settings]
+pub struct Settings {
+    /// Two detections may be one object if their depths differ by less than this share of the greater.
+    #[param(default = 0.1, above = 0.0, max = 1.0)]
+    depth_gate: f64,
+    /// Their bearings must also differ by less than this.
+    #[param(default = 0.05, above = 0.0, max = 1.0, unit = "rad")]
+    bearing_gate: f64,
+    /// Each gate widens to this many standard deviations of the pair's noise. The paper has 0.
+    #[param(default = 3.0, min = 0.0, max = 10.0)]
+    noise_gate: f64,
+    /// What a detection's odds are multiplied by for each sensor that looked there and saw nothing.
+    /// 1 suits sensors that are often blocked where others are not.
+    #[param(default = 1.0, above = 0.0, max = 1.0)]
+    unseen_odds: f64,
+    /// Whether to learn and remove a scale error in a sensor's ranges, against more exact sensors
+    /// that come before it in the pipeline.
+    #[param(default = true)]
+    calibrate: bool,
+}
+
+/// What `fuse` has learned about its sensors.
+#[component]
+#[derive(Default)]
+pub struct Calibration {
+    /// In the order that they first reported.
+    sensors: Buf<RangeScale>,
+}
+
+/// The scale error of one sensor's ranges.
+#[data]
+#[derive(Default)]
+struct RangeScale {
+    /// The sensor's name.
+    sensor: Text,
+    /// What its ranges are multiplied by.
+    scale: f64,
+    /// How many pairs that rests on.
+    pairs: f64,
+}
+
+impl Calibration {
+    fn of(&mut self, sensor: &Text) -> &mut RangeScale {
+        let index = self.sensors.iter().position(|known| known.sensor == *sensor).unwrap_or_else(|| {
+            self.sensors.push(RangeScale { sensor: sensor.clone(), scale: 1.0, pairs: PRIOR_PAIRS });
+            self.sensors.len() - 1
+        });
+        &mut self.sensors.make_mut()[index]
+    }
+}
+
+impl RangeScale {
+    fn learn(&mut self, scaled: &Polar, reference: &Polar) {
+        if reference.depth_variance < REFERENCE_VARIANCE * scaled.depth_variance {
+            self.pairs = (self.pairs + 1.0).min(REMEMBERED_PAIRS);
+            self.scale *= (reference.depth / scaled.depth).powf(self.pairs.recip());
+        }
+    }
+}
+
+/// What the sensors so far say about one object.
+struct Object {
+    position: Gaussian,
+    log_odds: f64,
+    length: f64,
+    width: f64,
+    sensors: u32,
+    /// The lists that it is in.
+    lists: Vec<usize>,
+}
+
+impl Object {
+    fn absorb(&mut self, other: Self) {
+        self.position = self.position.fused(&other.position);
+        self.log_odds += other.log_odds;
+        (self.length, self.width) = (self.length.max(other.length), self.width.max(other.width));
+        self.sensors = self.sensors.saturating_add(other.sensors);
+        self.lists.extend(other.lists);
+    }
+}
+
+/// A position as seen from a sensor.
+struct Polar {
+    depth: f64,
+    bearing: f64,
+    depth_variance: f64,
+    bearing_variance: f64,
+}
+
+impl Polar {
+    fn of(position: &Gaussian, sensor: Point) -> Self {
+        let ray = position.point() - sensor;
+        let (depth, along) = (ray.norm(), ray / ray.norm());
+        Self {
+            depth,
+            bearing: ray.angle(),
+            depth_variance: position.variance_along(along),
+            bearing_variance: position.variance_along(along.perpendicular()) / depth.powi(2),
+        }
+    }
+
+    /// The squared distance in units of the gates, which is at most 2; infinite outside them.
+    fn distance(&self, other: &Self, settings: &Settings) -> f64 {
+        let share = |apart: f64, gate: f64, variance: f64| {
+            apart.powi(2) / gate.powi(2).max(settings.noise_gate.powi(2) * variance)
+        };
+        let depth_gate = settings.depth_gate * self.depth.max(other.depth);
+        let depth = share(self.depth - other.depth, depth_gate, self.depth_variance + other.depth_variance);
+        let turn = wrap_angle(self.bearing - other.bearing);
+        let bearing = share(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
+        if depth < 1.0 && bearing < 1.0 { depth + bearing } else { f64::INFINITY }
+    }
+}
+
+/// Merges lists of the same time two by two, keeping the objects that find no partner.
+fn merge(lists: &[List], settings: &Settings, calibration: &mut Calibration) -> Vec<Object> {
+    let mut objects: Vec<Object> = Vec::new();
+    for (index, list) in lists.iter().enumerate() {
+        let sensor = list.views.first().map_or(Point::ZERO, |view| view.mount.position());
+        let ranges = calibration.of(list.sensor);
+        let scale = if settings.calibrate { ranges.scale } else { 1.0 };
+        let object = |&(detection, position): &(&Detection, Gaussian)| Object {
+            position: Gaussian { mean: (sensor + (position.point() - sensor) * scale).into(), ..position },
+            log_odds: log_odds(tempered(detection.confidence)),
+            length: detection.length,
+            width: detection.width,
+            sensors: detection.sensors.max(1),
+            lists: vec![index],
+        };
+        let new: Vec<Object> = list.detections.iter().map(object).collect();
+
+        let polar = |objects: &[Object]| objects.iter().map(|at| Polar::of(&at.position, sensor)).collect();
+        let (rows, columns): (Vec<_>, Vec<_>) = (polar(&new), polar(&objects));
+        let distance = |row: usize, column: usize| rows[row].distance(&columns[column], settings);
+        for (row, (object, partner)) in
+            new.into_iter().zip(pair_up(rows.len(), columns.len(), 2.0, distance)).enumerate()
+        {
+            let Some(partner) = partner else {
+                objects.push(object);
+                continue;
+            };
+            objects[partner].absorb(object);
+            if settings.calibrate {
+                ranges.learn(&rows[row], &columns[partner]);
+            }
+        }
+    }
+    objects
+}
+
+/// Fuses the detections that any number of sensors made at the same time into one list.
+///
+/// Neighbours in depth and bearing become one detection, weighted by their inverse covariances. All
+/// others are kept, so a sensor that reports at a time of its own passes through.
+#[stage(if_empty = "no sensor reported anything")]
+pub fn fuse(
+    cx: Context,
+    settings: Params<Settings>,
+    detections: Every<&Detection>,
+    frames: Every<&SensorFrame>,
+    mut fused: Spawn<Detection>,
+    mut fused_frames: Spawn<SensorFrame>,
+    mut calibration: State<Calibration>,
+) -> Result {
+    let name = Text::from(FUSED);
+    for lists in lists(frames.iter(), detections.iter(), cx.log()).chunk_by(|a, b| a.stamp == b.stamp) {
+        let stamp = lists[0].stamp;
+        let views = lists.iter().flat_map(|list| &list.views);
+        fused_frames.extend(views.map(|&view| SensorFrame { sensor: name.clone(), stamp, view }));
+        for object in merge(lists, &settings, &mut calibration) {
+            let position = object.position.point();
+            let silent = lists.iter().enumerate().filter(|(index, list)| {
+                !object.lists.contains(index) && list.views.iter().any(|view| view.covers(position))
+            });
+            fused.spawn(Detection {
+                sensor: name.clone(),
+                stamp,
+                position,
+                covariance: object.position.covariance.into(),
+                confidence: probability(object.log_odds + silent.count() as f64 * settings.unseen_odds.ln()),
+                length: object.length,
+                width: object.width,
+                sensors: object.sensors,
+            });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! Uncertain points in the plane, and log-odds.
+
+use nalgebra::{Matrix2, Rotation2, Vector2};
+use scanloom_types::{Detection, Point, Pose};
+
+/// No sensor is taken to be better than a millimetre, which keeps every covariance invertible.
+const LEAST_VARIANCE: f64 = 1e-6;
+
+/// Positions, and standard deviations, beyond this many metres are faults.
+const FARTHEST: f64 = 1e5;
+
+/// No detection is taken to be surer than this, so that later ones can outweigh it.
+const SUREST: f64 = 0.999;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Gaussian {
+    pub mean: Vector2<f64>,
+    pub covariance: Matrix2<f64>,
+}
+
+impl Gaussian {
+    /// A detection's position, unless its numbers make no sense.
+    pub fn of(detection: &Detection) -> Option<Self> {
+        let [[xx, xy], [_, yy]] = detection.covariance;
+        let (xx, yy) = (xx + LEAST_VARIANCE, yy + LEAST_VARIANCE);
+        let positive = xx > 0.0 && xx * yy > xy * xy;
+        let sane = positive && detection.position.norm() < FARTHEST && xx + yy < FARTHEST.powi(2);
+        sane.then(|| Self { mean: detection.position.into(), covariance: Matrix2::new(xx, xy, xy, yy) })
+    }
+
+    /// In the frame that `pose` is given in.
+    pub fn seen_from(self, pose: Pose) -> Self {
+        let rotation = Rotation2::new(pose.yaw).into_inner();
+        Self {
+            mean: rotation * self.mean + Vector2::from(pose.position()),
+            covariance: rotation * self.covariance * rotation.transpose(),
+        }
+    }
+
+    pub fn point(&self) -> Point {
+        self.mean.into()
+    }
+
+    /// The variance along a unit vector.
+    pub fn variance_along(&self, direction: Point) -> f64 {
+        let direction = Vector2::from(direction);
+        direction.dot(&(self.covariance * direction))
+    }
+
+    /// How the two differ, if they are independent estimates of one point.
+    pub fn innovation(&self, measured: &Self) -> Self {
+        Self { mean: measured.mean - self.mean, covariance: measured.covariance + self.covariance }
+    }
+
+    /// The squared Mahalanobis distance of the origin.
+    pub fn distance_squared(&self) -> f64 {
+        self.mean.dot(&(self.information() * self.mean))
+    }
+
+    /// The density at the origin, per square metre.
+    pub fn density(&self) -> f64 {
+        (-self.distance_squared() / 2.0).exp() / (std::f64::consts::TAU * self.determinant().sqrt())
+    }
+
+    /// The inverse of the covariance.
+    pub fn information(&self) -> Matrix2<f64> {
+        let c = &self.covariance;
+        Matrix2::new(c.m22, -c.m12, -c.m12, c.m11) * self.determinant().recip()
+    }
+
+    /// Inverse-covariance fusion (section III-C.2), in the form that needs one inverse.
+    pub fn fused(&self, other: &Self) -> Self {
+        let innovation = self.innovation(other);
+        let gain = self.covariance * innovation.information();
+        let covariance = gain * other.covariance;
+        Self {
+            mean: self.mean + gain * innovation.mean,
+            covariance: (covariance + covariance.transpose()) / 2.0,
+        }
+    }
+
+    fn determinant(&self) -> f64 {
+        self.covariance.m11 * self.covariance.m22 - self.covariance.m12.powi(2)
+    }
+}
+
+/// A detection's confidence, kept away from 0 and 1. One that is not a number says nothing.
+pub fn tempered(confidence: f64) -> f64 {
+    if confidence.is_nan() { 0.5 } else { confidence.clamp(1.0 - SUREST, SUREST) }
+}
+
+pub fn log_odds(probability: f64) -> f64 {
+    (probability / (1.0 - probability)).ln()
+}
+
+pub fn probability(log_odds: f64) -> f64 {
+    1.0 / (1.0 + (-log_odds).exp())
+}

@@ -1,0 +1,166 @@
+//! Multiple hypothesis tracking (section V).
+//!
+//! Each detection that may be a new object roots a *tree*, whose *branches* are the ways in which
+//! later detections may continue it. A *hypothesis* picks branches that share no detection.
+
+mod association;
+mod clusters;
+mod gating;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use association::{Association, Decisions, Growth, Scene};
+use clusters::Clusters;
+use gating::Gates;
+use scanloom_sdk::{Buf, component};
+use scanloom_types::{FieldOfView, Point};
+pub use settings::Settings;
+pub use tree::{Branch, Tree};
+
+use crate::gaussian::Gaussian;
+use crate::imm::Step;
+
+/// Hypotheses are dropped when their score is this far below the best: at odds of 1 to 100.
+const MARGIN: f64 = 4.6;
+
+/// Beyond this many trees, no new ones are started.
+pub const MAX_TREES: usize = 20_000;
+
+/// A detection in the map frame.
+pub struct Object {
+    pub position: Gaussian,
+    pub confidence: f64,
+    pub length: f64,
+    pub width: f64,
+}
+
+/// What one sensor saw at one time. Each object in the world gave at most one detection.
+pub struct Frame {
+    pub stamp: f64,
+    /// Mounted in the map frame.
+    pub views: Vec<FieldOfView>,
+    pub objects: Vec<Object>,
+}
+
+impl Frame {
+    fn covers(&self, point: Point) -> bool {
+        self.views.iter().any(|view| view.covers(point))
+    }
+}
+
+/// All of a tracker's track trees.
+#[component]
+#[derive(Default)]
+pub struct Forest {
+    /// The latest stamp so far, which the filters are predicted to.
+    pub now: f64,
+    /// How many detections there have been, which gives them serial numbers from 1.
+    pub detections: u64,
+    /// How many track ids have been given out.
+    pub ids: u64,
+    /// Oldest first.
+    pub trees: Buf<Tree>,
+}
+
+/// Memory that is reused from frame to frame.
+#[derive(Default)]
+pub struct Workspace {
+    gates: Gates,
+    clusters: Clusters,
+    association: Association,
+}
+
+impl Forest {
+    /// One cycle of the paper's second level.
+    pub fn observe(&mut self, frame: &Frame, settings: &Settings, workspace: &mut Workspace) {
+        let Workspace { gates, clusters, association } = workspace;
+        self.predict(frame.stamp, settings);
+        gates.open(&self.trees, frame, self.now, settings);
+
+        let scene = Scene { trees: &self.trees, gates, settings };
+        association.begin(self.trees.len(), frame.objects.len());
+        clusters.for_each(&self.trees, frame.objects.len(), gates, |trees, objects| {
+            association.associate(scene, trees, objects);
+        });
+        let decisions = association.finish();
+
+        self.grow(decisions, gates, frame, settings);
+        self.fell(settings);
+        self.plant(decisions, frame, settings);
+    }
+
+    /// A late frame counts as current, unless the clock has jumped too far for any track to last.
+    fn predict(&mut self, stamp: f64, settings: &Settings) {
+        let seconds = stamp - self.now;
+        if self.trees.is_empty() || seconds.abs() > settings.forget {
+            self.trees.truncate(0);
+            self.now = stamp;
+        } else if seconds > 0.0 {
+            let step = Step::new(settings.motion, seconds);
+            let branches = self.trees.make_mut().iter_mut().flat_map(|tree| tree.branches.make_mut());
+            branches.for_each(|branch| branch.filter.predict(&step));
+            self.now = stamp;
+        }
+    }
+
+    /// Replaces each tree's branches by their continuations.
+    fn grow(&mut self, decisions: &Decisions, gates: &Gates, frame: &Frame, settings: &Settings) {
+        let leaf = |growth: &Growth| &gates.leaves[growth.leaf];
+        let mut growths = decisions.growths.chunk_by(|a, b| leaf(a).tree == leaf(b).tree).peekable();
+        for (index, tree) in self.trees.make_mut().iter_mut().enumerate() {
+            let growths = growths.next_if(|growths| leaf(&growths[0]).tree == index).unwrap_or_default();
+            if growths.iter().map(|growth| leaf(growth).branch).eq(0..growths.len()) {
+                tree.branches.truncate(growths.len());
+            } else {
+                tree.branches =
+                    growths.iter().map(|growth| tree.branches[leaf(growth).branch].clone()).collect();
+            }
+            (tree.cluster, tree.hypotheses) =
+                (decisions.trees[index].cluster, decisions.trees[index].hypotheses);
+            for (branch, growth) in tree.branches.make_mut().iter_mut().zip(growths) {
+                branch.hypotheses = growth.hypotheses;
+                branch.score += growth.taken.map_or(leaf(growth).miss, |taken| taken.gain);
+                match growth.taken.map(|taken| taken.object) {
+                    Some(object) => {
+                        branch.detect(
+                            &frame.objects[object],
+                            serial(self.detections, object),
+                            self.now,
+                            settings,
+                        );
+                    }
+                    None => branch.miss(leaf(growth).chance),
+                }
+            }
+        }
+    }
+
+    /// Removes the trees that no hypothesis holds, and those that have ended in all.
+    fn fell(&mut self, settings: &Settings) {
+        let ended = |tree: &Tree| tree.is_settled() && tree.branches[0].has_ended(self.now, settings);
+        self.trees.retain(|tree| !tree.branches.is_empty() && !ended(tree));
+    }
+
+    /// Starts a tree for each object that is new in some hypothesis.
+    fn plant(&mut self, decisions: &Decisions, frame: &Frame, settings: &Settings) {
+        let new = decisions.objects.iter().enumerate().filter(|(_, (_, hypotheses))| *hypotheses != 0);
+        for (object, &(membership, hypotheses)) in new.take(MAX_TREES.saturating_sub(self.trees.len())) {
+            let root =
+                Branch::new(&frame.objects[object], serial(self.detections, object), self.now, settings);
+            self.trees.push(Tree {
+                id: 0,
+                born: self.now,
+                cluster: membership.cluster,
+                hypotheses: membership.hypotheses,
+                branches: [Branch { hypotheses, ..root }].into_iter().collect(),
+            });
+        }
+        self.detections += frame.objects.len() as u64;
+    }
+}
+
+fn serial(earlier: u64, object: usize) -> u64 {
+    earlier + object as u64 + 1
+}

@@ -1,0 +1,148 @@
+//! Track trees, and the life of a track (section V-C).
+
+use scanloom_sdk::{Buf, data};
+
+use super::{Object, Settings};
+use crate::class::Traits;
+use crate::gaussian::{log_odds, probability};
+use crate::imm::Imm;
+
+/// The most frames for which a choice can stay open.
+const MAX_DEPTH: usize = 8;
+
+/// In [`Branch::choices`], a frame without a detection.
+pub const MISSED: u64 = 0;
+
+/// The weight that a track's evidence keeps at each new detection. A detector's errors on one
+/// object are much alike, so its confidences must not add up without bound.
+const MEMORY: f64 = 0.7;
+
+/// The probability that what was detected once can be detected again.
+const FIRST_VISIBILITY: f64 = 0.5;
+
+/// The probability, per frame, that a confirmed track comes out of hiding.
+const REAPPEARANCE: f64 = 0.1;
+
+/// An unconfirmed track ends when its visibility falls below this, and `coast` has passed.
+const LEAST_VISIBILITY: f64 = 0.05;
+
+/// All that may have become of the object behind one first detection.
+#[data]
+#[derive(Default)]
+pub struct Tree {
+    /// The id of its track; 0 until it has been shown.
+    pub id: u64,
+    /// The tracker's time at its first detection, in seconds.
+    pub born: f64,
+    /// Equal for the trees that were associated together in the last frame.
+    pub cluster: u32,
+    /// How many hypotheses that cluster has.
+    pub hypotheses: u32,
+    /// The tree's leaves. No hypothesis holds more than one.
+    pub branches: Buf<Branch>,
+}
+
+/// One way through a tree.
+#[data]
+#[derive(Default)]
+pub struct Branch {
+    /// Bit `n` is set if its cluster's `n`th best hypothesis holds it.
+    pub hypotheses: u32,
+    /// The serial number of the detection that it took in each recent frame, newest first; 0 for none.
+    pub choices: [u64; MAX_DEPTH],
+    /// The log-likelihood ratio of its detections being one object's, against being unrelated.
+    pub score: f64,
+    /// The fading sum of its detections' confidences, in log-odds.
+    pub evidence: f64,
+    /// The probability that it is a real object.
+    pub reality: f64,
+    /// The probability that it is still there and not hidden.
+    pub visibility: f64,
+    /// How many detections it has taken.
+    pub hits: u32,
+    /// The tracker's time at the last one, in seconds.
+    pub seen: f64,
+    /// Whether it counts as real.
+    pub confirmed: bool,
+    /// Its size and top speed.
+    pub traits: Traits,
+    /// Its motion.
+    pub filter: Imm,
+}
+
+impl Tree {
+    /// The branch in the best hypothesis, which may also say that the object does not exist.
+    pub fn best(&self) -> Option<&Branch> {
+        self.branches.iter().find(|branch| branch.hypotheses & 1 == 1)
+    }
+
+    /// Whether all hypotheses agree on it.
+    pub fn is_settled(&self) -> bool {
+        matches!(&*self.branches, [only] if only.hypotheses.count_ones() == self.hypotheses)
+    }
+}
+
+impl Branch {
+    /// The root of a new tree.
+    pub fn new(object: &Object, serial: u64, now: f64, settings: &Settings) -> Self {
+        let filter = Imm::new(&object.position, settings.motion);
+        let mut root = Self { filter, visibility: FIRST_VISIBILITY, ..Self::default() };
+        root.count_hit(object, serial, now, settings);
+        root
+    }
+
+    pub fn detect(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
+        self.filter.update(&object.position);
+        self.visibility = 1.0;
+        self.count_hit(object, serial, now, settings);
+    }
+
+    /// Goes without a detection, which it had this chance of getting.
+    pub fn miss(&mut self, chance: f64) {
+        self.choose(MISSED);
+        if chance > 0.0 {
+            // Bayes' rule. Misses come in runs, so each says less than the one before.
+            self.visibility = (self.visibility - chance) / (1.0 - chance);
+        }
+        if self.confirmed {
+            self.visibility += REAPPEARANCE * (1.0 - self.visibility);
+        }
+    }
+
+    /// Whether it can take no more detections.
+    pub fn has_ended(&self, now: f64, settings: &Settings) -> bool {
+        let faded = !self.confirmed && self.visibility < LEAST_VISIBILITY;
+        self.outlasts(if faded { settings.coast } else { settings.forget }, now)
+    }
+
+    /// Whether it is a result now. Waiting for a slow sensor's next frame is not coasting.
+    pub fn is_reported(&self, now: f64, settings: &Settings) -> bool {
+        self.confirmed && !(self.choices[0] == MISSED && self.outlasts(settings.coast, now))
+    }
+
+    fn outlasts(&self, seconds: f64, now: f64) -> bool {
+        // Stamps are rounded: a limit of so many whole frames must not depend on which way.
+        const ROUNDING: f64 = 1e-4;
+        now - self.seen > seconds + ROUNDING
+    }
+
+    fn choose(&mut self, serial: u64) {
+        self.choices.copy_within(..MAX_DEPTH - 1, 1);
+        self.choices[0] = serial;
+    }
+
+    fn count_hit(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
+        self.choose(serial);
+        (self.hits, self.seen) = (self.hits.saturating_add(1), now);
+        self.traits.observe(object.length, object.width, &self.filter.velocity());
+        self.evidence = MEMORY * self.evidence + log_odds(object.confidence);
+
+        // A false track is either recurring clutter, which moves as steadily as a real object, or a
+        // chain of unrelated false alarms, which the score speaks against.
+        let recurring = settings.recurring_clutter;
+        let against = recurring + (1.0 - recurring) * (-self.score).exp();
+        self.reality = probability(self.evidence - against.ln());
+        let needed = if self.confirmed { 0.5 } else { settings.confirm_probability };
+        self.confirmed = self.hits >= settings.confirm_hits && self.reality >= needed;
+    }
+}

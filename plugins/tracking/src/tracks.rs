@@ -1,0 +1,138 @@
+//! The `tracker` stage: detections into the map frame, and track trees into tracks.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame, Track, VehiclePose};
+
+use crate::gaussian::{Gaussian, tempered};
+use crate::imm::Step;
+use crate::lists::{List, lists};
+use crate::mht::{Branch, Forest, Frame, MAX_TREES, Object, Settings, Tree, Workspace};
+use crate::reckoning::pose_at;
+
+/// The seconds between the points of a predicted path.
+const PATH_INTERVAL: f64 = 0.5;
+
+/// The vehicle's last pose, for ticks that bring none.
+#[component]
+#[derive(Default)]
+pub struct TrackerPose {
+    /// Whether there has been one.
+    known: bool,
+    /// The pose.
+    last: VehiclePose,
+}
+
+/// Follows detected objects with multiple hypothesis tracking and IMM filters.
+///
+/// Each sensor's frame is taken in by itself, so sensors may have any rates, with or without `fuse`.
+/// Tracks get a class from their size and speed, and a predicted path.
+#[stage(if_empty = "no object was detected twice: check the detections, and that `motion.speed` suits them")]
+#[allow(clippy::too_many_arguments)]
+pub fn tracker(
+    cx: Context,
+    settings: Params<Settings>,
+    detections: Query<&Detection>,
+    frames: Query<&SensorFrame>,
+    poses: Query<&VehiclePose>,
+    mut tracks: Owned<Track>,
+    mut forest: State<Forest>,
+    mut vehicle: State<TrackerPose>,
+    mut workspace: Cache<Workspace>,
+) -> Result {
+    if let Some(last) = poses.iter().last() {
+        *vehicle = TrackerPose { known: true, last: *last };
+    }
+    if !vehicle.known {
+        return Ok(());
+    }
+    let mut stamp = cx.time();
+    for list in lists(frames.iter(), detections.iter(), cx.log()) {
+        let apart = |pose: &VehiclePose| (pose.stamp - list.stamp).abs();
+        let nearest = poses.iter().min_by(|a, b| apart(a).total_cmp(&apart(b))).unwrap_or(&vehicle.last);
+        let pose = pose_at(nearest, list.stamp);
+        ensure!(
+            (pose.x + pose.y + pose.yaw).is_finite(),
+            "the vehicle's pose at {} s is not a number",
+            list.stamp
+        );
+        stamp = list.stamp;
+        forest.observe(&in_map_frame(list, pose), &settings, &mut workspace);
+    }
+    if forest.trees.len() >= MAX_TREES {
+        cx.log().warn(format_args!("{MAX_TREES} objects are being followed, so further ones are ignored"));
+    }
+    tracks.assign_by_key(report(&mut forest, stamp, &settings), |track| track.id);
+    Ok(())
+}
+
+fn in_map_frame(list: List, vehicle: Pose) -> Frame {
+    let object = |(detection, position): (&Detection, Gaussian)| Object {
+        position: position.seen_from(vehicle),
+        confidence: tempered(detection.confidence),
+        length: detection.length,
+        width: detection.width,
+    };
+    Frame {
+        stamp: list.stamp,
+        views: list
+            .views
+            .into_iter()
+            .map(|view| FieldOfView { mount: vehicle * view.mount, ..view })
+            .collect(),
+        objects: list.detections.into_iter().map(object).collect(),
+    }
+}
+
+/// The best hypothesis as tracks, without the lone detections that most clutter remains.
+fn report(forest: &mut Forest, stamp: f64, settings: &Settings) -> Vec<Track> {
+    let now = stamp.max(forest.now);
+    let ahead = |point: usize| Step::new(settings.motion, point as f64 * PATH_INTERVAL);
+    let path: Vec<Step> = (1..=(settings.horizon / PATH_INTERVAL).ceil() as usize).map(ahead).collect();
+    let since_frame = (now > forest.now).then(|| Step::new(settings.motion, now - forest.now));
+    let shown = |branch: &&Branch| (branch.confirmed || branch.hits > 1) && !branch.has_ended(now, settings);
+
+    let mut tracks = Vec::with_capacity(forest.trees.len());
+    for tree in forest.trees.make_mut() {
+        if tree.id == 0 && tree.best().filter(shown).is_some() {
+            forest.ids += 1;
+            tree.id = forest.ids;
+        }
+        let Some(branch) = tree.best().filter(shown) else { continue };
+        let mut track = match &since_frame {
+            None => describe(tree, branch, now, &path, settings),
+            Some(step) => {
+                let mut branch = branch.clone();
+                branch.filter.predict(step);
+                describe(tree, &branch, now, &path, settings)
+            }
+        };
+        track.stamp = stamp;
+        tracks.push(track);
+    }
+    tracks
+}
+
+fn describe(tree: &Tree, branch: &Branch, now: f64, path: &[Step], settings: &Settings) -> Track {
+    let (position, velocity) = (branch.filter.position(), branch.filter.velocity());
+    let confirmed = branch.is_reported(now, settings);
+    Track {
+        id: tree.id,
+        stamp: now,
+        position: position.point(),
+        velocity: velocity.point(),
+        covariance: position.covariance.into(),
+        velocity_covariance: velocity.covariance.into(),
+        length: branch.traits.length,
+        width: branch.traits.width,
+        class: branch.traits.class(),
+        confirmed,
+        age: now - tree.born,
+        unseen: now - branch.seen,
+        path: if confirmed {
+            path.iter().map(|step| branch.filter.ahead(step)).collect()
+        } else {
+            Buf::new()
+        },
+        path_interval: PATH_INTERVAL,
+    }
+}
