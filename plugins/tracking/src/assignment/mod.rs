@@ -62,6 +62,12 @@ impl Costs {
         ranking.found.into_iter().map(|found| found.assignment).collect()
     }
 
+    /// Each row's column in the cheapest assignment, where those from `columns` on stand for none.
+    pub(crate) fn partners(&self, columns: usize) -> Vec<Option<usize>> {
+        let Some(best) = self.solve() else { return vec![None; self.rows()] };
+        best.columns.into_iter().map(|column| (column < columns).then_some(column)).collect()
+    }
+
     pub(crate) fn clear(&mut self) {
         self.entries.clear();
         self.row_ends.clear();
@@ -93,6 +99,5 @@ pub fn pair_up(
         let pairs = (0..columns).map(|column| (column, cost(row, column)));
         costs.push_row(pairs.filter(|(_, cost)| *cost <= single).chain([(columns + row, single)]));
     }
-    let Some(best) = costs.solve() else { return vec![None; rows] };
-    best.columns.into_iter().map(|column| (column < columns).then_some(column)).collect()
+    costs.partners(columns)
 }

@@ -22,8 +22,6 @@ const OUT_OF_VIEW: f64 = 0.3;
 pub struct Leaf {
     pub tree: usize,
     pub branch: usize,
-    /// The probability that it is detected in this frame.
-    pub chance: f64,
     /// What going undetected adds to its score: the paper's ln P_ND.
     pub miss: f64,
     candidates: Range<usize>,
@@ -64,7 +62,7 @@ impl Gates {
                     self.gate(branch, &position, chance, &frame.objects, settings);
                 }
                 let (miss, candidates) = ((1.0 - chance).ln(), first..self.candidates.len());
-                self.leaves.push(Leaf { tree, branch: index, chance, miss, candidates });
+                self.leaves.push(Leaf { tree, branch: index, miss, candidates });
             }
         }
     }

@@ -131,7 +131,7 @@ impl Forest {
                             settings,
                         );
                     }
-                    None => branch.miss(leaf(growth).chance),
+                    None => branch.miss(),
                 }
             }
         }

@@ -23,7 +23,8 @@ pub struct Settings {
     /// The probability of being real that a track needs to be confirmed. It is withdrawn below 0.5.
     #[param(default = 0.95, min = 0.5, max = 0.999999)]
     pub confirm_probability: f64,
-    /// How long a track that is being missed is still reported.
+    /// How long a track that is being missed is still reported or, if unconfirmed, kept. With several
+    /// sensors, make it longer than the slowest one's period.
     #[param(default = 0.4, min = 0.0, max = 60.0, unit = "s")]
     pub coast: f64,
     /// How long a confirmed track is remembered without a detection, to be taken up under its old id.

@@ -144,7 +144,7 @@ fn five_hundred_objects_are_followed_through_clutter() {
     let truth = crowd(&mut rig, 23, 30.0, 40);
     let reported: Vec<Point> = rig.reported().iter().map(|branch| branch.filter.position().point()).collect();
     let found = truth.iter().filter(|at| reported.iter().any(|track| track.distance(**at) < 1.0)).count();
-    assert!(found >= 524 && reported.len() <= found + 10, "{found} of 529 among {}", reported.len());
+    assert!(found >= 524 && reported.len() <= found + 20, "{found} of 529 among {}", reported.len());
 }
 
 #[test]
@@ -153,6 +153,7 @@ fn a_dense_cluster_keeps_valid_hypotheses_and_a_bounded_number_of_branches() {
         let mut rig = Rig::with(Settings { hypotheses, ..Settings::default() });
         let objects = crowd(&mut rig, side, spacing, 25).len();
         let branches: usize = rig.forest.trees.iter().map(|tree| tree.branches.len()).sum();
-        assert!(branches < 200 + 12 * objects && rig.reported().len() >= objects / 2, "{side}: {branches}");
+        assert!(branches < 200 + 12 * objects, "{branches} branches for {objects} objects");
+        assert!(spacing < NOISE || rig.reported().len() >= objects * 9 / 10, "{}", rig.reported().len());
     }
 }

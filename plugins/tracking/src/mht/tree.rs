@@ -20,10 +20,9 @@ const MEMORY: f64 = 0.7;
 /// The probability that what was detected once can be detected again.
 const FIRST_VISIBILITY: f64 = 0.5;
 
-/// The probability, per frame, that a confirmed track comes out of hiding.
-const REAPPEARANCE: f64 = 0.1;
-
-/// An unconfirmed track ends when its visibility falls below this, and `coast` has passed.
+/// How far each frame moves a track's visibility towards 1 or towards the least. Misses come in runs,
+/// or from a sensor that is blind to this object, so each says less than the one before.
+const ADAPTATION: f64 = 0.5;
 const LEAST_VISIBILITY: f64 = 0.05;
 
 /// All that may have become of the object behind one first detection.
@@ -56,7 +55,7 @@ pub struct Branch {
     pub evidence: f64,
     /// The probability that it is a real object.
     pub reality: f64,
-    /// The probability that it is still there and not hidden.
+    /// The fading share of recent frames in which it was detected.
     pub visibility: f64,
     /// How many detections it has taken.
     pub hits: u32,
@@ -93,31 +92,28 @@ impl Branch {
 
     pub fn detect(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
         self.filter.update(&object.position);
-        self.visibility = 1.0;
+        self.visibility += ADAPTATION * (1.0 - self.visibility);
         self.count_hit(object, serial, now, settings);
     }
 
-    /// Goes without a detection, which it had this chance of getting.
-    pub fn miss(&mut self, chance: f64) {
+    pub fn miss(&mut self) {
         self.choose(MISSED);
-        if chance > 0.0 {
-            // Bayes' rule. Misses come in runs, so each says less than the one before.
-            self.visibility = (self.visibility - chance) / (1.0 - chance);
-        }
-        if self.confirmed {
-            self.visibility += REAPPEARANCE * (1.0 - self.visibility);
-        }
+        self.visibility += ADAPTATION * (LEAST_VISIBILITY - self.visibility);
     }
 
     /// Whether it can take no more detections.
     pub fn has_ended(&self, now: f64, settings: &Settings) -> bool {
-        let faded = !self.confirmed && self.visibility < LEAST_VISIBILITY;
-        self.outlasts(if faded { settings.coast } else { settings.forget }, now)
+        self.outlasts(settings.forget, now) || (!self.confirmed && self.is_lost(now, settings))
     }
 
-    /// Whether it is a result now. Waiting for a slow sensor's next frame is not coasting.
+    /// Whether it is a result now.
     pub fn is_reported(&self, now: f64, settings: &Settings) -> bool {
-        self.confirmed && !(self.choices[0] == MISSED && self.outlasts(settings.coast, now))
+        self.confirmed && !self.is_lost(now, settings)
+    }
+
+    /// Whether it has coasted for too long. Waiting for a slow sensor's next frame is not coasting.
+    fn is_lost(&self, now: f64, settings: &Settings) -> bool {
+        self.choices[0] == MISSED && self.outlasts(settings.coast, now)
     }
 
     fn outlasts(&self, seconds: f64, now: f64) -> bool {

@@ -1,14 +1,23 @@
 //! Fusion of several sensors' detections (section III-C).
 
+#[cfg(test)]
+mod tests;
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Point, SensorFrame, wrap_angle};
 
-use crate::assignment::pair_up;
+use crate::assignment::Costs;
 use crate::gaussian::{Gaussian, log_odds, probability, tempered};
 use crate::lists::{List, lists};
 
 /// The sensor name of all that `fuse` gives out.
 const FUSED: &str = "fused";
+
+/// The most partners that one detection considers, which keeps the matrix of a dense crowd sparse.
+const MAX_PARTNERS: usize = 8;
+
+/// The cost of finding no partner: that of a pair at the edge of both gates.
+const SINGLE: f64 = 2.0;
 
 /// A sensor's ranges are checked only against ones with less than this share of their variance.
 const REFERENCE_VARIANCE: f64 = 0.25;
@@ -118,7 +127,7 @@ impl Polar {
         }
     }
 
-    /// The squared distance in units of the gates, which is at most 2; infinite outside them.
+    /// The squared distance in units of the gates; infinite outside them.
     fn distance(&self, other: &Self, settings: &Settings) -> f64 {
         let share = |apart: f64, gate: f64, variance: f64| {
             apart.powi(2) / gate.powi(2).max(settings.noise_gate.powi(2) * variance)
@@ -129,6 +138,21 @@ impl Polar {
         let bearing = share(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
         if depth < 1.0 && bearing < 1.0 { depth + bearing } else { f64::INFINITY }
     }
+}
+
+/// Each row's partner among the columns, such that the sum of their distances is least.
+fn nearest_neighbours(rows: &[Polar], columns: &[Polar], settings: &Settings) -> Vec<Option<usize>> {
+    let (mut costs, mut near) = (Costs::default(), Vec::new());
+    for (index, row) in rows.iter().enumerate() {
+        let distances = columns.iter().map(|column| row.distance(column, settings)).enumerate();
+        near.extend(distances.filter(|(_, distance)| distance.is_finite()));
+        if near.len() > MAX_PARTNERS {
+            near.select_nth_unstable_by(MAX_PARTNERS, |a, b| a.1.total_cmp(&b.1));
+            near.truncate(MAX_PARTNERS);
+        }
+        costs.push_row(near.drain(..).chain([(columns.len() + index, SINGLE)]));
+    }
+    costs.partners(columns.len())
 }
 
 /// Merges lists of the same time two by two, keeping the objects that find no partner.
@@ -150,10 +174,8 @@ fn merge(lists: &[List], settings: &Settings, calibration: &mut Calibration) -> 
 
         let polar = |objects: &[Object]| objects.iter().map(|at| Polar::of(&at.position, sensor)).collect();
         let (rows, columns): (Vec<_>, Vec<_>) = (polar(&new), polar(&objects));
-        let distance = |row: usize, column: usize| rows[row].distance(&columns[column], settings);
-        for (row, (object, partner)) in
-            new.into_iter().zip(pair_up(rows.len(), columns.len(), 2.0, distance)).enumerate()
-        {
+        let partners = nearest_neighbours(&rows, &columns, settings);
+        for (row, (object, partner)) in new.into_iter().zip(partners).enumerate() {
             let Some(partner) = partner else {
                 objects.push(object);
                 continue;

@@ -1,5 +1,8 @@
 //! The `tracker` stage: detections into the map frame, and track trees into tracks.
 
+#[cfg(test)]
+mod tests;
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame, Track, VehiclePose};
 
