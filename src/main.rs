@@ -1,1 +1,68 @@
-fn main() {}
+//! The `scanloom` program: the engine's command line, with the built-in plugins and bundled files.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use include_dir::{Dir, DirEntry, include_dir};
+use scanloom_cli::{Distribution, Failure, print};
+
+static PIPELINES: Dir = include_dir!("$CARGO_MANIFEST_DIR/pipelines");
+static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/scripts");
+
+/// Laser perception for robots and cars. Start with `scanloom run car-park`.
+#[derive(Parser)]
+#[command(name = "scanloom", version)]
+enum Command {
+    #[command(flatten)]
+    Engine(scanloom_cli::Command),
+    /// Show what a recording holds, and anything that will hurt a run
+    Info {
+        /// A CARMEN log, a ROS 1 or ROS 2 bag, or an MCAP file
+        recording: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Score a run's files against a reference
+    #[command(subcommand)]
+    Eval(scanloom_eval::Command),
+}
+
+fn main() -> ExitCode {
+    scanloom_cli::conclude(match Command::parse() {
+        Command::Engine(command) => scanloom_cli::execute(command, distribution()),
+        Command::Info { recording, json } => scanloom_recordings::info(&recording)
+            .map(|info| print(if json { format!("{:#}", info.to_json()) } else { info.to_string() }))
+            .map_err(Failure::Run),
+        Command::Eval(command) => scanloom_eval::run(command).map(print).map_err(Failure::Run),
+    })
+}
+
+fn distribution() -> Distribution {
+    Distribution {
+        plugins: vec![
+            scanloom_recordings::plugin,
+            scanloom_tables::plugin,
+            scanloom_drivers::plugin,
+            scanloom_simulator::plugin,
+            scanloom_cars::plugin,
+            scanloom_fastslam::plugin,
+            scanloom_grid::plugin,
+            scanloom_tracking::plugin,
+            scanloom_hidden::plugin,
+            scanloom_slam::plugin,
+            scanloom_outputs::plugin,
+        ],
+        files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
+        checkout: env!("CARGO_MANIFEST_DIR").into(),
+    }
+}
+
+fn files(folder: &'static Dir, prefix: &str) -> Vec<(String, &'static [u8])> {
+    let within = |entry: &'static DirEntry| match entry {
+        DirEntry::Dir(folder) => files(folder, prefix),
+        DirEntry::File(file) => vec![(format!("{prefix}{}", file.path().display()).replace('\\', "/"), file.contents())],
+    };
+    folder.entries().iter().flat_map(within).collect()
+}

@@ -1,1 +1,69 @@
-//! Cli.
+//! The Scanloom command line, over any set of plugins.
+
+mod arguments;
+mod commands;
+mod console;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Error;
+use scanloom_core::{Bundle, Catalog, Level};
+use scanloom_sdk::abi::Entry;
+
+pub use crate::arguments::Command;
+pub use crate::console::print;
+
+/// Deep enough for the most nested value that a script can build in its time.
+const STACK_BYTES: usize = 512 << 20;
+
+/// What one build of the program comes with.
+pub struct Distribution {
+    /// The linked-in plugins.
+    pub plugins: Vec<Entry>,
+    /// The bundled pipelines, scenes and scripts.
+    pub files: Bundle,
+    /// Where the SDK's source was at build time, for `new plugin`.
+    pub checkout: PathBuf,
+}
+
+/// Why a command did not succeed.
+pub enum Failure {
+    /// The run or its input failed: exit status 1.
+    Run(Error),
+    /// The command or the pipeline is wrong: exit status 2.
+    Usage(Error),
+}
+
+/// Carries out a command.
+pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failure> {
+    let work = || commands::execute(command, distribution);
+    let thread = std::thread::Builder::new().name("engine".into()).stack_size(STACK_BYTES).spawn(work);
+    thread
+        .map_err(|error| Failure::Run(error.into()))?
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Reports a failure, and gives the exit status.
+pub fn conclude(outcome: Result<(), Failure>) -> ExitCode {
+    let (error, status) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Run(error)) => (error, 1),
+        Err(Failure::Usage(error)) => (error, 2),
+    };
+    console::tell(Level::Error, &format!("{error:#}"));
+    ExitCode::from(status)
+}
+
+impl Distribution {
+    fn catalog(&self) -> anyhow::Result<Catalog> {
+        let search_path = std::env::var_os("SCANLOOM_PLUGIN_PATH").unwrap_or_default();
+        let search_path =
+            std::env::split_paths(&search_path).filter(|folder| !folder.as_os_str().is_empty()).collect();
+        // On Linux this still works after the program's file has been replaced.
+        let running = Some(PathBuf::from("/proc/self/exe")).filter(|path| path.exists());
+        let probe = vec![running.map_or_else(std::env::current_exe, Ok)?, "probe-plugin".into()];
+        Catalog::new(&self.plugins, self.files.clone(), search_path, probe)
+    }
+}

@@ -1,0 +1,113 @@
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use scanloom_sdk::abi::Entry;
+use scanloom_sdk::settings::suggest;
+
+use crate::files::{BUNDLED, Bundle, Files};
+use crate::pipeline::Pipeline;
+use crate::plugins::{Libraries, Plugin, Registry, find_library, libraries_in};
+
+/// What the user asked to run.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// A file, or the name of a bundled pipeline.
+    pub pipeline: String,
+    /// A recording, folder or URL; empty for none.
+    pub input: String,
+    /// Each is `STAGE.SETTING=VALUE` or `VARIABLE=VALUE`.
+    pub sets: Vec<String>,
+    /// Shared libraries to load.
+    pub plugins: Vec<String>,
+}
+
+/// Everything that pipelines can be made of.
+#[derive(Clone)]
+pub struct Catalog {
+    built_in: Vec<Arc<Plugin>>,
+    search_path: Vec<PathBuf>,
+    pub(crate) bundle: Rc<Bundle>,
+    pub(crate) libraries: Arc<Libraries>,
+}
+
+impl Catalog {
+    /// From the linked-in plugins and the bundled files. Every library in a folder of the search
+    /// path is loaded too. `probe_command`, given a library's path, must call [`crate::probe`].
+    pub fn new(
+        built_in: &[Entry],
+        bundle: Bundle,
+        search_path: Vec<PathBuf>,
+        probe_command: Vec<PathBuf>,
+    ) -> Result<Self> {
+        let describe = |entry: &Entry| {
+            Plugin::describe(*entry, None).map(Arc::new).context("a built-in plugin is broken")
+        };
+        let built_in = built_in.iter().map(describe).collect::<Result<_>>()?;
+        Ok(Self {
+            built_in,
+            search_path,
+            bundle: Rc::new(bundle),
+            libraries: Arc::new(Libraries::new(probe_command)),
+        })
+    }
+
+    /// The names of the bundled pipelines.
+    pub fn bundled_pipelines(&self) -> impl Iterator<Item = &str> {
+        self.bundle.keys().filter(|path| !path.contains('/')).filter_map(|path| path.strip_suffix(".yaml"))
+    }
+
+    /// A bundled file.
+    pub fn bundled_file(&self, name: &str) -> Option<&'static [u8]> {
+        self.bundle.get(name).copied()
+    }
+
+    /// Loads and checks a pipeline. Nothing runs, and no input is opened.
+    pub fn load(&self, request: &Request) -> Result<Pipeline> {
+        Pipeline::load(self, request, self.files())
+    }
+
+    /// The stages and components at hand, with these further libraries.
+    pub fn registry(&self, libraries: &[String]) -> Result<Registry> {
+        self.registry_with(&self.files(), Vec::new(), libraries)
+    }
+
+    pub(crate) fn files(&self) -> Rc<Files> {
+        Files::new(self.bundle.clone())
+    }
+
+    pub(crate) fn locate(&self, files: &Files, pipeline: &str) -> Result<PathBuf> {
+        let is_file = Path::new(pipeline).is_file();
+        if !is_file && self.bundled_pipelines().any(|name| name == pipeline) {
+            return Ok(Path::new(BUNDLED).join(format!("{pipeline}.yaml")));
+        }
+        if !is_file && Path::new(pipeline).extension().is_none() {
+            bail!(
+                "there is no file or bundled pipeline `{pipeline}`{}",
+                suggest(pipeline, self.bundled_pipelines())
+            );
+        }
+        Ok(files.resolve(Path::new(""), pipeline))
+    }
+
+    pub(crate) fn library(&self, files: &Files, folder: &Path, name: &str) -> Result<Arc<Plugin>> {
+        self.libraries.load(&find_library(files, folder, name, &self.search_path)?)
+    }
+
+    /// A plugin from a later group replaces one of the same name: built-in, search path, the
+    /// pipeline's list, the command line.
+    pub(crate) fn registry_with(
+        &self,
+        files: &Files,
+        listed: Vec<Arc<Plugin>>,
+        flagged: &[String],
+    ) -> Result<Registry> {
+        let found = libraries_in(&self.search_path);
+        found.iter().for_each(|path| files.consult(path));
+        let found = found.iter().map(|path| self.libraries.load(path)).collect::<Result<_>>()?;
+        let flagged =
+            flagged.iter().map(|name| self.library(files, Path::new(""), name)).collect::<Result<_>>()?;
+        Registry::new([self.built_in.clone(), found, listed, flagged])
+    }
+}

@@ -1,0 +1,152 @@
+//! Running a pipeline.
+
+mod cases;
+mod install;
+mod journal;
+mod outputs;
+mod pace;
+mod run;
+mod services;
+mod snapshot;
+mod stage;
+mod tick;
+mod timing;
+mod watch;
+
+use std::cell::{Ref, RefCell};
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::Result;
+use scanloom_sdk::Json;
+
+pub use self::cases::{Verdict, run_cases};
+use self::journal::Journal;
+pub use self::journal::{Level, Reload, Reporter};
+use self::outputs::Outputs;
+pub use self::pace::wake;
+pub use self::run::{Observer, RunOptions};
+pub use self::services::{Effects, Moment, Services, Workers, mix};
+use self::stage::Active;
+pub use self::timing::Timing;
+use crate::pipeline::Pipeline;
+use crate::script::State;
+use crate::world::Store;
+
+/// How to start an engine.
+pub struct Options {
+    /// The output folder.
+    pub out: PathBuf,
+    /// Without one, that of the snapshot, or else 1.
+    pub seed: Option<u64>,
+    /// How many threads stages may share work among.
+    pub threads: usize,
+    /// A snapshot to carry on from.
+    pub resume: Option<PathBuf>,
+    /// Shows a message to the user.
+    pub report: Reporter,
+}
+
+/// A pipeline at work: its world, its stages and what they have written so far.
+pub struct Engine {
+    pipeline: Rc<Pipeline>,
+    /// In the order of the pipeline's.
+    stages: Vec<Active>,
+    services: Services,
+    store: Rc<RefCell<Store>>,
+    effects: Effects,
+    outputs: Outputs,
+    journal: Journal,
+    supervisor_state: State,
+    seed: u64,
+    ticks: u64,
+    time: f64,
+    timing: Timing,
+}
+
+impl Engine {
+    /// Creates the stages, which opens their inputs.
+    pub fn new(pipeline: Pipeline, options: Options) -> Result<Self> {
+        let (resume, seed) = (options.resume.clone(), options.seed);
+        let mut engine = Self::without_stages(pipeline, options)?;
+        if let Some(snapshot) = resume {
+            engine.resume(&snapshot, seed)?;
+        }
+        engine.install(engine.pipeline.clone())?;
+        Ok(engine)
+    }
+
+    fn without_stages(pipeline: Pipeline, options: Options) -> Result<Self> {
+        Ok(Self {
+            services: Services::new(
+                &pipeline.files,
+                &pipeline.registry,
+                Arc::new(Workers::new(options.threads)),
+            ),
+            pipeline: Rc::new(pipeline),
+            stages: Vec::new(),
+            store: Rc::new(RefCell::new(Store::new())),
+            effects: Effects::default(),
+            outputs: Outputs::new(options.out)?,
+            journal: Journal::new(options.report),
+            supervisor_state: State::new(),
+            seed: options.seed.unwrap_or(1),
+            ticks: 0,
+            time: 0.0,
+            timing: Timing::default(),
+        })
+    }
+
+    /// The pipeline as it now runs.
+    pub fn pipeline(&self) -> &Pipeline {
+        &self.pipeline
+    }
+
+    /// The world.
+    pub fn store(&self) -> Ref<'_, Store> {
+        self.store.borrow()
+    }
+
+    /// The number of ticks that have ended, counting those before a snapshot.
+    pub fn ticks(&self) -> u64 {
+        self.ticks
+    }
+
+    /// The latest frame's stamp.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The share of the input read so far, if a source knows it.
+    pub fn progress(&self) -> Option<f64> {
+        self.stages.iter().filter_map(|stage| stage.progress).reduce(f64::min)
+    }
+
+    /// Each stage's timing, in the pipeline's order.
+    pub fn timings(&self) -> impl Iterator<Item = &Timing> {
+        self.stages.iter().map(|stage| &stage.timing)
+    }
+
+    /// Every warning so far.
+    pub fn warnings(&self) -> &[String] {
+        &self.journal.warnings
+    }
+
+    /// Every reload so far, accepted or not.
+    pub fn reloads(&self) -> &[Reload] {
+        &self.journal.reloads
+    }
+
+    /// Changes some of a stage's settings, with all the checks of a reload, and notes it as one.
+    pub fn retune(&mut self, stage: &str, settings: Json, by: &str) -> Result<()> {
+        let mut edits = self.pipeline.edits.clone();
+        edits.tune(stage, settings);
+        self.reload(by, |pipeline| pipeline.edited(edits))
+    }
+
+    /// Sets the whole content of an output file, in the name of `writer`.
+    pub fn write_output(&mut self, writer: &str, name: &str, bytes: &[u8]) -> Result<()> {
+        self.outputs.write(writer, name, bytes, false)
+    }
+}

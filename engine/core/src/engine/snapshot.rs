@@ -1,0 +1,278 @@
+//! Saving a run between two ticks, and carrying on from there. `docs/snapshots.md` has the format.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use scanloom_sdk::manifest::Schema;
+use scanloom_sdk::reflect::{Decoder, Encoder, Layout};
+use serde::{Deserialize, Serialize};
+
+use super::Engine;
+use super::install::continues;
+use super::stage::{Active, Body, input_of};
+use crate::files::write_atomically;
+use crate::pipeline::Edits;
+use crate::script;
+use crate::world::Store;
+
+const MAGIC: &[u8; 8] = b"SCANLOOM";
+const VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    seed: u64,
+    ticks: u64,
+    time: f64,
+    last_id: u64,
+    warnings: Vec<String>,
+    edits: Edits,
+    components: Vec<Schema>,
+    tables: Vec<Table>,
+    stages: Vec<SavedStage>,
+    files: Vec<SavedFile>,
+}
+
+/// Entities that follow each other and are alike.
+#[derive(PartialEq, Serialize, Deserialize)]
+struct Table {
+    owner: String,
+    contributors: Vec<String>,
+    components: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedStage {
+    name: String,
+    kind: String,
+    input: String,
+    productive: bool,
+    has_state: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedFile {
+    name: String,
+    writer: Option<String>,
+}
+
+impl Engine {
+    pub(super) fn save(&mut self, path: &Path) -> Result<()> {
+        let states = self
+            .stages
+            .iter_mut()
+            .map(|stage| stage.save(&self.services).with_context(|| format!("cannot save `{}`", stage.name)));
+        let states = states.collect::<Result<Vec<_>>>()?;
+        let (tables, components, entities) = encode_world(&self.store.borrow());
+        let stage = |(stage, state): (&Active, &Option<_>)| {
+            let Active { name, kind, input, productive, .. } = stage;
+            SavedStage {
+                name: name.clone(),
+                kind: kind.clone(),
+                input: input.clone(),
+                productive: *productive,
+                has_state: state.is_some(),
+            }
+        };
+        let header = serde_json::to_vec(&Header {
+            seed: self.seed,
+            ticks: self.ticks,
+            time: self.time,
+            last_id: self.effects.last_id,
+            warnings: self.journal.warnings.clone(),
+            edits: self.pipeline.edits.clone(),
+            components,
+            tables,
+            stages: self.stages.iter().zip(&states).map(stage).collect(),
+            files: self
+                .outputs
+                .files
+                .iter()
+                .map(|(name, file)| SavedFile { name: name.clone(), writer: file.writer.clone() })
+                .collect(),
+        })?;
+        let sections = [header, entities, script::save_state(&self.supervisor_state)];
+
+        write_atomically(path, |file| {
+            let mut target = flate2::CrcWriter::new(BufWriter::new(file));
+            target.write_all(MAGIC)?;
+            target.write_all(&VERSION.to_le_bytes())?;
+            for section in sections.iter().chain(states.iter().flatten()) {
+                target.write_all(&(section.len() as u64).to_le_bytes())?;
+                target.write_all(section)?;
+            }
+            for file in self.outputs.files.values_mut() {
+                target.write_all(&file.len.to_le_bytes())?;
+                file.copy_to(&mut target)?;
+            }
+            target.write_all(&target.crc().sum().to_le_bytes())?;
+            Ok(target.flush()?)
+        })
+    }
+
+    /// Leaves the saved stages parked, for `install` to bring to life.
+    pub(super) fn resume(&mut self, path: &Path, seed: Option<u64>) -> Result<()> {
+        let mut restore = || {
+            ensure!(std::fs::metadata(path)?.is_file(), "it is not a file");
+            self.restore(Sections::checked(&std::fs::read(path)?)?, seed)
+        };
+        restore().with_context(|| format!("cannot resume from {}", path.display()))
+    }
+
+    fn restore(&mut self, mut sections: Sections, seed: Option<u64>) -> Result<()> {
+        let header: Header = serde_json::from_slice(sections.next()?).context("its header is not valid")?;
+        let entities = sections.next()?;
+        self.supervisor_state = script::load_state(sections.next()?)?;
+        (self.seed, self.ticks, self.time, self.effects.last_id) =
+            (seed.unwrap_or(header.seed), header.ticks, header.time, header.last_id);
+        self.journal.warnings.clone_from(&header.warnings);
+
+        let mut store = self.store.borrow_mut();
+        for saved in &header.stages {
+            let state = saved.has_state.then(|| sections.next().map(<[u8]>::to_vec)).transpose()?;
+            let stage = Active::new(&saved.name, &saved.kind, Body::Parked(state), &mut store);
+            self.stages.push(Active { input: saved.input.clone(), productive: saved.productive, ..stage });
+        }
+        drop(store);
+        let same_input = self.choose_stages(&header);
+        for SavedFile { name, writer } in &header.files {
+            let content = sections.next()?;
+            if same_input
+                && writer.as_ref().is_none_or(|writer| self.stages.iter().any(|stage| stage.name == *writer))
+            {
+                self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, true)?;
+            }
+        }
+        self.outputs.disown("");
+        self.decode_world(&header, entities)?;
+
+        let mut edits = header.edits;
+        edits.retain(|name| self.stages.iter().any(|stage| stage.name == name));
+        if edits != Edits::default() {
+            self.pipeline =
+                Rc::new(self.pipeline.edited(edits).context("its changes to the pipeline no longer fit")?);
+        }
+        Ok(())
+    }
+
+    /// Keeps the saved stages that the pipeline continues, and says whether it reads the same input.
+    /// If not, the sources start afresh, and so do the output files and the stages that write them.
+    fn choose_stages(&mut self, header: &Header) -> bool {
+        let plans = self.pipeline.stages();
+        let reads_on =
+            |plan| self.stages.iter().any(|stage| continues(stage, plan) && stage.input == input_of(plan));
+        let same_input = plans.iter().filter(|plan| plan.enabled && plan.is_source()).all(reads_on);
+        if !same_input {
+            self.journal.warnings.clear();
+            self.journal
+                .tell(super::Level::Info, "the input is not the snapshot's, so it is read from its start");
+        }
+        let (kept, left): (Vec<_>, Vec<_>) =
+            self.stages.drain(..).partition(|stage| plans.iter().any(|plan| continues(stage, plan)));
+        if !left.is_empty() {
+            let names: Vec<_> = left.iter().map(|stage| &*stage.name).collect();
+            self.journal.tell(
+                super::Level::Info,
+                &format!("this pipeline does not continue the snapshot's {}", names.join(", ")),
+            );
+        }
+        let starts_afresh = |stage: &Active| {
+            let writes = header.files.iter().any(|file| file.writer.as_ref() == Some(&stage.name));
+            !same_input && (writes || plans.iter().any(|plan| plan.name == stage.name && plan.is_source()))
+        };
+        self.stages = kept.into_iter().filter(|stage| !starts_afresh(stage)).collect();
+        same_input
+    }
+
+    fn decode_world(&self, header: &Header, bytes: &[u8]) -> Result<()> {
+        let (registry, mut store) = (&self.pipeline.registry, self.store.borrow_mut());
+        let migration = store.prepare(registry)?;
+        store.adopt(migration);
+        let layouts = header
+            .components
+            .iter()
+            .map(|schema| Ok((schema, Arc::new(Layout::of(schema)?))))
+            .collect::<Result<Vec<_>>>()?;
+        let mut decoder = Decoder::new(bytes);
+        while !decoder.is_done() {
+            let (table, id) = (decoder.number()?, decoder.number()?);
+            let table = header.tables.get(table as usize).context("an entity has no table")?;
+            let wanted = self.stages.iter().any(|stage| stage.name == table.owner);
+            let mut components = Vec::new();
+            for name in &table.components {
+                let (schema, layout) = layouts
+                    .iter()
+                    .find(|(schema, _)| schema.name == *name)
+                    .context("a component has no schema")?;
+                let value = decoder.value(layout)?;
+                if wanted {
+                    let current = registry.component(name).context("a plugin is missing")?;
+                    let value = Store::migrated(value.get(), schema.version, current)?;
+                    components.extend(store.kind(name).map(|kind| (kind, value)));
+                }
+            }
+            if wanted {
+                ensure!(id <= header.last_id && !store.contains(id), "the entity id {id} is not valid");
+                let (owner, contributors): (_, Vec<_>) = (
+                    store.owner(&table.owner),
+                    table.contributors.iter().map(|name| store.owner(name)).collect(),
+                );
+                store.restore(id, owner, &contributors, components);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Each entity is its table's number, its id and its components.
+fn encode_world(store: &Store) -> (Vec<Table>, Vec<Schema>, Vec<u8>) {
+    let (mut tables, mut encoder) = (Vec::new(), Encoder::default());
+    for entity in store.entities() {
+        let table = Table {
+            owner: entity.owner().into(),
+            contributors: entity.contributors().map(String::from).collect(),
+            components: entity.components().map(|(name, _)| name.into()).collect(),
+        };
+        if tables.last() != Some(&table) {
+            tables.push(table);
+        }
+        encoder.number(tables.len() as u64 - 1);
+        encoder.number(entity.id());
+        entity.components().for_each(|(_, value)| encoder.value(value));
+    }
+    let used = store
+        .component_names()
+        .filter(|name| tables.iter().any(|table| table.components.iter().any(|used| used == name)));
+    let schemas = used.filter_map(|name| store.kind(name)).map(|kind| store.schema(kind).clone()).collect();
+    (tables, schemas, encoder.into_bytes())
+}
+
+/// The parts of a snapshot, each after its length.
+struct Sections<'a>(&'a [u8]);
+
+impl<'a> Sections<'a> {
+    fn checked(file: &'a [u8]) -> Result<Self> {
+        let Some(rest) = file.strip_prefix(MAGIC) else { bail!("it is not a Scanloom snapshot") };
+        let (version, rest) = rest.split_first_chunk().context("it is cut off")?;
+        let version = u32::from_le_bytes(*version);
+        ensure!(
+            version == VERSION,
+            "it has format version {version}, and this program reads version {VERSION}"
+        );
+        let (sections, checksum) = rest.split_last_chunk().context("it is cut off")?;
+        let intact = crc32fast::hash(&file[..file.len() - checksum.len()]) == u32::from_le_bytes(*checksum);
+        ensure!(intact, "it is damaged or cut off: its checksum does not match");
+        Ok(Self(sections))
+    }
+
+    fn next(&mut self) -> Result<&'a [u8]> {
+        let (len, rest) = self.0.split_first_chunk().context("a section is missing")?;
+        let (section, rest) = rest
+            .split_at_checked(usize::try_from(u64::from_le_bytes(*len))?)
+            .context("a section is cut off")?;
+        self.0 = rest;
+        Ok(section)
+    }
+}

@@ -1,0 +1,198 @@
+//! The one place that finds, reads and decodes pipelines, scenes and scripts.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+use std::rc::Rc;
+use std::time::SystemTime;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use tempfile::NamedTempFile;
+
+/// The folder that bundled files seem to be in.
+pub const BUNDLED: &str = "bundled:";
+const MAX_TEXT_BYTES: u64 = 4 << 20;
+const MAX_DATA_BYTES: u64 = 256 << 20;
+
+/// The files built into the program, by their path with `/` between its parts.
+pub type Bundle = BTreeMap<String, &'static [u8]>;
+
+/// A text that settings came from.
+#[derive(Debug)]
+pub struct Source {
+    /// A path, or the command-line flag.
+    pub name: String,
+    /// What paths in it are relative to.
+    pub folder: PathBuf,
+    pub text: String,
+}
+
+impl Source {
+    /// Something typed or computed, whose paths are relative to the working folder.
+    pub fn named(name: impl Into<String>) -> Rc<Self> {
+        Rc::new(Self { name: name.into(), folder: PathBuf::new(), text: String::new() })
+    }
+
+    /// A message with its place, and the line itself. Lines and columns count from 1.
+    pub fn error(&self, position: Option<(usize, usize)>, message: impl std::fmt::Display) -> anyhow::Error {
+        const WIDEST_QUOTE: usize = 200;
+        let Some((line, column)) = position else { return anyhow!("{}: {message}", self.name) };
+        let quoted = self.text.lines().nth(line.saturating_sub(1)).filter(|text| text.len() <= WIDEST_QUOTE);
+        let quote = quoted.map_or(String::new(), |text| {
+            format!(
+                "\n{line:>5} | {}\n      | {:>2$}",
+                text.replace('\t', " "),
+                "^",
+                column.min(WIDEST_QUOTE)
+            )
+        });
+        anyhow!("{}:{line}:{column}: {message}{quote}", self.name)
+    }
+}
+
+/// Changes whenever a file does. None while it is missing or empty, as it is in mid-save.
+pub type Signature = Option<(u64, Option<SystemTime>)>;
+
+pub fn signature(path: &Path) -> Signature {
+    fs::metadata(path).ok().filter(|found| found.len() > 0).map(|found| (found.len(), found.modified().ok()))
+}
+
+/// Reads each file of one load once, and remembers it for watching.
+pub struct Files {
+    bundle: Rc<Bundle>,
+    sources: RefCell<BTreeMap<PathBuf, Rc<Source>>>,
+    consulted: RefCell<BTreeMap<PathBuf, Signature>>,
+}
+
+impl Files {
+    pub fn new(bundle: Rc<Bundle>) -> Rc<Self> {
+        Rc::new(Self { bundle, sources: RefCell::default(), consulted: RefCell::default() })
+    }
+
+    /// The file of that name in a folder, or else the bundled one.
+    pub fn resolve(&self, folder: &Path, name: &str) -> PathBuf {
+        let beside = if name.starts_with(BUNDLED) { name.into() } else { folder.join(name) };
+        let bundled = Path::new(BUNDLED).join(name);
+        // The name comes from the user or a pipeline that was copied out of the bundle.
+        let missing =
+            if beside.starts_with(BUNDLED) { self.bundled(&beside).is_none() } else { !beside.exists() };
+        let path = if missing && self.bundled(&bundled).is_some() { bundled } else { beside };
+        match bundle_key(&path) {
+            Some(key) if self.bundle.contains_key(&key) => Path::new(BUNDLED).join(key),
+            Some(_) => name.into(),
+            None => path,
+        }
+    }
+
+    fn bundled(&self, path: &Path) -> Option<&'static [u8]> {
+        self.bundle.get(&bundle_key(path)?).copied()
+    }
+
+    /// Has `--watch` follow a file from how it is now.
+    pub fn consult(&self, path: &Path) {
+        if !path.starts_with(BUNDLED) {
+            self.consulted.borrow_mut().entry(path.into()).or_insert_with(|| signature(path));
+        }
+    }
+
+    pub fn consulted(&self) -> BTreeMap<PathBuf, Signature> {
+        self.consulted.borrow().clone()
+    }
+
+    /// The bundled files that were read, by their name in the bundle.
+    pub fn bundled_sources(&self) -> Vec<String> {
+        self.sources.borrow().keys().filter_map(|path| bundle_key(path)).collect()
+    }
+
+    pub fn bytes(&self, path: &Path) -> Result<Vec<u8>> {
+        self.read(path, MAX_DATA_BYTES)
+    }
+
+    pub fn text(&self, path: &Path) -> Result<Rc<Source>> {
+        if let Some(source) = self.sources.borrow().get(path) {
+            return Ok(source.clone());
+        }
+        self.consult(path);
+        let name = path.display().to_string();
+        let text = decode(&self.read(path, MAX_TEXT_BYTES)?).with_context(|| name.clone())?;
+        let source = Rc::new(Source { name, folder: path.parent().unwrap_or(path).into(), text });
+        self.sources.borrow_mut().insert(path.into(), source.clone());
+        Ok(source)
+    }
+
+    fn read(&self, path: &Path, limit: u64) -> Result<Vec<u8>> {
+        if let Some(bytes) = self.bundled(path) {
+            return Ok(bytes.to_vec());
+        }
+        let (mut bytes, context) = (Vec::new(), || format!("cannot read {}", path.display()));
+        ensure!(fs::metadata(path).with_context(context)?.is_file(), "{}: it is not a file", context());
+        File::open(path)
+            .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+            .with_context(context)?;
+        ensure!(
+            bytes.len() as u64 <= limit,
+            "{}: it is larger than the limit of {} MiB",
+            context(),
+            limit >> 20
+        );
+        Ok(bytes)
+    }
+}
+
+fn bundle_key(path: &Path) -> Option<String> {
+    let mut parts = Vec::new();
+    for part in path.strip_prefix(BUNDLED).ok()?.components() {
+        match part {
+            Component::Normal(name) => parts.push(name.to_str()?),
+            Component::ParentDir => drop(parts.pop()),
+            _ => {}
+        }
+    }
+    Some(parts.join("/"))
+}
+
+/// Text as editors save it: UTF-8 or UTF-16, with or without a mark, with any line ending.
+fn decode(bytes: &[u8]) -> Result<String> {
+    let wide = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<_> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+        String::from_utf16(&units).context("it starts as UTF-16 but is not; save it as UTF-8")
+    };
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => wide(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => wide(u16::from_be_bytes)?,
+        _ => match std::str::from_utf8(bytes) {
+            Ok(text) => text.into(),
+            Err(error) => {
+                let line = bytes[..error.valid_up_to()].iter().filter(|byte| **byte == b'\n').count() + 1;
+                bail!("line {line} is not UTF-8; save the file as UTF-8");
+            }
+        },
+    };
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// A hidden file beside `path`, to be filled and then renamed to it.
+pub fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    builder.prefix(".scanloom-").tempfile_in(folder_of(path))
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Writes a file whole or not at all, and waits until it is on the disk.
+pub fn write_atomically(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
+    let write = || -> Result<()> {
+        let mut draft = draft_beside(path)?;
+        fill(draft.as_file_mut())?;
+        draft.as_file().sync_all()?;
+        draft.persist(path).map_err(|failure| failure.error)?;
+        Ok(())
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}

@@ -1,0 +1,145 @@
+//! From files and flags to a checked plan, in three steps: `outline` gathers what was written,
+//! `settings` fits it to each stage's schema, and `wiring` connects the ports.
+
+mod edits;
+mod node;
+mod outline;
+mod plan;
+mod schema;
+mod settings;
+mod variables;
+mod wiring;
+mod yaml;
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use scanloom_sdk::Json;
+
+pub use self::edits::Edits;
+pub use self::node::{Node, Origin};
+use self::outline::Outline;
+pub use self::plan::{Code, Planned};
+pub use self::schema::pipeline_schema;
+pub use self::variables::Variables;
+pub use self::wiring::Wire;
+use crate::catalog::{Catalog, Request};
+use crate::files::Files;
+use crate::plugins::Registry;
+use crate::script::{Purpose, Script};
+
+/// A pipeline that has passed every check.
+pub struct Pipeline {
+    stages: Vec<Planned>,
+    outline: Rc<Outline>,
+    pub(crate) registry: Rc<Registry>,
+    pub(crate) files: Rc<Files>,
+    pub(crate) supervisor: Option<Rc<Script>>,
+    /// What a supervisor or viewer has changed on top of the files.
+    pub(crate) edits: Edits,
+    pub(crate) catalog: Catalog,
+    pub(crate) request: Request,
+}
+
+impl Pipeline {
+    pub(crate) fn load(catalog: &Catalog, request: &Request, files: Rc<Files>) -> Result<Self> {
+        let outline = Rc::new(Outline::load(&files, &catalog.locate(&files, &request.pipeline)?, request)?);
+        let library = |name: &Node| {
+            catalog.library(&files, name.folder(), name.text()?).map_err(|error| name.blame(&error))
+        };
+        let listed = outline.plugins.iter().map(library).collect::<Result<_>>()?;
+        let registry = Rc::new(catalog.registry_with(&files, listed, &request.plugins)?);
+        let supervisor = outline.supervisor.as_ref().map(|name| {
+            let source = files.text(&name.path(&files)?).map_err(|error| name.blame(&error))?;
+            Script::compile(&source, Purpose::Supervisor, &files, &registry).map(Rc::new)
+        });
+        let (supervisor, edits) = (supervisor.transpose()?, Edits::default());
+        let stages = plan::plan(&outline, &edits, &files, &registry)?;
+        Ok(Self {
+            stages,
+            outline,
+            registry,
+            files,
+            supervisor,
+            edits,
+            catalog: catalog.clone(),
+            request: request.clone(),
+        })
+    }
+
+    /// The same files with other edits on top, checked anew.
+    pub(crate) fn edited(&self, edits: Edits) -> Result<Self> {
+        Ok(Self {
+            stages: plan::plan(&self.outline, &edits, &self.files, &self.registry)?,
+            outline: self.outline.clone(),
+            registry: self.registry.clone(),
+            files: self.files.clone(),
+            supervisor: self.supervisor.clone(),
+            edits,
+            catalog: self.catalog.clone(),
+            request: self.request.clone(),
+        })
+    }
+
+    /// Carries the edits over from before a reload, except where the files now say something new.
+    pub(crate) fn inheriting(self, old: &Self) -> Result<Self> {
+        let written = |pipeline: &Self, stage: &str| -> Option<Vec<Json>> {
+            Some(pipeline.outline.stage(stage)?.layers.iter().map(Node::to_json).collect())
+        };
+        let mut edits = old.edits.clone();
+        edits.retain(|stage| self.outline.stage(stage).is_some());
+        edits.settings.retain(|stage, _| written(&self, stage) == written(old, stage));
+        if edits == Edits::default() { Ok(self) } else { self.edited(edits) }
+    }
+
+    /// The file or bundled name that it was asked for by.
+    pub fn name(&self) -> &str {
+        &self.request.pipeline
+    }
+
+    /// What it says that it does.
+    pub fn description(&self) -> &str {
+        &self.outline.description
+    }
+
+    /// Its stages in the order that they run, disabled ones included.
+    pub fn stages(&self) -> &[Planned] {
+        &self.stages
+    }
+
+    /// Every stage and component that it could use.
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    /// The bundled files that it was made from.
+    pub fn bundled_files(&self) -> Vec<String> {
+        self.files.bundled_sources()
+    }
+
+    /// Whether an INPUT makes any difference to it.
+    pub fn takes_input(&self) -> bool {
+        self.outline.takes_input
+    }
+
+    /// Checks what only matters to a real run: that there is a source, and INPUT if and only if
+    /// one is used.
+    pub fn check_runnable(&self) -> Result<()> {
+        if let Some(origin) = &self.outline.missing_input {
+            return Err(origin.error("this needs an INPUT: scanloom run PIPELINE INPUT"));
+        }
+        let name = self.name();
+        anyhow::ensure!(self.takes_input() || self.request.input.is_empty(), "{name} takes no INPUT");
+        let has_source = self.stages.iter().any(|stage| stage.enabled && stage.is_source());
+        anyhow::ensure!(has_source, "{name} has no source stage, so nothing would ever run");
+        Ok(())
+    }
+
+    pub(crate) fn skips_failed_ticks(&self) -> bool {
+        self.outline.skip_failed_ticks
+    }
+
+    pub(crate) fn cases(&self) -> &[Node] {
+        &self.outline.cases
+    }
+}

@@ -1,0 +1,197 @@
+//! Values that remember where they were written.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use anyhow::{Error, Result};
+use scanloom_sdk::Json;
+use scanloom_sdk::settings::{Problem, Step, suggest};
+
+use super::yaml;
+use crate::files::{Files, Source};
+
+/// Where a value was written.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub source: Rc<Source>,
+    place: Place,
+}
+
+#[derive(Clone, Debug)]
+enum Place {
+    /// The way through a YAML file, turned into a line and column only for an error.
+    Path(Vec<Step>),
+    Position(Option<(usize, usize)>),
+}
+
+impl Origin {
+    pub fn at(source: &Rc<Source>, position: Option<(usize, usize)>) -> Self {
+        Self { source: source.clone(), place: Place::Position(position) }
+    }
+
+    pub(super) fn yaml_root(source: &Rc<Source>) -> Self {
+        Self { source: source.clone(), place: Place::Path(Vec::new()) }
+    }
+
+    pub(super) fn child(&self, step: Step) -> Self {
+        let mut child = self.clone();
+        if let Place::Path(path) = &mut child.place {
+            path.push(step);
+        }
+        child
+    }
+
+    /// The line and column of the value, or of its key.
+    pub fn position(&self, of_key: bool) -> Option<(usize, usize)> {
+        match &self.place {
+            Place::Path(path) => yaml::locate(&self.source.text, path, of_key),
+            Place::Position(position) => *position,
+        }
+    }
+
+    pub fn error(&self, message: impl Display) -> Error {
+        self.source.error(self.position(false), message)
+    }
+
+    pub fn key_error(&self, message: impl Display) -> Error {
+        self.source.error(self.position(true), message)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub content: Content,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub enum Content {
+    Scalar(Json),
+    List(Vec<Node>),
+    Map(Vec<(String, Node)>),
+}
+
+impl Node {
+    pub fn parse(source: &Rc<Source>) -> Result<Self> {
+        yaml::parse(source)
+    }
+
+    /// A value whose parts all come from one place.
+    pub fn from_json(json: &Json, origin: &Origin) -> Self {
+        let content = match json {
+            Json::Array(items) => {
+                Content::List(items.iter().map(|item| Self::from_json(item, origin)).collect())
+            }
+            Json::Object(fields) => Content::Map(
+                fields.iter().map(|(key, item)| (key.clone(), Self::from_json(item, origin))).collect(),
+            ),
+            scalar => Content::Scalar(scalar.clone()),
+        };
+        Self { content, origin: origin.clone() }
+    }
+
+    pub fn map(entries: Vec<(String, Self)>, origin: &Origin) -> Self {
+        Self { content: Content::Map(entries), origin: origin.clone() }
+    }
+
+    pub fn list(items: Vec<Self>, origin: &Origin) -> Self {
+        Self { content: Content::List(items), origin: origin.clone() }
+    }
+
+    pub fn to_json(&self) -> Json {
+        match &self.content {
+            Content::Scalar(value) => value.clone(),
+            Content::List(items) => items.iter().map(Self::to_json).collect(),
+            Content::Map(entries) => {
+                Json::Object(entries.iter().map(|(key, node)| (key.clone(), node.to_json())).collect())
+            }
+        }
+    }
+
+    pub fn error(&self, message: impl Display) -> Error {
+        self.origin.error(message)
+    }
+
+    /// Gives this value's place to an error that it led to.
+    pub fn blame(&self, error: &Error) -> Error {
+        self.error(format_args!("{error:#}"))
+    }
+
+    /// Gives a schema's complaint about this value the place of the offending part.
+    pub fn explain(&self, problem: &Problem, context: &str) -> Error {
+        let (mut node, mut names) = (self, Vec::new());
+        for step in &problem.path {
+            let (name, child) = match (step, &node.content) {
+                (Step::Key(key), _) => (key.clone(), node.get(key)),
+                (Step::Index(index), Content::List(items)) => (index.to_string(), items.get(*index)),
+                (Step::Index(index), _) => (index.to_string(), None),
+            };
+            names.push(name);
+            node = child.unwrap_or(node);
+        }
+        names.truncate(names.len() - usize::from(problem.at_key));
+        let subject = std::iter::once(context.to_owned()).chain(names).collect::<Vec<_>>().join(".");
+        node.origin
+            .source
+            .error(node.origin.position(problem.at_key), format_args!("{subject}: {}", problem.message))
+    }
+
+    pub fn is_null(&self) -> bool {
+        matches!(self.content, Content::Scalar(Json::Null))
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let Content::Map(entries) = &self.content else { return None };
+        entries.iter().find(|(name, _)| name == key).map(|(_, node)| node)
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        if let Content::Scalar(Json::String(text)) = &self.content { Some(text) } else { None }
+    }
+
+    pub fn text(&self) -> Result<&str> {
+        self.as_text().ok_or_else(|| self.error("expected text"))
+    }
+
+    pub fn flag(&self) -> Result<bool> {
+        self.to_json().as_bool().ok_or_else(|| self.error("expected true or false"))
+    }
+
+    /// The folder that a path written here is relative to.
+    pub fn folder(&self) -> &Path {
+        &self.origin.source.folder
+    }
+
+    pub fn path(&self, files: &Files) -> Result<PathBuf> {
+        Ok(files.resolve(self.folder(), self.text()?))
+    }
+
+    /// The items of a list. Nothing counts as none, and anything else as one.
+    pub fn items(&self) -> &[Self] {
+        match &self.content {
+            Content::List(items) => items,
+            Content::Scalar(Json::Null) => &[],
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// The entries of a map. Nothing counts as none.
+    pub fn entries(&self) -> Result<&[(String, Self)]> {
+        match &self.content {
+            Content::Map(entries) => Ok(entries),
+            Content::Scalar(Json::Null) => Ok(&[]),
+            _ => Err(self.error("expected a map, such as `{ name: value }`")),
+        }
+    }
+
+    /// Refuses a map with keys other than these.
+    pub fn check_keys(&self, known: &[&str]) -> Result<()> {
+        match self.entries()?.iter().find(|(key, _)| !known.contains(&key.as_str())) {
+            Some((key, node)) => Err(node
+                .origin
+                .key_error(format_args!("unknown key `{key}`{}", suggest(key, known.iter().copied())))),
+            None => Ok(()),
+        }
+    }
+}

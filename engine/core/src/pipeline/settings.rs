@@ -1,0 +1,94 @@
+//! A stage's layers of settings, merged and fitted to its schema.
+
+use anyhow::Result;
+use scanloom_sdk::settings::{check, fill_defaults};
+use scanloom_sdk::{Json, json};
+
+use super::node::{Content, Node};
+use super::outline::Draft;
+use crate::files::Files;
+
+/// The checked settings with their defaults, and the same as written.
+pub fn resolve(draft: &Draft, first: Option<Node>, schema: &Json, files: &Files) -> Result<(Json, Node)> {
+    let none = json!({ "type": "object", "additionalProperties": false });
+    let schema = if schema.is_null() { &none } else { schema };
+    let mut merged = Node::map(Vec::new(), &draft.origin);
+    for layer in first.iter().chain(&draft.layers) {
+        merge(&mut merged, layer, schema, files)?;
+    }
+    let mut settings = merged.to_json();
+    check(schema, &settings).map_err(|problem| merged.explain(&problem, &draft.name))?;
+    fill_defaults(schema, &mut settings);
+    Ok((settings, merged))
+}
+
+fn property<'a>(schema: &'a Json, key: &str) -> &'a Json {
+    schema["properties"].get(key).unwrap_or(&schema["additionalProperties"])
+}
+
+/// Maps merge key by key, and a map with numbers for keys reaches into a list. Anything else,
+/// a file included, replaces what was there.
+fn merge(old: &mut Node, new: &Node, schema: &Json, files: &Files) -> Result<()> {
+    match (&mut old.content, &new.content) {
+        (Content::Map(entries), Content::Map(changes)) => {
+            for (key, change) in changes {
+                match entries.iter_mut().find(|(name, _)| name == key) {
+                    Some((_, entry)) => merge(entry, change, property(schema, key), files)?,
+                    None => entries.push((key.clone(), fit(change, property(schema, key), files)?)),
+                }
+            }
+        }
+        (Content::List(items), Content::Map(changes)) => {
+            for (key, change) in changes {
+                let len = items.len();
+                let item = key.parse().ok().and_then(|index: usize| items.get_mut(index));
+                let item = item.ok_or_else(|| {
+                    change.error(format_args!("there is no item `{key}` in this list of {len}"))
+                })?;
+                merge(item, change, &schema["items"], files)?;
+            }
+        }
+        _ => *old = fit(new, schema, files)?,
+    }
+    Ok(())
+}
+
+/// Reads the files that stand for groups of settings, resolves paths, and makes the conversions
+/// that cannot be wrong.
+fn fit(node: &Node, schema: &Json, files: &Files) -> Result<Node> {
+    let content = match (&node.content, schema["type"].as_str()) {
+        (Content::Scalar(Json::String(name)), Some("object")) if is_yaml(name) => {
+            let source = files.text(&node.path(files)?).map_err(|error| node.blame(&error))?;
+            let inner = Node::parse(&source)?;
+            inner.entries()?;
+            return fit(&inner, schema, files);
+        }
+        (Content::Scalar(Json::String(name)), _) if schema["format"] == "path" && !name.is_empty() => {
+            Content::Scalar(node.path(files)?.to_string_lossy().into())
+        }
+        (Content::Scalar(Json::Number(number)), Some("string")) => {
+            return fit(&Node::from_json(&number.to_string().into(), &node.origin), schema, files);
+        }
+        (Content::Scalar(Json::Number(number)), Some("integer")) if number.is_f64() => {
+            let whole = number.as_f64().filter(|value| value.fract() == 0.0 && value.abs() < 1e15);
+            Content::Scalar(whole.map_or(number.clone().into(), |value| (value as i64).into()))
+        }
+        (Content::Scalar(Json::String(_)), Some("array")) if schema["items"]["type"] == "string" => {
+            Content::List(vec![fit(node, &schema["items"], files)?])
+        }
+        (Content::Scalar(_), _) => node.content.clone(),
+        (Content::List(items), _) => {
+            Content::List(items.iter().map(|item| fit(item, &schema["items"], files)).collect::<Result<_>>()?)
+        }
+        (Content::Map(entries), _) => {
+            let entry =
+                |(key, node): &(String, Node)| Ok((key.clone(), fit(node, property(schema, key), files)?));
+            Content::Map(entries.iter().map(entry).collect::<Result<_>>()?)
+        }
+    };
+    Ok(Node { content, origin: node.origin.clone() })
+}
+
+fn is_yaml(name: &str) -> bool {
+    [".yaml", ".yml"].iter().any(|ending| name.to_lowercase().ends_with(ending))
+}

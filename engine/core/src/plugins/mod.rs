@@ -1,0 +1,15 @@
+//! Plugins from the host's side: loading them, and calling their stages.
+
+// This is the plugin boundary.
+#![allow(unsafe_code)]
+
+mod host;
+mod instance;
+mod library;
+mod plugin;
+mod registry;
+
+pub use instance::{Instance, StageConfig};
+pub use library::{Libraries, find_library, libraries_in, probe};
+pub use plugin::{NativeStage, Plugin, check_aliasing};
+pub use registry::Registry;

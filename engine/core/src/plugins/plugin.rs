@@ -1,0 +1,132 @@
+use std::mem::offset_of;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use scanloom_sdk::abi;
+use scanloom_sdk::manifest::{Access, Manifest, PortInfo, Schema, StageInfo};
+use scanloom_sdk::reflect::{Layout, Value};
+
+/// A plugin whose description has been read and checked. Its code is never unloaded.
+pub struct Plugin {
+    pub name: String,
+    /// None if it is built in.
+    pub file: Option<PathBuf>,
+    pub components: Vec<(Schema, Arc<Layout>)>,
+    pub stages: Vec<Arc<NativeStage>>,
+}
+
+/// One kind of stage in a plugin.
+pub struct NativeStage {
+    pub info: StageInfo,
+    pub(super) functions: abi::Stage,
+}
+
+impl Plugin {
+    pub fn describe(entry: abi::Entry, file: Option<&Path>) -> Result<Self> {
+        let plugin = entry();
+        ensure!(!plugin.is_null(), "its entry point returned nothing");
+        // SAFETY: every version of the ABI starts with these two fields.
+        let (size, version) = unsafe { ((*plugin).size, (*plugin).abi_version) };
+        let ours = abi::ABI_VERSION;
+        ensure!(
+            version == ours,
+            "it was built for ABI version {version}, but this program has version {ours}"
+        );
+        ensure!(size >= size_of::<abi::Plugin>(), "its description is only {size} bytes long");
+        // SAFETY: the description is whole, and lasts as long as the process.
+        let (plugin, manifest) = unsafe { (&*plugin, (*plugin).manifest.as_slice()) };
+        let manifest: Manifest = serde_json::from_slice(manifest).context("its manifest is not valid")?;
+        ensure!(!manifest.name.is_empty(), "its manifest has no `name`");
+        let (described, present) = (manifest.stages.len(), plugin.stage_count);
+        ensure!(described == present, "its manifest describes {described} stages, but it has {present}");
+
+        let component = |schema: Schema| {
+            let context = || format!("its component `{}`", schema.name);
+            let layout = Arc::new(Layout::of(&schema).with_context(context)?);
+            Value::new(&layout).context("a default is wrong").with_context(context)?;
+            Ok((schema, layout))
+        };
+        let components: Vec<_> = manifest.components.into_iter().map(component).collect::<Result<_>>()?;
+        let stage = |(index, info): (usize, StageInfo)| {
+            // SAFETY: the plugin has that many stages.
+            let functions = unsafe { read_stage(plugin.stages, index) };
+            let checked = functions
+                .and_then(|functions| check_stage(&info, &functions, &components).map(|()| functions));
+            let functions = checked.with_context(|| format!("its stage `{}`", info.name))?;
+            Ok(Arc::new(NativeStage { info, functions }))
+        };
+        let stages = manifest.stages.into_iter().enumerate().map(stage).collect::<Result<_>>()?;
+        Ok(Self { name: manifest.name, file: file.map(Path::to_owned), components, stages })
+    }
+
+    /// How messages name it.
+    pub fn label(&self) -> String {
+        match &self.file {
+            Some(file) => file.display().to_string(),
+            None => format!("the built-in plugin `{}`", self.name),
+        }
+    }
+}
+
+/// Reads from an array whose items are as long as the plugin's version of the struct.
+unsafe fn read_stage(stages: *const abi::Stage, index: usize) -> Result<abi::Stage> {
+    ensure!(!stages.is_null(), "its functions are missing");
+    // SAFETY: the array is not empty, each item starts with its size, and all-zero is a valid
+    // value for the functions that an older plugin lacks.
+    unsafe {
+        let size = (*stages).size;
+        ensure!(size >= offset_of!(abi::Stage, peek), "its `size` is only {size}");
+        let mut stage: abi::Stage = std::mem::zeroed();
+        let known = size.min(size_of::<abi::Stage>());
+        (&raw mut stage).cast::<u8>().copy_from_nonoverlapping(stages.byte_add(index * size).cast(), known);
+        Ok(stage)
+    }
+}
+
+fn check_stage(info: &StageInfo, functions: &abi::Stage, components: &[(Schema, Arc<Layout>)]) -> Result<()> {
+    ensure!(!info.name.is_empty(), "it has no `name`");
+    ensure!(functions.run.is_some(), "it has no `run` function");
+    ensure!(!info.source || functions.peek.is_some(), "it is a source without a `peek` function");
+    for port in info.ports.iter().filter(|port| !port.from_setting) {
+        let name = &port.name;
+        let starts_well =
+            port.terms.first().is_some_and(|term| matches!(term.access, Access::Read | Access::Write));
+        ensure!(starts_well, "port `{name}` must start with a component that it reads or writes");
+        ensure!(
+            port.kind.is_input() || port.terms.len() == 1,
+            "port `{name}` must have exactly one component"
+        );
+        for term in &port.terms {
+            let declared = components.iter().any(|(schema, _)| schema.name == term.component);
+            ensure!(
+                declared,
+                "port `{name}` uses `{}`, which the manifest does not describe",
+                term.component
+            );
+        }
+    }
+    Ok(())
+}
+
+/// Refuses ports that could hand a stage the same component twice, once for changing.
+pub fn check_aliasing(ports: &[PortInfo]) -> Result<()> {
+    let seeing = ports.iter().filter(|port| port.kind.is_input() || port.kind.is_lasting());
+    let uses = seeing.flat_map(|port| port.terms.iter().map(move |term| (port, term)));
+    let uses: Vec<_> = uses.filter(|(_, term)| term.access != Access::Without).collect();
+    for (index, (port, term)) in uses.iter().enumerate() {
+        for (other_port, other) in &uses[..index] {
+            // Inputs never see the stage's own entities, so those two cannot overlap.
+            let overlap =
+                term.component == other.component && port.kind.is_input() == other_port.kind.is_input();
+            let changes =
+                port.kind.is_lasting() || term.access == Access::Write || other.access == Access::Write;
+            let (first, second, component) = (&other_port.name, &port.name, &term.component);
+            ensure!(
+                !(overlap && changes),
+                "`{first}` and `{second}` both reach `{component}`, and one may change it"
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,115 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, bail};
+use scanloom_sdk::manifest::{Schema, StageInfo};
+use scanloom_sdk::reflect::Layout;
+use scanloom_sdk::settings::suggest;
+
+use super::{NativeStage, Plugin};
+use crate::script;
+
+/// The stages and components of a set of plugins that agree with each other.
+pub struct Registry {
+    plugins: Vec<Arc<Plugin>>,
+    /// Each name's plugin, and its index there.
+    stages: BTreeMap<String, (usize, usize)>,
+    components: BTreeMap<String, (usize, usize)>,
+    script: StageInfo,
+}
+
+impl Registry {
+    /// A plugin replaces one of the same name in an earlier group.
+    pub(crate) fn new(groups: impl IntoIterator<Item = Vec<Arc<Plugin>>>) -> Result<Self> {
+        let mut plugins: Vec<Arc<Plugin>> = Vec::new();
+        for group in groups {
+            plugins.retain(|earlier| group.iter().all(|plugin| plugin.name != earlier.name));
+            for plugin in group {
+                match plugins.iter().find(|other| other.name == plugin.name) {
+                    Some(other) if Arc::ptr_eq(other, &plugin) => {}
+                    Some(other) => bail!(
+                        "{} and {} are both the plugin `{}`",
+                        other.label(),
+                        plugin.label(),
+                        plugin.name
+                    ),
+                    None => plugins.push(plugin),
+                }
+            }
+        }
+        let (stages, components) = (BTreeMap::new(), BTreeMap::new());
+        let mut registry = Self { plugins, stages, components, script: script::stage_info() };
+        (0..registry.plugins.len()).try_for_each(|index| registry.index(index))?;
+        Ok(registry)
+    }
+
+    fn index(&mut self, at: usize) -> Result<()> {
+        let plugin = &self.plugins[at];
+        for (index, stage) in plugin.stages.iter().enumerate() {
+            let name = &stage.info.name;
+            if *name == self.script.name {
+                bail!("{} has a stage `{name}`, a name that the engine uses", plugin.label());
+            }
+            if let Some((other, _)) = self.stages.insert(name.clone(), (at, index)) {
+                bail!("{} and {} both have a stage `{name}`", self.plugins[other].label(), plugin.label());
+            }
+        }
+        for (index, (schema, layout)) in plugin.components.iter().enumerate() {
+            let (other, known) = *self.components.entry(schema.name.clone()).or_insert((at, index));
+            let (known_schema, known_layout) = &self.plugins[other].components[known];
+            if (known_schema.version, known_layout) != (schema.version, layout) {
+                let side = |plugin: &Plugin, schema: &Schema, layout: &Layout| {
+                    format!("\n  {} has version {}: {layout}", plugin.label(), schema.version)
+                };
+                let sides = side(&self.plugins[other], known_schema, known_layout)
+                    + side(plugin, schema, layout).as_str();
+                bail!(
+                    "two schemas of the component `{}` clash; rebuild one plugin or rename it{sides}",
+                    schema.name
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Every kind of stage with the name of its plugin, plugin by plugin.
+    pub fn stages(&self) -> impl Iterator<Item = (&str, &StageInfo)> {
+        let native = self
+            .plugins
+            .iter()
+            .flat_map(|plugin| plugin.stages.iter().map(|stage| (&*plugin.name, &stage.info)));
+        std::iter::once(("engine", &self.script)).chain(native)
+    }
+
+    /// The kind of stage with this name.
+    pub fn stage(&self, name: &str) -> Result<&StageInfo> {
+        let all = || self.stages().map(|(_, info)| info);
+        let unknown =
+            || anyhow!("there is no kind of stage `{name}`{}", suggest(name, all().map(|info| &*info.name)));
+        all().find(|info| info.name == name).ok_or_else(unknown)
+    }
+
+    /// None for the engine's own stage.
+    pub(crate) fn native(&self, name: &str) -> Option<Arc<NativeStage>> {
+        self.stages.get(name).map(|&(plugin, index)| self.plugins[plugin].stages[index].clone())
+    }
+
+    /// Every component, by name.
+    pub fn components(&self) -> impl Iterator<Item = &(Schema, Arc<Layout>)> {
+        self.components.values().map(|&(plugin, index)| &self.plugins[plugin].components[index])
+    }
+
+    /// The component with this name.
+    pub fn component(&self, name: &str) -> Result<&(Schema, Arc<Layout>)> {
+        let unknown = || {
+            anyhow!(
+                "there is no component `{name}`{}",
+                suggest(name, self.components.keys().map(|key| &**key))
+            )
+        };
+        self.components
+            .get(name)
+            .map(|&(plugin, index)| &self.plugins[plugin].components[index])
+            .ok_or_else(unknown)
+    }
+}

@@ -1,0 +1,130 @@
+//! A Rhai engine with limits, and its errors in the form of all others.
+
+use std::cell::Cell;
+use std::fmt::Display;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Error, Result};
+use rhai::packages::{Package, StandardPackage};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, OptimizationLevel, Position, Scope};
+
+use super::imports::Imports;
+use crate::files::{Files, Source};
+use crate::pipeline::Origin;
+
+pub const MAX_OPERATIONS: u64 = 1_000_000;
+pub const MAX_DEPTH: usize = 64;
+pub const MAX_ITEMS: usize = 1 << 20;
+const MAX_CALL_DEPTH: usize = 32;
+const MAX_MAP_ENTRIES: usize = 1 << 17;
+const MAX_TEXT_BYTES: usize = 1 << 20;
+const MAX_VARIABLES: usize = 256;
+/// One operation can copy a huge value, so counting operations alone does not rule out a hang.
+const MAX_TIME: Duration = Duration::from_secs(10);
+
+/// What functions that scripts call return.
+pub type Fallible<T> = Result<T, Box<EvalAltResult>>;
+
+pub fn fallible<T>(result: Result<T>) -> Fallible<T> {
+    result.map_err(|error| format!("{error:#}").into())
+}
+
+thread_local! {
+    /// Building Rhai's library takes longer than a whole reload may.
+    static LIBRARY: Rc<Module> = StandardPackage::new().as_shared_module();
+}
+
+pub struct Sandbox {
+    pub engine: Engine,
+    pub source: Rc<Source>,
+    /// Where the code stands, if that is in a pipeline and not a file of its own.
+    inline: Option<Origin>,
+    imports: Imports,
+    began: Rc<Cell<Instant>>,
+}
+
+impl Sandbox {
+    pub fn new(source: &Rc<Source>, inline: Option<Origin>, files: &Rc<Files>) -> Self {
+        let (mut engine, imports, began) =
+            (Engine::new_raw(), Imports::new(files, &source.folder), Rc::new(Cell::new(Instant::now())));
+        let clock = began.clone();
+        engine
+            .register_global_module(LIBRARY.with(Rc::clone))
+            .set_module_resolver(imports.clone())
+            .set_optimization_level(OptimizationLevel::None)
+            .set_strict_variables(true)
+            .set_max_operations(MAX_OPERATIONS)
+            .set_max_call_levels(MAX_CALL_DEPTH)
+            .set_max_expr_depths(MAX_DEPTH, MAX_DEPTH)
+            .set_max_array_size(MAX_ITEMS)
+            .set_max_map_size(MAX_MAP_ENTRIES)
+            .set_max_string_size(MAX_TEXT_BYTES)
+            .set_max_variables(MAX_VARIABLES)
+            .disable_symbol("eval")
+            .on_progress(move |count| {
+                (count % 16 == 0 && clock.get().elapsed() > MAX_TIME).then_some(Dynamic::UNIT)
+            })
+            .register_fn("sleep", |_: rhai::INT| -> Fallible<()> { Err("a script may not sleep".into()) })
+            .register_fn("sleep", |_: rhai::FLOAT| -> Fallible<()> { Err("a script may not sleep".into()) });
+        Self { engine, source: source.clone(), inline, imports, began }
+    }
+
+    /// Compiles the source and everything that it imports.
+    pub fn compile(&self, variables: &Scope) -> Result<AST> {
+        self.began.set(Instant::now());
+        let compiled = self.imports.compile(&self.engine, &self.source, variables);
+        self.imports.seal();
+        compiled.map_err(|error| self.explain(*error))
+    }
+
+    pub fn run(&self, ast: &AST, scope: &mut Scope) -> Result<Dynamic> {
+        self.began.set(Instant::now());
+        self.engine.eval_ast_with_scope(scope, ast).map_err(|error| self.explain(*error))
+    }
+
+    /// An error in the main source.
+    pub fn error_at(&self, position: Position, message: impl Display) -> Error {
+        match (&self.inline, line_and_column(position)) {
+            (None, position) => self.source.error(position, message),
+            (Some(origin), Some((line, column))) => {
+                origin.error(format_args!("{message} (line {line}, column {column} of the code)"))
+            }
+            (Some(origin), None) => origin.error(message),
+        }
+    }
+
+    /// The innermost cause, in the file where it arose.
+    fn explain(&self, mut error: EvalAltResult) -> Error {
+        let (mut file, mut outer) = (None, (None, Position::NONE));
+        while let EvalAltResult::ErrorInFunctionCall(_, name, inner, position)
+        | EvalAltResult::ErrorInModule(name, inner, position) = error
+        {
+            outer = (file.clone(), position);
+            file = if name.is_empty() { file } else { self.imports.source(&name) };
+            error = *inner;
+        }
+        let (file, position) =
+            Some(error.take_position()).filter(|at| !at.is_none()).map_or(outer, |at| (file, at));
+        let message = match error {
+            EvalAltResult::ErrorRuntime(thrown, _) => thrown.to_string(),
+            EvalAltResult::ErrorTooManyOperations(_) => format!(
+                "it took more than {} operations; is there an endless loop?",
+                self.engine.max_operations()
+            ),
+            EvalAltResult::ErrorTerminated(..) => format!("it ran for more than {} s", MAX_TIME.as_secs()),
+            EvalAltResult::ErrorStackOverflow(_) => {
+                format!("its calls are nested more than {MAX_CALL_DEPTH} deep")
+            }
+            other => other.to_string(),
+        };
+        match file {
+            Some(file) => file.error(line_and_column(position), message),
+            None => self.error_at(position, message),
+        }
+    }
+}
+
+pub fn line_and_column(position: Position) -> Option<(usize, usize)> {
+    position.line().map(|line| (line, position.position().unwrap_or(1)))
+}

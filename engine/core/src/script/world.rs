@@ -1,0 +1,220 @@
+//! The functions with which scripts read and change the world.
+
+use anyhow::{Context, Result, anyhow, ensure};
+use rhai::{Array, Dynamic, Engine, INT, ImmutableString, Map};
+use scanloom_sdk::manifest::PortKind;
+use scanloom_sdk::reflect::{Value, ValueRef};
+use scanloom_sdk::settings::suggest;
+
+use super::sandbox::{Fallible, fallible};
+use super::{Session, Shared, convert};
+use crate::engine::{Level, mix};
+use crate::world::{Change, Kind, Lifetime, Store};
+
+/// How much one run may queue, so that a script cannot fill the memory through the world.
+const MAX_QUEUED: usize = 100_000;
+
+/// One component of one entity. Its fields are read and written in place.
+#[derive(Clone, Copy)]
+struct Entity {
+    id: u64,
+    component: Kind,
+}
+
+/// The port that a function's component stands for.
+pub fn port_kind(function: &str) -> Option<PortKind> {
+    match function {
+        "query" | "first" | "count" => Some(PortKind::Every),
+        "emit" => Some(PortKind::Spawn),
+        "keep" => Some(PortKind::Owned),
+        "attach" => Some(PortKind::Insert),
+        _ => None,
+    }
+}
+
+/// Runs a function's body on the session of the script that called it.
+pub fn during<T>(shared: &Shared, body: impl FnOnce(&mut Session) -> Result<T>) -> Fallible<T> {
+    let mut session = shared.borrow_mut();
+    fallible(
+        session.as_mut().context("this works only in a tick, not while a file is imported").and_then(body),
+    )
+}
+
+/// Registers a closure whose body has the session. The arguments after the first are the script's.
+macro_rules! function {
+    ($engine:ident . $register:ident ($($name:literal)?), $shared:ident, |$session:ident $(, $arg:ident: $ty:ty)*| $body:expr) => {{
+        let shared = $shared.clone();
+        $engine.$register($($name,)? move |$($arg: $ty),*| $crate::script::world::during(&shared, |$session| $body));
+    }};
+}
+pub(super) use function;
+
+pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
+    engine
+        .register_type_with_name::<Entity>("Entity")
+        .register_fn("entity", |entity: Entity| entity.id as INT);
+    function!(engine.register_fn("query"), shared, |session, component: &str| session.query(component, None));
+    function!(engine.register_fn("query"), shared, |session, component: &str, stage: &str| session
+        .query(component, Some(stage)));
+    function!(engine.register_fn("first"), shared, |session, component: &str| Ok(session
+        .query(component, None)?
+        .into_iter()
+        .next()
+        .unwrap_or_default()));
+    function!(engine.register_fn("count"), shared, |session, component: &str| Ok(session
+        .query(component, None)?
+        .len() as INT));
+    function!(engine.register_fn("count"), shared, |session, component: &str, stage: &str| Ok(session
+        .query(component, Some(stage))?
+        .len()
+        as INT));
+    function!(engine.register_fn("component"), shared, |session, entity: Entity, name: &str| session
+        .sibling(entity, name));
+    function!(engine.register_fn("fields"), shared, |session, entity: Entity| session
+        .look(entity, convert::read));
+    function!(engine.register_fn("to_string"), shared, |session, entity: Entity| session
+        .look(entity, |value| Ok(value.to_json().to_string())));
+    function!(
+        engine.register_indexer_get(),
+        shared,
+        |session, entity: &mut Entity, name: ImmutableString| {
+            session.look(*entity, |value| convert::read(field(value, &name)?))
+        }
+    );
+    function!(engine.register_fn("item"), shared, |session, entity: Entity, name: &str, index: INT| session
+        .look(entity, |value| {
+            let item = field(value, name)?.item(index as usize);
+            convert::read(item.with_context(|| format!("`{name}` has no item {index}"))?)
+        }));
+    function!(engine.register_fn("random"), shared, |session| Ok(session.random()));
+    function!(engine.register_fn("warn"), shared, |session, message: Dynamic| session
+        .say(Level::Warning, message.to_string()));
+    let printer = shared.clone();
+    engine.on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
+
+    function!(
+        engine.register_indexer_set(),
+        shared,
+        |session, entity: &mut Entity, name: ImmutableString, value: Dynamic| {
+            ensure!(may_change, "only a script stage may change the world");
+            let mut store = session.store.borrow_mut();
+            let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(&name)?;
+            convert::write(target, &value).with_context(|| format!("`{name}`"))
+        }
+    );
+    if may_change {
+        register_changes(engine, shared);
+    }
+}
+
+fn register_changes(engine: &mut Engine, shared: &Shared) {
+    function!(engine.register_fn("emit"), shared, |session, component: &str, fields: Map| session.spawn(
+        PortKind::Spawn,
+        component,
+        fields
+    ));
+    function!(engine.register_fn("keep"), shared, |session, component: &str, fields: Map| session.spawn(
+        PortKind::Owned,
+        component,
+        fields
+    ));
+    function!(engine.register_fn("despawn"), shared, |session, entity: Entity| session
+        .queue(Change::Despawn { id: entity.id }));
+    function!(
+        engine.register_fn("attach"),
+        shared,
+        |session, entity: Entity, component: &str, fields: Map| {
+            let (component, value) = session.make(PortKind::Insert, component, fields)?;
+            session.queue(Change::Set { id: entity.id, component, value: Some(value) })
+        }
+    );
+    function!(engine.register_fn("detach"), shared, |session, entity: Entity, component: &str| {
+        let component = kind(&session.store.borrow(), component)?;
+        session.queue(Change::Set { id: entity.id, component, value: None })
+    });
+}
+
+const NOT_THERE: &str = "the entity is not in the world; a new one appears when the script ends";
+
+fn kind(store: &Store, component: &str) -> Result<Kind> {
+    store.kind(component).ok_or_else(|| {
+        anyhow!("there is no component `{component}`{}", suggest(component, store.component_names()))
+    })
+}
+
+fn field<'a>(value: ValueRef<'a>, name: &str) -> Result<ValueRef<'a>> {
+    value.field(name).ok_or_else(|| {
+        anyhow!("there is no field `{name}`{}", suggest(name, value.fields().map(|(name, _)| name)))
+    })
+}
+
+impl Session {
+    fn query(&self, name: &str, stage: Option<&str>) -> Result<Array> {
+        let store = self.store.borrow();
+        let component = kind(&store, name)?;
+        if let Some(stage) = stage.filter(|stage| store.stage_names().all(|known| known != *stage)) {
+            anyhow::bail!("there is no stage `{stage}`{}", suggest(stage, store.stage_names()));
+        }
+        let found = store.entities_with(name).filter(|entity| {
+            stage.is_none_or(|stage| {
+                entity.owner() == stage || entity.contributors().any(|name| name == stage)
+            })
+        });
+        Ok(found.map(|entity| Dynamic::from(Entity { id: entity.id(), component })).collect())
+    }
+
+    /// Another component of the same entity, or `()`.
+    fn sibling(&self, entity: Entity, name: &str) -> Result<Dynamic> {
+        let store = self.store.borrow();
+        let sibling = Entity { id: entity.id, component: kind(&store, name)? };
+        Ok(store.get(sibling.id, sibling.component).map_or(Dynamic::UNIT, |_| Dynamic::from(sibling)))
+    }
+
+    fn look<T>(&self, entity: Entity, read: impl FnOnce(ValueRef) -> Result<T>) -> Result<T> {
+        read(self.store.borrow().get(entity.id, entity.component).context(NOT_THERE)?)
+    }
+
+    fn make(&self, port: PortKind, name: &str, fields: Map) -> Result<(Kind, Value)> {
+        let store = self.store.borrow();
+        let component = kind(&store, name)?;
+        let declared = self.ports.iter().any(|declared| declared.name == name && declared.kind == port);
+        ensure!(
+            declared,
+            "other stages cannot know that this script makes `{name}`; list it under `supplies`"
+        );
+        let mut value = Value::new(store.layout(component))?;
+        convert::write(value.get_mut(), &fields.into()).with_context(|| format!("in `{name}`"))?;
+        Ok((component, value))
+    }
+
+    fn spawn(&mut self, port: PortKind, name: &str, fields: Map) -> Result<Entity> {
+        let (component, value) = self.make(port, name, fields)?;
+        self.check_room()?;
+        let lifetime = if port == PortKind::Owned { Lifetime::Lasting } else { Lifetime::Tick };
+        Ok(Entity { id: self.effects.spawn(lifetime, component, value), component })
+    }
+
+    fn queue(&mut self, change: Change) -> Result<()> {
+        self.check_room().map(|()| self.effects.changes.push(change))
+    }
+
+    fn say(&mut self, level: Level, message: String) -> Result<()> {
+        const LONGEST: usize = 2000;
+        self.check_room()
+            .map(|()| self.effects.messages.push((level, message.chars().take(LONGEST).collect())))
+    }
+
+    fn check_room(&self) -> Result<()> {
+        ensure!(
+            self.effects.changes.len() + self.effects.messages.len() < MAX_QUEUED,
+            "it made more than {MAX_QUEUED} changes in one tick"
+        );
+        Ok(())
+    }
+
+    /// Uniform in [0, 1).
+    fn random(&mut self) -> f64 {
+        self.random = mix(self.random, 1);
+        (self.random >> 11) as f64 / (1u64 << 53) as f64
+    }
+}
