@@ -16,7 +16,7 @@ mod map;
 mod movers;
 mod sweep;
 #[cfg(test)]
-mod testing;
+mod tests;
 
 pub use localisation::{Localisation, Motion, Outcome, Step};
 pub use movers::Blob;

@@ -86,7 +86,12 @@ pub fn match_grid(
     let (belief, agreement) = match (state.path.last(), grid.first().filter(|grid| !grid.log_odds.is_empty()))
     {
         (Some(last), Some(grid)) => {
-            let movers = followed.iter().map(|object| object.circle(motion.stamp)).collect();
+            let outlines = followed.iter().map(|object| object.expected(motion.stamp));
+            let movers = outlines
+                .map(|outline| {
+                    (outline.pose.position(), outline.length.max(outline.width) / 2.0 + 2.0 * grid.resolution)
+                })
+                .collect();
             let map = Map::new(grid, surface.first());
             let returns = thinned(sweeps.iter(), grid.resolution);
             Matcher::new(map, returns, movers, &params, cx.threads()).locate(last, motion, &mut cx.random())
@@ -182,13 +187,14 @@ impl<'a> Matcher<'a> {
     /// The pose after `last`: by the usual search, else by wider ones, else as predicted.
     fn locate(&self, last: Pose, motion: &Motion, random: &mut Random) -> (Belief, Agreement) {
         let Settings { samples, min_quality, widening, .. } = *self.settings;
-        let (belief, agreement) = self.search(last, motion.step, samples, random);
+        let found = self.search(last, motion.step, samples, random);
+        let (belief, agreement) = self.least_contradicted(found, last, motion.step);
         if agreement.outcome(min_quality) != Outcome::Failed {
             return (belief, agreement);
         }
         // Among so many poses one may fit by chance, so a retry has to do better than pass.
         let convincing = min_quality.midpoint(1.0);
-        // Coasting is for odometry that has jumped.
+        // Coasting is for wheels that spin or skid.
         let retries =
             [(motion.step, widening), (motion.coasting, widening), (motion.step, widening * widening)];
         let mut results = retries.into_iter().map(|(step, factor)| {
@@ -209,6 +215,29 @@ impl<'a> Matcher<'a> {
             Belief::new(best, step.deviation)
         };
         (belief, self.agreement(belief.pose))
+    }
+
+    /// At an unknown speed the vote favours standing still, which lays the returns from walls along
+    /// the way exactly on the last ones. So this also starts from every other cell along the way.
+    fn least_contradicted(&self, found: (Belief, Agreement), last: Pose, step: Step) -> (Belief, Agreement) {
+        const MOST_RUNGS: f64 = 20.0;
+        /// Staying on the last endpoints gains agreeing returns by itself, so they count for less.
+        const AGREEING: f64 = 0.2;
+        let (prior, spacing) =
+            (Belief::new(last * step.mean, step.deviation), 2.0 * self.map.grid.resolution);
+        if !self.settings.refine || step.deviation[0] < spacing {
+            return found;
+        }
+        let rungs = (3.0 * step.deviation[0] / spacing).min(MOST_RUNGS) as i32;
+        let starts = (-rungs..=rungs).map(|rung| prior.pose * Pose::new(f64::from(rung) * spacing, 0.0, 0.0));
+        let beliefs = starts.map(|start| refine(self.map, &self.returns, start, prior));
+        let cost = |(belief, agreement): &(Belief, Agreement)| {
+            let from_prior = prior.pose.between(belief.pose).x / step.deviation[0];
+            agreement.contradicting as f64 - AGREEING * agreement.agreeing as f64
+                + from_prior * from_prior / 2.0
+        };
+        let others = beliefs.map(|belief| (belief, self.agreement(belief.pose)));
+        others.fold(found, |best, other| if cost(&other) < cost(&best) { other } else { best })
     }
 
     fn agreement(&self, pose: Pose) -> Agreement {

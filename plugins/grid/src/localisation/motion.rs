@@ -126,7 +126,12 @@ pub fn predict_motion(
     let matched_velocity = localisation.first().and_then(|localisation| localisation.path.velocity());
     let coasting = coast(matched_velocity, seconds, &params);
 
-    let (before, now) = (memory.path.last(), std::mem::take(&mut memory.pending).first().copied());
+    let now = std::mem::take(&mut memory.pending).first().copied();
+    if now.is_some_and(|now| has_jumped(&memory.path, now, seconds, &params)) {
+        cx.log().warn("the odometry jumped, so the vehicle was taken to have kept its velocity");
+        memory.path = Path::default();
+    }
+    let before = memory.path.last();
     match now {
         Some(now) => memory.path.push(stamp, now),
         None => memory.path = Path::default(),
@@ -135,6 +140,16 @@ pub fn predict_motion(
     let velocity = memory.path.velocity().or(matched_velocity).unwrap_or_default();
     motion.spawn(Motion { stamp, step, coasting, velocity });
     Ok(())
+}
+
+/// Whether a reading is out of all reach of those before, as when a driver restarts.
+fn has_jumped(path: &Path, now: Pose, seconds: f64, settings: &Settings) -> bool {
+    const METRES: f64 = 1.5;
+    const DEVIATIONS: f64 = 10.0;
+    let expected = coast(path.velocity(), seconds, settings);
+    let error = |last: Pose| (last * expected.mean).position().distance(now.position());
+    seconds < LONGEST_COAST
+        && path.last().is_some_and(|last| error(last) > METRES + DEVIATIONS * expected.deviation[0])
 }
 
 fn measured(mean: Pose, settings: &Settings) -> Step {

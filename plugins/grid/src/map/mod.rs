@@ -74,19 +74,22 @@ pub fn local_grid(
     mut scratch: Cache<Scratch>,
 ) -> Result {
     let Some(vehicle) = poses.first().filter(|_| !sweeps.is_empty()) else { return Ok(()) };
-    match localisation.first().map(|localisation| localisation.outcome) {
+    let outcome = localisation.first().map(|localisation| localisation.outcome);
+    match outcome {
         Some(Outcome::Failed) => return Ok(()),
         Some(Outcome::Restarted) => *grid = Grid::default(),
         _ => {}
     }
     window::keep_around(vehicle.pose, &mut grid, &mut surface, &params, &mut scratch.overlap);
 
+    // The classes of a scan that starts a new map come from the map that it did not fit.
+    let static_only = params.static_only && outcome != Some(Outcome::Restarted);
     let (mut rays, mut hits) = (Vec::new(), Vec::new());
     for sweep in sweeps.iter() {
         rays.extend(
             free_space(sweep, vehicle.pose, &params).filter_map(|(from, to)| Ray::new(&grid, from, to)),
         );
-        let kept = sweep.returns.iter().filter(|hit| !params.static_only || hit.class != ReturnClass::Moving);
+        let kept = sweep.returns.iter().filter(|hit| !static_only || hit.class != ReturnClass::Moving);
         hits.extend(kept.map(|hit| hit.point).map(vehicle.pose.transform()));
     }
     let model = rays::SensorModel { hit: log_odds(params.hit), miss: log_odds(params.miss) };

@@ -14,7 +14,8 @@ pub struct Settings {
     /// A cell counts as free from this probability down.
     #[param(default = 0.25, min = 0.03, max = 0.49)]
     free: f64,
-    /// An obstacle this many cells away still explains a return, which allows for noise.
+    /// The cells this far around a return count too: one occupied cell makes it static, and all must
+    /// be free to make it moving.
     #[param(default = 1, min = 0, max = 10, unit = "cells")]
     reach: usize,
 }
@@ -38,9 +39,13 @@ pub fn classify_returns(
 fn classify(grid: &Grid, point: Point, settings: &Settings) -> ReturnClass {
     let mut surest = 0;
     Map::new(grid, None).obstacles_near(point, settings.reach, |_, log_odds| surest = surest.max(log_odds));
+    let offsets =
+        (0..=2 * settings.reach).map(|index| (index as f64 - settings.reach as f64) * grid.resolution);
+    let around = offsets.clone().flat_map(|x| offsets.clone().map(move |y| point + Point::new(x, y)));
+    let least_free = || around.map(|place| grid.at(place)).max().unwrap_or(0);
     if Grid::probability(surest) >= settings.occupied {
         ReturnClass::Static
-    } else if surest == 0 && Grid::probability(grid.at(point)) <= settings.free {
+    } else if surest == 0 && Grid::probability(least_free()) <= settings.free {
         ReturnClass::Moving
     } else {
         ReturnClass::Unknown
@@ -54,13 +59,13 @@ mod tests {
     #[test]
     fn the_cell_under_a_return_decides_its_class() {
         use ReturnClass::{Moving, Static, Unknown};
-        let mut grid = Grid::unknown(Point::ZERO, 1.0, 6, 1);
-        grid.log_odds = vec![-40, -40, -40, 40, 0, 0].into();
+        let mut grid = Grid::unknown(Point::ZERO, 1.0, 7, 3);
+        grid.log_odds = [-40, -40, -40, -40, 40, 0, 0].repeat(3).into();
         let classes = |reach| {
             let settings = Settings { reach, ..Settings::default() };
-            [0.5, 2.5, 3.5, 5.5, 99.0].map(|x| classify(&grid, Point::new(x, 0.5), &settings))
+            [0.5, 1.5, 3.5, 4.5, 6.5].map(|x| classify(&grid, Point::new(x, 1.5), &settings))
         };
-        assert_eq!(classes(0), [Moving, Moving, Static, Unknown, Unknown]);
-        assert_eq!(classes(1), [Moving, Static, Static, Unknown, Unknown]);
+        assert_eq!(classes(0), [Moving, Moving, Moving, Static, Unknown]);
+        assert_eq!(classes(1), [Unknown, Moving, Static, Static, Unknown]);
     }
 }

@@ -4,69 +4,42 @@
 //! but they do not travel. A mover that halts, in turn, gives none and is still a mover.
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Point, Pose, Rectangle, VehiclePose};
+use scanloom_types::{Pose, Rectangle, VehiclePose};
 
-use super::outline;
+use super::Followed;
+use super::outline::Seen;
 use crate::{Blob, Localisation, Outcome, ReturnClass, Sweep};
-
-/// A blob that has shown motion, followed from sweep to sweep in the map frame.
-#[component]
-#[derive(Copy, Default)]
-pub struct Followed {
-    /// When it was last seen, in seconds.
-    stamp: f64,
-    /// Of its returns then.
-    centroid: Point,
-    /// Of the centroid, in metres per second.
-    velocity: Point,
-    /// The whole object then.
-    outline: Rectangle,
-    /// When it was first seen.
-    born: f64,
-    /// Where it was when it last completed a `travel`, or was first seen.
-    milestone: Point,
-    /// When that was.
-    milestone_stamp: f64,
-    /// How many sweeps have shown it.
-    sightings: u32,
-    /// The running mean of its blobs' evidence.
-    evidence: f64,
-    /// The running mean of its distance from where it was expected, in metres.
-    surprise: f64,
-    /// Whether it has proved to be a mover.
-    moving: bool,
-}
 
 #[settings]
 pub struct Settings {
     /// How far a blob must travel to be a mover.
     #[param(default = 0.6, min = 0.01, max = 20.0, unit = "m")]
-    travel: f64,
+    pub(super) travel: f64,
+    /// And this share of how far the vehicle's own motion shifts it in view, for static things creep.
+    #[param(default = 0.05, min = 0.0, max = 1.0)]
+    pub(super) creep: f64,
+    /// Nothing longer than this is a mover.
+    #[param(default = 20.0, min = 0.01, max = 1000.0, unit = "m")]
+    max_length: f64,
     /// The share of its returns that must show motion meanwhile.
     #[param(default = 0.35, min = 0.01, max = 1.0)]
-    min_evidence: f64,
+    pub(super) min_evidence: f64,
     /// How far from where it was expected a blob may turn up, besides half its size.
     #[param(default = 0.8, min = 0.01, max = 20.0, unit = "m")]
-    gate: f64,
+    pub(super) gate: f64,
     /// The fastest that anything moves.
     #[param(default = 45.0, min = 0.0, max = 200.0, unit = "m/s")]
-    max_speed: f64,
+    pub(super) max_speed: f64,
     /// A mover that stands this long becomes part of the map; sooner if it had only just set off.
     #[param(default = 4.0, min = 0.0, max = 3600.0, unit = "s")]
-    rest: f64,
+    pub(super) rest: f64,
     /// A mover this wide is a vehicle, whose centre lies well behind its visible side.
     #[param(default = 1.3, min = 0.01, max = 100.0, unit = "m")]
-    vehicle_width: f64,
+    pub(super) vehicle_width: f64,
 }
 
-/// Two sightings give a velocity, and the third tests it.
-const FEWEST_SIGHTINGS: u32 = 3;
-/// Running means forget over about this many seconds.
-const SMOOTHING: f64 = 0.3;
-/// A blob is given up after this many seconds out of sight.
-const LOST_AFTER: f64 = 0.6;
-/// A blob that has not travelled within this many seconds starts afresh.
-const TRIAL: f64 = 1.5;
+/// Nobody walks faster, in metres per second. What does may be long and open, like a bicycle.
+const WALKING: f64 = 2.5;
 /// Bounds the work in a scene that is all clutter.
 const MOST_FOLLOWED: usize = 1000;
 
@@ -114,9 +87,17 @@ fn follow(
     objects.retain(|object| object.is_current(stamp, settings));
     let places: Vec<_> =
         blobs.iter().map(|blob| Rectangle { pose: pose * blob.outline.pose, ..blob.outline }).collect();
-    let mut owners = associate(objects, &places, stamp, settings);
+
+    for blob in blobs.iter_mut() {
+        blob.moving = false;
+        if blob.outline.length > settings.max_length {
+            blob.evidence = 0.0;
+        }
+    }
+    let evidence: Vec<_> = blobs.iter().map(|blob| blob.evidence).collect();
+    let mut owners = associate(objects, &places, &evidence, stamp, settings);
     gather_parts(objects, &places, &mut owners, stamp, settings);
-    blobs.iter_mut().for_each(|blob| blob.moving = false);
+    let laser = to_map(sweep.origin(0));
 
     for (index, object) in objects.iter_mut().enumerate() {
         let parts: Vec<_> = (0..blobs.len()).filter(|blob| owners[*blob] == Some(index)).collect();
@@ -126,17 +107,23 @@ fn follow(
         let returns: Buf<u32> = parts.iter().flat_map(|part| &blobs[*part].returns).copied().collect();
         let points: Vec<_> =
             returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
-        object.update(&points, evidence / points.len() as f64, to_map(sweep.origin(0)), stamp, settings);
-        object.weigh_travel(trusted, settings);
+        let seen =
+            Seen { points: &points, laser, spacing: sweep.spacing(blobs[first].outline.pose.position()) };
+        object.update(seen, evidence / points.len() as f64, stamp, settings);
+        if trusted {
+            object.weigh_travel(pose, settings);
+        }
         if object.moving {
             parts.iter().for_each(|part| blobs[*part].returns = Buf::new());
             let outline = Rectangle { pose: pose.between(object.outline.pose), ..object.outline };
             *blobs[first] = Blob { returns, outline, moving: true, ..*blobs[first] };
         }
     }
-    let new = (0..blobs.len())
-        .filter(|&blob| owners[blob].is_none() && blobs[blob].evidence >= settings.min_evidence / 2.0);
-    objects.extend(new.map(|blob| Followed::new(places[blob], blobs[blob].evidence, stamp)));
+    let new =
+        (0..blobs.len()).filter(|&blob| trusted && owners[blob].is_none() && blobs[blob].evidence > 0.0);
+    objects.extend(new.map(|blob| {
+        Followed::new(places[blob], blobs[blob].returns.len(), blobs[blob].evidence, pose, stamp)
+    }));
     objects.truncate(MOST_FOLLOWED);
 }
 
@@ -144,21 +131,20 @@ fn follow(
 fn associate(
     objects: &[Followed],
     blobs: &[Rectangle],
+    evidence: &[f64],
     stamp: f64,
     settings: &Settings,
 ) -> Vec<Option<usize>> {
     let mut pairs = Vec::new();
     for (index, object) in objects.iter().enumerate() {
-        let (expected, elapsed) = (object.centroid + object.drift(stamp), (stamp - object.stamp).abs());
-        let unknown_motion =
-            if object.sightings == 1 { settings.max_speed * elapsed.min(SMOOTHING / 2.0) } else { 0.0 };
-        let gate = settings.gate + object.outline.length.max(object.outline.width) / 2.0 + unknown_motion;
-        let distances = blobs.iter().map(|blob| blob.pose.position().distance(expected)).enumerate();
-        pairs.extend(
-            distances
-                .filter(|(_, distance)| *distance <= gate)
-                .map(|(blob, distance)| (distance, index, blob)),
-        );
+        let (expected, gate) = object.gate(stamp, settings);
+        for (blob, outline) in blobs.iter().enumerate().filter(|(_, blob)| blob.length <= settings.max_length)
+        {
+            // Else a mover that goes out of sight would pass its name to whatever comes into view.
+            let gate = if evidence[blob] > 0.0 { gate } else { settings.gate / 2.0 };
+            let distance = outline.pose.position().distance(expected);
+            pairs.extend((distance <= gate).then_some((distance, index, blob)));
+        }
     }
     pairs.sort_by(|a, b| objects[b.1].moving.cmp(&objects[a.1].moving).then(a.0.total_cmp(&b.0)));
     let (mut owners, mut served) = (vec![None; blobs.len()], vec![false; objects.len()]);
@@ -179,14 +165,13 @@ fn gather_parts(
     stamp: f64,
     settings: &Settings,
 ) {
-    let vehicles = objects
-        .iter()
-        .enumerate()
-        .filter(|(_, object)| object.moving && object.outline.width >= settings.vehicle_width);
+    let is_vehicle = |object: &Followed| {
+        object.outline.width >= settings.vehicle_width || object.velocity.norm() > WALKING
+    };
+    let vehicles = objects.iter().enumerate().filter(|(_, object)| object.moving && is_vehicle(object));
     for (index, vehicle) in vehicles {
-        let Rectangle { pose, length, width } = vehicle.outline;
-        let pose = Pose::at(pose.position() + vehicle.drift(stamp), pose.yaw);
-        let reach = Rectangle { pose, length: length + 2.0 * settings.gate, width: width + settings.gate };
+        let Rectangle { pose, length, width } = vehicle.expected(stamp);
+        let reach = Rectangle { pose, length: length + 3.0 * settings.gate, width: width + settings.gate };
         let is_part = |other: &Followed| {
             let alike = other.velocity.distance(vehicle.velocity) < vehicle.velocity.norm() / 2.0;
             !other.moving || alike && other.outline.length <= length
@@ -198,79 +183,6 @@ fn gather_parts(
                     *owner = Some(index);
                 }
             }
-        }
-    }
-}
-
-impl Followed {
-    fn new(outline: Rectangle, evidence: f64, stamp: f64) -> Self {
-        let centroid = outline.pose.position();
-        Self {
-            stamp,
-            centroid,
-            outline,
-            born: stamp,
-            milestone: centroid,
-            milestone_stamp: stamp,
-            sightings: 1,
-            evidence,
-            ..Self::default()
-        }
-    }
-
-    fn drift(&self, stamp: f64) -> Point {
-        self.velocity * (stamp - self.stamp)
-    }
-
-    /// The centre and radius of a circle that should hold it at a time.
-    pub fn circle(&self, stamp: f64) -> (Point, f64) {
-        let Rectangle { pose, length, width } = self.outline;
-        (pose.position() + self.drift(stamp), length.max(width))
-    }
-
-    fn is_current(&self, stamp: f64, settings: &Settings) -> bool {
-        let patience =
-            if self.moving { settings.rest.min(2.0 * (self.milestone_stamp - self.born)) } else { TRIAL };
-        let unseen = if self.moving { LOST_AFTER } else { LOST_AFTER / 2.0 };
-        (stamp - self.stamp).abs() <= unseen && stamp - self.milestone_stamp <= patience.max(LOST_AFTER)
-    }
-
-    fn update(&mut self, points: &[Point], evidence: f64, laser: Point, stamp: f64, settings: &Settings) {
-        let (centroid, elapsed) = (outline::centroid(points.iter().copied()), (stamp - self.stamp).max(0.0));
-        let innovation = centroid - self.centroid - self.drift(stamp);
-        // A plain mean at first, and then a running one.
-        let span = (stamp - self.born).min(SMOOTHING + elapsed).max(elapsed).max(SMOOTHING / 30.0);
-        let share = elapsed / span;
-        self.velocity += innovation / span;
-        self.evidence += (evidence - self.evidence) * share;
-        if self.sightings > 1 {
-            self.surprise +=
-                (innovation.norm() - self.surprise) * share.max(1.0 / f64::from(self.sightings - 1));
-        }
-
-        let under_way = self.velocity.norm() * TRIAL > settings.travel;
-        let course = if under_way { self.velocity.angle() } else { self.outline.pose.yaw };
-        // What was seen of its size fades, in case two things were taken for one.
-        let kept = if self.moving { (-elapsed / TRIAL / 2.0).exp() } else { 0.0 };
-        let known = [self.outline.length, self.outline.width].map(|size| size * kept);
-        self.outline = outline::complete(points, laser, course, known, settings.vehicle_width);
-        (self.stamp, self.centroid, self.sightings) = (stamp, centroid, self.sightings.saturating_add(1));
-    }
-
-    fn weigh_travel(&mut self, trusted: bool, settings: &Settings) {
-        /// A mover's way is at least this many times as long as the jumps of its centroid.
-        const STEADY: f64 = 4.0;
-        let travelled = self.centroid.distance(self.milestone);
-        let proven = if self.moving {
-            self.evidence >= settings.min_evidence / 4.0
-        } else {
-            trusted
-                && self.sightings >= FEWEST_SIGHTINGS
-                && self.evidence >= settings.min_evidence
-                && travelled >= STEADY * self.surprise
-        };
-        if proven && travelled >= settings.travel {
-            (self.moving, self.milestone, self.milestone_stamp) = (true, self.centroid, self.stamp);
         }
     }
 }

@@ -4,11 +4,13 @@ mod classify;
 mod cluster;
 mod detect;
 mod follow;
+mod followed;
 mod outline;
 mod sight;
 
 pub use classify::classify_returns;
 pub use cluster::{Blob, cluster_returns};
 pub use detect::detect_movers;
-pub use follow::{Followed, follow_blobs};
+pub use follow::follow_blobs;
+pub use followed::Followed;
 pub use sight::compare_sweeps;

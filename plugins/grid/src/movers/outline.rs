@@ -44,21 +44,27 @@ fn heading_of_sides(points: &[Point], course: f64) -> f64 {
         .map_or(course, |best| best.1)
 }
 
+/// The returns of one object.
+#[derive(Clone, Copy)]
+pub struct Seen<'a> {
+    pub points: &'a [Point],
+    pub laser: Point,
+    /// The distance between neighbouring beams there.
+    pub spacing: f64,
+}
+
 /// The box of an object that travels along `course`, no smaller than `known` (length and width).
 ///
-/// Its near sides are where the points are, and the rest lies behind them as seen from `laser`.
+/// Its near sides are where the points are, and the rest lies behind them as seen from the laser.
 /// An object of `vehicle_width` or more has a vehicle's proportions, whichever side shows.
-pub fn complete(
-    points: &[Point],
-    laser: Point,
-    course: f64,
-    known: [f64; 2],
-    vehicle_width: f64,
-) -> Rectangle {
+pub fn complete(seen: Seen, course: f64, known: [f64; 2], vehicle_width: f64) -> Rectangle {
+    let Seen { points, laser, spacing } = seen;
     let is_large = extents(points, course).iter().any(|[low, high]| high - low >= vehicle_width);
     let heading = if is_large && points.len() >= 4 { heading_of_sides(points, course) } else { course };
     let seen = extents(points, heading);
-    let [mut length, mut width] = [0, 1].map(|axis| (seen[axis][1] - seen[axis][0]).max(known[axis]));
+    // On average, a side goes on for half a spacing past its outermost returns.
+    let size = |[low, high]: [f64; 2]| high - low + spacing.min(high - low);
+    let [mut length, mut width] = [0, 1].map(|axis| size(seen[axis]).max(known[axis]));
     if width >= vehicle_width || length >= ASPECT * vehicle_width {
         width = width.max(vehicle_width);
         length = length.max(ASPECT * width.min(2.0 * vehicle_width));
@@ -81,12 +87,13 @@ mod tests {
     #[test]
     fn a_car_seen_from_behind_has_its_centre_half_a_length_further_on() {
         let rear: Vec<_> = (0..10).map(|index| Point::new(20.0, -0.9 + 0.2 * f64::from(index))).collect();
-        let car = complete(&rear, Point::ZERO, 0.2, [0.0; 2], 1.3);
+        let seen = |points| Seen { points, laser: Point::ZERO, spacing: 0.0 };
+        let car = complete(seen(&rear), 0.2, [0.0; 2], 1.3);
         assert!(
             car.pose.position().distance(Point::new(22.07, 0.0)) < 0.1 && car.pose.yaw.abs() < 0.03,
             "{car:?}"
         );
-        let walker = complete(&rear[4..7], Point::ZERO, 0.0, [0.0; 2], 1.3);
+        let walker = complete(seen(&rear[4..7]), 0.0, [0.0; 2], 1.3);
         assert!(walker.pose.position().distance(Point::new(20.0, 0.1)) < 1e-9);
     }
 }

@@ -34,6 +34,10 @@ pub struct Settings {
     /// A place was empty if the beams cleared it by this much on every side.
     #[param(default = 0.25, min = 0.005, max = 5.0, unit = "m")]
     clearance: f64,
+    /// The clearance grows by this share of how far the vehicle's own motion has shifted a place in
+    /// its view. It allows for errors of pose and range, and for skewed scans.
+    #[param(default = 0.01, min = 0.0, max = 1.0)]
+    drift: f64,
     /// The fastest that anything drives away.
     #[param(default = 45.0, min = 0.0, max = 200.0, unit = "m/s")]
     max_speed: f64,
@@ -134,34 +138,31 @@ fn judge(
     earlier: &[(&Sweep, impl Fn(Point) -> Point, Pose)],
     settings: &Settings,
 ) -> ReturnClass {
-    let (mut moved, mut stayed, mut uncovered) = (false, false, false);
+    let (mut moved, mut taken, mut uncovered) = (false, false, false);
     for (then, into, back) in earlier {
-        let sight = look(then, into(hit.point), settings.clearance);
-        stayed = sight == Sight::Taken;
-        match sight {
+        let place = into(hit.point);
+        let clearance = settings.clearance + settings.drift * place.distance(hit.point);
+        match look(then, place, clearance) {
             Sight::Empty => moved = true,
             // It was there before it seemed absent: a thin or dark thing that the laser often misses.
-            Sight::Taken => moved &= hit.class == ReturnClass::Moving,
+            Sight::Taken if moved => {
+                return if hit.class == ReturnClass::Static { hit.class } else { ReturnClass::Unknown };
+            }
+            Sight::Taken => taken = true,
             Sight::Hidden(beam) if !uncovered => {
                 let Ok(cover) = then.returns.binary_search_by_key(&beam, |hit| hit.beam as usize) else {
                     continue;
                 };
                 let farthest = settings.max_speed * (now.stamp - then.stamp).abs();
                 uncovered = true;
-                moved |= has_backed_away(
-                    hit,
-                    *back * then.returns[cover].point,
-                    farthest,
-                    now,
-                    settings.clearance,
-                );
+                moved |= has_backed_away(hit, *back * then.returns[cover].point, farthest, now, clearance);
             }
             Sight::Hidden(_) | Sight::Unclear => {}
         }
     }
     match hit.class {
         _ if moved => ReturnClass::Moving,
-        ReturnClass::Moving if stayed => ReturnClass::Unknown,
+        ReturnClass::Moving if taken => ReturnClass::Unknown,
         class => class,
     }
 }

@@ -1,0 +1,169 @@
+//! One followed blob, and the test of whether it travels.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Point, Pose, Rectangle};
+
+use super::follow::Settings;
+use super::outline::{self, Seen};
+
+/// Two sightings give a velocity, and the third tests it.
+const FEWEST_SIGHTINGS: f64 = 3.0;
+/// What a single return counts as a sighting. Posts slip between the beams, and one of a row
+/// after another can look like travel.
+const LONE_SIGHTING: f64 = 0.25;
+/// Running means forget over about this many seconds.
+const SMOOTHING: f64 = 0.3;
+/// A mover is given up after this many seconds out of sight, and any other blob after half of them.
+const LOST_AFTER: f64 = 0.6;
+/// A blob that has not completed a leg within this many seconds starts afresh.
+const TRIAL: f64 = 1.0;
+/// Each leg earns a mover this many seconds of standing still, up to `rest`.
+const REST_PER_LEG: f64 = 0.15;
+/// Two legs are alike if their velocities differ by less than this share of the greater.
+const ALIKE: f64 = 0.6;
+/// A mover's way is at least this many times as long as the jumps of its centroid.
+const STEADY: f64 = 4.0;
+/// What was seen of a size fades over this many seconds, in case two things were taken for one.
+const SIZE_MEMORY: f64 = 3.0;
+
+/// Where a blob completed a leg of its way: half of `travel`.
+#[data]
+#[derive(Copy, Default)]
+pub struct Milestone {
+    /// In seconds.
+    stamp: f64,
+    /// The blob in the map frame.
+    centroid: Point,
+    /// The vehicle in the map frame.
+    vehicle: Pose,
+    /// The blob's over that leg.
+    velocity: Point,
+}
+
+/// A blob that has shown motion, followed from sweep to sweep in the map frame.
+#[component]
+#[derive(Copy, Default)]
+pub struct Followed {
+    /// Whether it has proved to be a mover.
+    pub moving: bool,
+    /// Of the centroid, in metres per second.
+    pub velocity: Point,
+    /// The whole object when it was last seen.
+    pub outline: Rectangle,
+    /// When that was, in seconds.
+    stamp: f64,
+    /// Of its returns then.
+    centroid: Point,
+    /// When it was first seen.
+    born: f64,
+    /// Where it was first seen.
+    birthplace: Point,
+    /// The last one, or where it was first seen.
+    milestone: Milestone,
+    /// How many legs it has completed that were like the one before.
+    legs: u32,
+    /// How many sweeps have shown it.
+    sightings: u32,
+    /// The same, with those of a single return counting for less.
+    support: f64,
+    /// The running mean of its blobs' evidence.
+    evidence: f64,
+    /// The running mean of its distance from where it was expected, in metres.
+    surprise: f64,
+}
+
+fn sighting(returns: usize) -> f64 {
+    if returns > 1 { 1.0 } else { LONE_SIGHTING }
+}
+
+impl Followed {
+    pub(super) fn new(outline: Rectangle, returns: usize, evidence: f64, vehicle: Pose, stamp: f64) -> Self {
+        let centroid = outline.pose.position();
+        let milestone = Milestone { stamp, centroid, vehicle, velocity: Point::ZERO };
+        let (born, birthplace, support) = (stamp, centroid, sighting(returns));
+        Self {
+            outline,
+            stamp,
+            centroid,
+            born,
+            birthplace,
+            milestone,
+            sightings: 1,
+            support,
+            evidence,
+            ..Self::default()
+        }
+    }
+
+    fn drift(&self, stamp: f64) -> Point {
+        self.velocity * (stamp - self.stamp)
+    }
+
+    /// Its outline at a time.
+    pub(crate) fn expected(&self, stamp: f64) -> Rectangle {
+        let pose = self.outline.pose;
+        Rectangle { pose: Pose::at(pose.position() + self.drift(stamp), pose.yaw), ..self.outline }
+    }
+
+    /// Where its centroid should be at a time, and how far from there it may be.
+    pub(super) fn gate(&self, stamp: f64, settings: &Settings) -> (Point, f64) {
+        let unknown = if self.sightings == 1 { (stamp - self.stamp).abs().min(SMOOTHING / 2.0) } else { 0.0 };
+        let size = self.outline.length.max(self.outline.width);
+        (self.centroid + self.drift(stamp), settings.gate + size / 2.0 + settings.max_speed * unknown)
+    }
+
+    pub(super) fn is_current(&self, stamp: f64, settings: &Settings) -> bool {
+        let (unseen, standing) = if self.moving {
+            (LOST_AFTER, settings.rest.min(REST_PER_LEG * f64::from(self.legs)).max(LOST_AFTER))
+        } else {
+            (LOST_AFTER / 2.0, TRIAL)
+        };
+        (stamp - self.stamp).abs() <= unseen && stamp - self.milestone.stamp <= standing
+    }
+
+    pub(super) fn update(&mut self, seen: Seen, evidence: f64, stamp: f64, settings: &Settings) {
+        let (centroid, elapsed) =
+            (outline::centroid(seen.points.iter().copied()), (stamp - self.stamp).max(0.0));
+        let innovation = centroid - self.centroid - self.drift(stamp);
+        // A plain mean at first, and then a running one.
+        let span = (stamp - self.born).min(SMOOTHING + elapsed).max(elapsed).max(SMOOTHING / 30.0);
+        let share = elapsed / span;
+        self.velocity += innovation / span;
+        self.evidence += (evidence - self.evidence) * share;
+        if self.sightings > 1 {
+            self.surprise +=
+                (innovation.norm() - self.surprise) * share.max(1.0 / f64::from(self.sightings - 1));
+        }
+        self.support += sighting(seen.points.len());
+
+        let under_way = self.velocity.norm() * TRIAL > settings.travel;
+        let course = if under_way { self.velocity.angle() } else { self.outline.pose.yaw };
+        let kept = if self.moving { (-elapsed / SIZE_MEMORY).exp() } else { 0.0 };
+        let known = [self.outline.length, self.outline.width].map(|size| size * kept);
+        self.outline = outline::complete(seen, course, known, settings.vehicle_width);
+        (self.stamp, self.centroid, self.sightings) = (stamp, centroid, self.sightings.saturating_add(1));
+    }
+
+    /// Makes it a mover after two like legs in a row. One alone may be a jump of its outline.
+    pub(super) fn weigh_travel(&mut self, vehicle: Pose, settings: &Settings) {
+        let Self { stamp, centroid, milestone: last, .. } = *self;
+        let shift_in_view = last.vehicle.to_local(centroid).distance(vehicle.to_local(centroid));
+        let leg = centroid - last.centroid;
+        let enough = settings.min_evidence / 4.0;
+        if leg.norm() < settings.travel / 2.0 + settings.creep * shift_in_view
+            || self.evidence < enough
+            || stamp <= last.stamp
+        {
+            return;
+        }
+        let velocity = leg / (stamp - last.stamp);
+        let alike = velocity.distance(last.velocity) < ALIKE * velocity.norm().max(last.velocity.norm());
+        self.legs = self.legs.saturating_add(alike.into());
+        self.milestone = Milestone { stamp, centroid, vehicle, velocity };
+        self.moving |= alike
+            && self.support >= FEWEST_SIGHTINGS
+            && self.evidence >= settings.min_evidence
+            && self.velocity.norm() <= settings.max_speed
+            && centroid.distance(self.birthplace) >= STEADY * self.surprise;
+    }
+}

@@ -1,0 +1,111 @@
+//! The stages of `parts/grid-outdoor.yaml`, wired by hand.
+
+use scanloom_sdk::{Component, Json, TestHost, json};
+use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
+
+use crate::localisation::{match_grid, predict_motion};
+use crate::map::{Surface, local_grid};
+use crate::movers::{
+    Followed, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
+};
+use crate::sweep::deskew;
+use crate::{Blob, Localisation, Motion, Outcome, Sweep};
+
+pub struct Rig([TestHost; 9]);
+
+/// What one tick made.
+pub struct Frame {
+    pub vehicle: VehiclePose,
+    pub outcome: Outcome,
+    pub sweeps: Vec<Sweep>,
+    pub detections: Vec<Detection>,
+}
+
+fn give<T: Component>(host: &mut TestHost, port: &str, components: &[T]) {
+    for component in components {
+        host.give(port, component.clone());
+    }
+}
+
+/// Gives sweeps and their blobs, which must name the sweeps by this host's ids.
+fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Vec<scanloom_sdk::Id> {
+    let give = |(sweep, blobs): (&Sweep, &Vec<Blob>)| {
+        let id = host.give("sweeps", sweep.clone()).last_id();
+        give(host, "blobs", &blobs.iter().map(|blob| Blob { sweep: id, ..blob.clone() }).collect::<Vec<_>>());
+        id
+    };
+    sweeps.iter().zip(blobs).map(give).collect()
+}
+
+fn by_sweep(blobs: &[Blob], ids: &[scanloom_sdk::Id]) -> Vec<Vec<Blob>> {
+    ids.iter().map(|id| blobs.iter().filter(|blob| blob.sweep == *id).cloned().collect()).collect()
+}
+
+impl Rig {
+    /// With settings under the stages' names.
+    pub fn new(settings: Json) -> Self {
+        let of = |name: &str| settings.get(name).cloned().unwrap_or(json!({}));
+        let hosts = [
+            TestHost::new::<predict_motion>(of("motion")),
+            TestHost::new::<deskew>(of("sweeps")),
+            TestHost::new::<match_grid>(of("pose")),
+            TestHost::new::<classify_returns>(of("classes")),
+            TestHost::new::<compare_sweeps>(of("sight")),
+            TestHost::new::<cluster_returns>(of("blobs")),
+            TestHost::new::<follow_blobs>(of("follow")),
+            TestHost::new::<detect_movers>(of("movers")),
+            TestHost::new::<local_grid>(of("grid")),
+        ];
+        Self(hosts.map(Result::unwrap))
+    }
+
+    pub fn grid(&self) -> Grid {
+        self.0[8].made().remove(0)
+    }
+
+    pub fn tick(&mut self, scans: &[Scan], odometry: Option<Odometry>) -> Frame {
+        let [motion, deskew, pose, classes, sight, cluster, follow, movers, grid] = &mut self.0;
+        let run = |host: &mut TestHost| host.tick(scans[0].stamp).unwrap();
+
+        give(motion, "scans", scans);
+        give(motion, "odometry", odometry.as_slice());
+        give(motion, "localisation", &pose.made::<Localisation>());
+        run(motion);
+        give(deskew, "scans", scans);
+        give(deskew, "motion", &motion.made::<Motion>());
+        run(deskew);
+        let mut sweeps = deskew.made::<Sweep>();
+
+        give(pose, "sweeps", &sweeps);
+        give(pose, "motion", &motion.made::<Motion>());
+        give(pose, "grid", &grid.made::<Grid>());
+        give(pose, "surface", &grid.made::<Surface>());
+        give(pose, "followed", &follow.made::<Followed>());
+        run(pose);
+        let (poses, localisation) = (pose.made::<VehiclePose>(), pose.made::<Localisation>());
+
+        give(classes, "grid", &grid.made::<Grid>());
+        for host in [classes, sight] {
+            give(host, "sweeps", &sweeps);
+            give(host, "poses", &poses);
+            run(host);
+            sweeps = host.inputs();
+        }
+        let ids: Vec<_> =
+            sweeps.iter().map(|sweep| cluster.give("sweeps", sweep.clone()).last_id()).collect();
+        run(cluster);
+        let ids = give_blobs(follow, &sweeps, &by_sweep(&cluster.made(), &ids));
+        give(follow, "poses", &poses);
+        give(follow, "localisation", &localisation);
+        run(follow);
+        sweeps = follow.inputs();
+        give_blobs(movers, &sweeps, &by_sweep(&follow.inputs(), &ids));
+        run(movers);
+
+        give(grid, "sweeps", &sweeps);
+        give(grid, "poses", &poses);
+        give(grid, "localisation", &localisation);
+        run(grid);
+        Frame { vehicle: poses[0], outcome: localisation[0].outcome, sweeps, detections: movers.made() }
+    }
+}
