@@ -74,13 +74,7 @@ impl Rows {
 
     /// Anyone's text, which a spreadsheet will take neither for several cells nor for a formula.
     pub fn text(&mut self, text: &str) -> &mut Self {
-        let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-        if text.contains([',', ';', '"', '\t', '\r', '\n', self.separator.into()]) {
-            self.cell(&format!("\"{guard}{}\"", text.replace('"', "\"\"")))
-        } else {
-            self.bytes.extend(guard.bytes());
-            self.cell(text)
-        }
+        self.cell(&scanloom_tables::text_cell(text))
     }
 
     /// A number with this many decimals, from 1 to 15.

@@ -29,7 +29,6 @@ pub struct PictureMemory {
 
 /// Draws `map.png`: whichever there are of the grid, scan points, path, landmarks, tracks and truth.
 #[stage(finish)]
-#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn map_picture(
     params: Params<Settings>,
     scans: Every<&Scan>,
