@@ -1,0 +1,63 @@
+//! From samples at uneven angles to one even fan for each turn.
+
+use std::f64::consts::TAU;
+
+use scanloom_types::Scan;
+
+use super::sample::Sample;
+use crate::Sweep;
+
+/// Fewer samples than this are a stray start flag, not a turn.
+const FEWEST_SAMPLES: usize = 32;
+
+/// The samples since the last start of a turn, unless some of them were lost.
+#[derive(Default)]
+pub struct Turn(Option<Vec<Sample>>);
+
+impl Turn {
+    /// Gives up the current turn, and says whether there was one.
+    pub fn abandon(&mut self) -> bool {
+        self.0.take().is_some()
+    }
+
+    /// Adds a sample. The start of a turn ends the one before, which may be no good.
+    pub fn add(&mut self, sample: Sample) -> Option<Result<Sweep, &'static str>> {
+        if sample.starts_turn {
+            let samples = self.0.replace(vec![sample])?;
+            return Some(if samples.len() < FEWEST_SAMPLES {
+                Err("a turn is too short")
+            } else {
+                Ok(fan(&samples))
+            });
+        }
+        let samples = self.0.as_mut()?;
+        samples.push(sample);
+        (samples.len() > Scan::MAX_BEAMS).then(|| {
+            self.abandon();
+            Err("the head does not turn")
+        })
+    }
+}
+
+/// As many beams as samples. Each takes the echo nearest to it in angle, and is invalid if it has no sample.
+fn fan(samples: &[Sample]) -> Sweep {
+    let (count, first) = (samples.len(), samples[0].degrees);
+    let (mut ranges, mut misses) = (vec![Scan::INVALID; count], vec![f32::INFINITY; count]);
+    for sample in samples {
+        let place = (sample.degrees - first).rem_euclid(360.0) * count as f32 / 360.0;
+        let beam = place.round() as usize % count;
+        let (range, miss) = match sample.millimetres {
+            0.0 => (Scan::NO_RETURN, 1.0),
+            millimetres => (millimetres / 1000.0, (place - place.round()).abs()),
+        };
+        if miss < misses[beam] {
+            (ranges[beam], misses[beam]) = (range, miss);
+        }
+    }
+    Sweep {
+        first_angle: -f64::from(first).to_radians(),
+        angle_step: -TAU / count as f64,
+        ranges,
+        ..Sweep::default()
+    }
+}

@@ -1,0 +1,44 @@
+use scanloom_types::Scan;
+
+use crate::transport::Reading;
+
+/// What a laser's decoder yields: a [`Scan`] in the laser's own frame, without a stamp.
+#[derive(Clone, Debug, Default)]
+pub struct Sweep {
+    /// The first beam's direction in radians, counter-clockwise from the laser's front.
+    pub first_angle: f64,
+    /// From one beam to the next, in radians.
+    pub angle_step: f64,
+    /// Seconds from one beam to the next; 0 if unknown.
+    pub beam_interval: f64,
+    /// How far the laser sees, in metres. A longer hit raises it.
+    pub max_range: f64,
+    /// As in [`Scan::ranges`].
+    pub ranges: Vec<f32>,
+}
+
+impl Sweep {
+    /// Seconds from the first beam to the last.
+    pub fn duration(&self) -> f64 {
+        self.beam_interval * self.ranges.len().saturating_sub(1) as f64
+    }
+}
+
+impl Reading<Sweep> {
+    /// The scan of a laser that sits at `mount` (x, y, yaw) on the vehicle.
+    pub fn into_scan(self, mount: [f64; 3], upside_down: bool) -> Scan {
+        let Sweep { first_angle, angle_step, beam_interval, max_range, ranges } = self.frame;
+        let sense = if upside_down { -1.0 } else { 1.0 };
+        let farthest = ranges.iter().copied().filter(|range| range.is_finite()).fold(0.0, f32::max);
+        Scan {
+            sensor: self.sensor,
+            stamp: self.stamp,
+            mount: mount.into(),
+            first_angle: sense * first_angle,
+            angle_step: sense * angle_step,
+            beam_interval,
+            max_range: max_range.max(farthest.next_up().into()),
+            ranges: ranges.into(),
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The transport layer against emulated devices. The end-to-end tests put every driver through its faults.
+
+use std::io::Write;
+use std::net::TcpListener;
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
+
+use scanloom_sdk::{Next, TestHost};
+use scanloom_types::{Odometry, Scan};
+
+use super::*;
+use crate::cola::sick;
+use crate::emulators::lasers::{Lms111, Urg};
+use crate::emulators::rig::{Cable, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
+use crate::json::json_lines;
+use crate::scip::hokuyo;
+use crate::transport::DeviceStatus;
+
+const SICK_START: [&str; 5] =
+    ["sEN LMDscandata 0", "sMN SetAccessMode 3 F4724744", "sMN LMCstartmeas", "sMN Run", "sEN LMDscandata 1"];
+
+/// Asks the source again and again until `found` has what it wants.
+#[track_caller]
+fn wait<T>(host: &mut TestHost, mut found: impl FnMut(Next, &TestHost) -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(found) = found(host.peek().unwrap(), host) {
+            return found;
+        }
+        assert!(began.elapsed().as_secs() < 120, "it never happened: {:?}", host.warnings());
+        thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[track_caller]
+fn step(host: &mut TestHost) -> f64 {
+    let stamp = wait(host, |next, _| if let Next::At(stamp) = next { Some(stamp) } else { None });
+    host.tick(stamp).unwrap();
+    stamp
+}
+
+fn has_warned(host: &TestHost, words: &str) -> bool {
+    host.warnings().iter().any(|warning| warning.contains(words))
+}
+
+fn unix_time() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64()
+}
+
+#[test]
+fn faults_are_survived_counted_and_told_and_the_capture_replays() {
+    let rig = Rig::new(Cable::Tcp, || Lms111::new(true), &ORDEAL);
+    let (capture, began) = (tempfile::NamedTempFile::new().unwrap(), unix_time());
+    let link = json!({ "timeout": 1, "max_delay": 3600, "capture": capture.path() });
+    let mut host =
+        TestHost::new::<sick>(json!({ "url": format!("sick://{}", rig.address), "link": link })).unwrap();
+    let mut scans = Vec::new();
+    for _ in 0..ORDEAL_TICKS {
+        assert!((began - 1.0..unix_time() + 120.0).contains(&step(&mut host)));
+        scans.extend(host.made::<Scan>());
+    }
+    host.finish().unwrap();
+    let status = host.made::<DeviceStatus>()[0];
+    assert!(status.corrupt >= 2 && status.missed >= 2 && status.interruptions >= 2, "{status:?}");
+    assert_eq!((status.frames, status.dropped), (ORDEAL_TICKS.into(), 0));
+    for words in
+        ["checksum", "closed the connection; reconnecting", "no frame for 1 s", "120 frames; dropped 0"]
+    {
+        assert!(has_warned(&host, words), "no `{words}` in {:?}", host.warnings());
+    }
+    drop(host);
+    assert_dialogue(rig.finish(), &SICK_START, 3, &["sEN LMDscandata 0"]);
+
+    let replayed = events(&driver::<crate::cola::Sick>(json!({})), &std::fs::read(capture.path()).unwrap());
+    let mut replayed = frames(&replayed).into_iter();
+    assert!(scans.iter().all(|scan| replayed.any(|sweep| sweep.ranges == *scan.ranges)));
+}
+
+#[test]
+fn a_slow_pipeline_gets_the_newest_frame_and_is_told() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("json://{}", listener.local_addr().unwrap());
+    let link = json!({ "timeout": 3600, "max_delay": 0 });
+    let mut host = TestHost::new::<json_lines>(json!({ "url": url, "link": link })).unwrap();
+    assert_eq!(host.peek().unwrap(), Next::Idle);
+    let mut sender = listener.accept().unwrap().0;
+    sender.write_all(b"{\"pose\": [0, 0, 0]}\n").unwrap();
+    step(&mut host);
+    (1..=3000).for_each(|x| sender.write_all(format!("{{\"pose\": [{x}, 0, 0]}}\n").as_bytes()).unwrap());
+    // The driver connects again only once it has read everything.
+    drop(sender);
+    let _second = listener.accept().unwrap();
+    step(&mut host);
+    let status = host.made::<DeviceStatus>()[0];
+    assert_eq!((host.made::<Odometry>()[0].pose.x, status.frames, status.dropped), (3000.0, 2, 2999));
+    assert!(has_warned(&host, "oldest frames are dropped"));
+}
+
+#[cfg(unix)]
+#[test]
+fn it_waits_for_a_serial_device_and_hands_it_to_a_retuned_successor() {
+    let (rig, folder) = (Rig::new(Cable::Serial, Urg::default, &[]), tempfile::TempDir::new().unwrap());
+    let (link, plug) = (folder.path().join("laser"), folder.path().join("plug"));
+    std::os::unix::fs::symlink(&plug, &link).unwrap();
+    let mut first = TestHost::new::<hokuyo>(json!({ "url": link })).unwrap();
+    wait(&mut first, |next, host| {
+        (next == Next::Idle && has_warned(host, "waiting for the device")).then_some(())
+    });
+    std::os::unix::fs::symlink(&rig.address, &plug).unwrap();
+    step(&mut first);
+
+    let mut second = TestHost::new::<hokuyo>(json!({ "url": link, "mount": [1, 0, 0] })).unwrap();
+    second.restore(&first.save().unwrap()).unwrap();
+    // The successor leaves the device alone until it is asked for a frame.
+    step(&mut first);
+    drop(first);
+    step(&mut second);
+    assert_eq!(second.made::<Scan>()[0].mount.x, 1.0);
+    assert!(!has_warned(&second, "cannot connect"), "{:?}", second.warnings());
+    drop(second);
+    let heard = rig.finish().into_iter().filter(|request| request != "SS115200").collect();
+    assert_dialogue(heard, &["SCIP2.0", "QT", "PP", "MD0044072501000"], 2, &["QT"]);
+}

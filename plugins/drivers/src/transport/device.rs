@@ -1,0 +1,148 @@
+//! The resource that a driver's stage holds.
+
+use scanloom_sdk::prelude::*;
+
+use super::address::{self, Address};
+use super::inbox::{Offer, Stamped};
+use super::live::Live;
+use super::replay::Replay;
+use super::status::{Herald, News};
+use super::{Decoder, DeviceStatus, Driver};
+
+const SAVE_VERSION: u32 = 1;
+
+pub type FrameOf<D> = <<D as Driver>::Decoder as Decoder>::Frame;
+
+/// A frame as the stage gets it.
+#[derive(Clone, Debug)]
+pub struct Reading<F> {
+    /// What the decoder made.
+    pub frame: F,
+    /// The stage's name.
+    pub sensor: Text,
+    /// When the measurement began, in seconds: Unix time if live, and the device's own in a replay.
+    pub stamp: f64,
+    /// Whether it is the first since connecting or since the clock jumped, so the device may have restarted.
+    pub after_break: bool,
+}
+
+/// A device, or a capture of one. A stage takes it as `Source<Device<D>>`.
+pub struct Device<D: Driver> {
+    driver: D,
+    sensor: Text,
+    origin: Origin<D>,
+    /// What `peek` announced.
+    next: Option<Stamped<FrameOf<D>>>,
+    /// Of the last frame that was taken.
+    epoch: Option<u64>,
+    taken: u64,
+    news: News,
+    herald: Herald,
+}
+
+enum Origin<D: Driver> {
+    Live(Live<D>),
+    Replay(Replay<D::Decoder>),
+}
+
+impl<D: Driver> Device<D> {
+    /// The stage's settings.
+    pub fn settings(&self) -> &D {
+        &self.driver
+    }
+
+    /// This tick's frame. It keeps `status` up to date; in the finishing run of a `#[stage(finish)]`
+    /// there is no frame, and it tells the user the totals.
+    pub fn take(&mut self, cx: &Context, status: &mut DeviceStatus) -> Option<Reading<FrameOf<D>>> {
+        if !cx.finishing() {
+            status.add(std::mem::take(&mut self.news.counts));
+            status.frames += u64::from(self.next.is_some());
+            return self.hand_over();
+        }
+        if let Origin::Live(live) = &self.origin {
+            live.collect(&mut self.news);
+        }
+        self.pass_on_messages(cx.log());
+        status.add(std::mem::take(&mut self.news.counts));
+        status.sum_up(self.url(), cx.log());
+        None
+    }
+
+    fn url(&self) -> &str {
+        self.driver.link().0
+    }
+
+    fn hand_over(&mut self) -> Option<Reading<FrameOf<D>>> {
+        let Stamped { frame, stamp, epoch } = self.next.take()?;
+        self.taken += 1;
+        let after_break = self.epoch.replace(epoch) != Some(epoch);
+        Some(Reading { frame, sensor: self.sensor.clone(), stamp, after_break })
+    }
+
+    fn fetch(&mut self) -> Result<Next> {
+        let offer = match (self.next.take(), &mut self.origin) {
+            (Some(next), _) => Offer::Frame(next),
+            (None, Origin::Live(live)) => live.next(&mut self.news)?,
+            (None, Origin::Replay(replay)) => replay.next(&mut self.news)?,
+        };
+        Ok(match offer {
+            Offer::Frame(next) => Next::At(self.next.insert(next).stamp),
+            Offer::Nothing => Next::Idle,
+            Offer::End => Next::End,
+        })
+    }
+
+    fn pass_on_messages(&mut self, log: Log) {
+        for message in self.news.messages.drain(..) {
+            self.herald.tell(message, self.driver.link().0, log);
+        }
+    }
+}
+
+impl<D: Driver> Resource for Device<D> {
+    type Settings = D;
+
+    fn create(driver: D, setup: &Setup) -> Result<Self> {
+        let origin = match address::resolve(driver.link().0, D::MEDIUM, D::EXAMPLE)? {
+            Address::Capture(path) => Origin::Replay(Replay::open(&path, driver.decoder())?),
+            Address::Live(endpoint) => Origin::Live(Live::new(driver.clone(), endpoint, setup.waker())?),
+        };
+        let (sensor, news, herald) = (setup.name().into(), News::default(), Herald::default());
+        Ok(Self { driver, sensor, origin, next: None, epoch: None, taken: 0, news, herald })
+    }
+
+    fn save(&mut self) -> Result<Vec<u8>> {
+        Ok(serde_json::to_vec(&(SAVE_VERSION, self.url(), self.taken))?)
+    }
+
+    /// A replay decodes its way to the same frame again, which also rebuilds the decoder's state.
+    fn restore(&mut self, saved: &[u8]) -> Result {
+        let Ok((SAVE_VERSION, url, taken)) = serde_json::from_slice::<(u32, String, u64)>(saved) else {
+            // Another kind of source had this name before.
+            return Ok(());
+        };
+        if matches!(self.origin, Origin::Replay(_)) && url == self.url() {
+            while self.taken < taken && self.fetch()? != Next::End {
+                self.hand_over();
+            }
+            self.news = News::default();
+        }
+        Ok(())
+    }
+}
+
+impl<D: Driver> Feed for Device<D> {
+    fn peek(&mut self, log: Log) -> Result<Next> {
+        let next = self.fetch();
+        self.pass_on_messages(log);
+        let next = next.with_context(|| self.url().to_owned())?;
+        let is_empty = next == Next::End && self.taken == 0;
+        ensure!(!is_empty, "{} holds no frame that this driver, with these settings, can read", self.url());
+        Ok(next)
+    }
+
+    fn progress(&self) -> Option<f64> {
+        let Origin::Replay(replay) = &self.origin else { return None };
+        Some(replay.progress())
+    }
+}

@@ -1,0 +1,165 @@
+//! The thread that keeps a device connected.
+
+use std::fs::File;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use scanloom_sdk::Waker;
+use scanloom_sdk::prelude::*;
+
+use super::address::Endpoint;
+use super::clock::{Clock, now};
+use super::device::FrameOf;
+use super::inbox::{Inbox, Offer, Stamped};
+use super::port::Port;
+use super::status::{Message, News};
+use super::{Driver, Event, Line};
+
+/// The wait between attempts to connect doubles from the first to the second.
+const BACK_OFF: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(2)];
+/// How long stopping a device may hold up a reload or the end of a run.
+const STOP_TIME: Duration = Duration::from_secs(3);
+/// Closing a socket with unread bytes resets it, which could cost the device its stop request. In seconds.
+const LINGER: f64 = 0.05;
+/// Piped frames whose stamps are further from the present than this many seconds are a recording.
+const PRESENT: f64 = 60.0;
+
+pub struct Live<D: Driver> {
+    inbox: Arc<Inbox<FrameOf<D>>>,
+    /// Until the first `next`. By then a predecessor has been dropped and has let go of the device,
+    /// and a pipeline that was only checked, or was refused, never touches it.
+    waiting: Option<Session<D>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl<D: Driver> Live<D> {
+    pub fn new(driver: D, endpoint: Endpoint, waker: Waker) -> Result<Self> {
+        let open = |path| {
+            let file = File::options().create(true).append(true).open(path);
+            file.with_context(|| format!("cannot write the capture file {path:?}"))
+        };
+        let capture = driver.link().1.capture.as_ref().map(open).transpose()?;
+        let inbox = Arc::new(Inbox::new(waker));
+        let session = Session { driver, endpoint, capture, inbox: inbox.clone() };
+        Ok(Self { inbox, waiting: Some(session), thread: None })
+    }
+
+    pub fn next(&mut self, news: &mut News) -> Result<Offer<FrameOf<D>>> {
+        if let Some(session) = self.waiting.take() {
+            self.thread = Some(thread::Builder::new().name("driver".into()).spawn(move || session.run())?);
+        }
+        let offer = self.inbox.next(now(), news);
+        if matches!(offer, Offer::End) {
+            ensure!(self.thread.take().is_none_or(|thread| thread.join().is_ok()), "the driver panicked");
+        }
+        Ok(offer)
+    }
+
+    pub fn collect(&self, news: &mut News) {
+        self.inbox.collect(news);
+    }
+}
+
+impl<D: Driver> Drop for Live<D> {
+    fn drop(&mut self) {
+        if self.thread.is_some() {
+            self.inbox.close(STOP_TIME);
+        }
+    }
+}
+
+struct Session<D: Driver> {
+    driver: D,
+    endpoint: Endpoint,
+    capture: Option<File>,
+    inbox: Arc<Inbox<FrameOf<D>>>,
+}
+
+/// What the connections so far have come to.
+#[derive(Default)]
+struct Progress {
+    epoch: u64,
+    /// Whether the current one has delivered a frame.
+    streaming: bool,
+}
+
+impl<D: Driver> Session<D> {
+    fn run(self) {
+        let (mut progress, mut wait) = (Progress::default(), BACK_OFF[0]);
+        while let Err(error) = self.connect(&mut progress)
+            && !self.inbox.is_closing()
+        {
+            let was_streaming = std::mem::take(&mut progress.streaming);
+            let plan = if was_streaming { "reconnecting" } else { "waiting for the device" };
+            self.inbox.report(|news| {
+                news.counts.interruptions += u64::from(was_streaming);
+                news.say(Message::Warning(format!("{error:#}; {plan}")));
+            });
+            wait = if was_streaming { BACK_OFF[0] } else { (2 * wait).min(BACK_OFF[1]) };
+            progress.epoch += 1;
+            self.inbox.sleep(wait);
+        }
+    }
+
+    /// One connection, from opening to closing. Only standard input ends without an error.
+    fn connect(&self, progress: &mut Progress) -> Result {
+        let port = Port::open(&self.endpoint).context("cannot connect")?;
+        let mut line = Line::new(port, self.driver.decoder(), self.capture.as_ref(), &self.inbox.closing);
+        if self.is_piped() {
+            return self.stream(&mut line, progress);
+        }
+        let outcome = self.driver.start(&mut line).and_then(|()| self.stream(&mut line, progress));
+        if self.inbox.is_closing() {
+            line.closing = None;
+            self.driver.stop(&mut line)?;
+            line.settle(LINGER)?;
+        }
+        outcome
+    }
+
+    fn stream(&self, line: &mut Line<D::Decoder>, progress: &mut Progress) -> Result {
+        let (link, mut clock) = (self.driver.link().1, Clock::default());
+        let silence = format!("no frame for {} s", link.timeout);
+        let mut deadline = now() + link.timeout + D::WARM_UP;
+        loop {
+            match line.next_event(deadline)? {
+                Some(Event::Frame(frame, timing)) => {
+                    let jumps = clock.jumps;
+                    let stamp = if self.is_piped() { Clock::piped } else { Clock::live };
+                    let stamp = stamp(&mut clock, timing, line.arrival);
+                    if clock.jumps != jumps {
+                        progress.epoch += 1;
+                        self.inbox.report(|news| news.counts.clock_jumps += 1);
+                    }
+                    if !std::mem::replace(&mut progress.streaming, true) {
+                        self.inbox.report(|news| news.say(Message::Info("streaming".into())));
+                    }
+                    let is_recorded = self.is_piped() && (stamp - line.arrival).abs() > PRESENT;
+                    let expires = if is_recorded { f64::INFINITY } else { line.arrival + link.max_delay };
+                    self.inbox.deliver(Stamped { frame, stamp, epoch: progress.epoch }, expires);
+                    deadline = now() + link.timeout;
+                }
+                Some(Event::Fault(why)) if !self.is_piped() => bail!(why),
+                Some(event) => self.inbox.report(|news| news.note(event)),
+                None if line.has_ended() => return Ok(()),
+                None if self.is_piped() => {
+                    self.inbox.report(|news| news.say(Message::Warning(silence.clone())));
+                    deadline = f64::INFINITY;
+                }
+                None => bail!(silence),
+            }
+        }
+    }
+
+    fn is_piped(&self) -> bool {
+        self.endpoint == Endpoint::Stdin
+    }
+}
+
+/// Also after a panic, so that the stage does not wait for ever.
+impl<D: Driver> Drop for Session<D> {
+    fn drop(&mut self) {
+        self.inbox.end();
+    }
+}

@@ -1,0 +1,107 @@
+//! The things that bytes travel over.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{LazyLock, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use serialport::SerialPort;
+
+use super::address::Endpoint;
+
+/// How long a read waits, and so how soon a connection's thread notices that it should stop.
+pub const POLL: Duration = Duration::from_millis(20);
+/// For making a connection, and for a write.
+pub const PATIENCE: Duration = Duration::from_secs(1);
+/// The most bytes taken in one read.
+pub const CHUNK: usize = 16 * 1024;
+
+pub enum Port {
+    Tcp(TcpStream),
+    Serial(Box<dyn SerialPort>),
+    #[cfg(target_os = "linux")]
+    Can(super::socket_can::Bus),
+    Stdin,
+}
+
+impl Port {
+    pub fn open(endpoint: &Endpoint) -> io::Result<Self> {
+        Ok(match endpoint {
+            Endpoint::Tcp(server) => Self::Tcp(connect(server)?),
+            Endpoint::Serial { path, baud } => {
+                Self::Serial(serialport::new(path, *baud).timeout(POLL).open()?)
+            }
+            #[cfg(target_os = "linux")]
+            Endpoint::Can(interface) => Self::Can(super::socket_can::Bus::open(interface)?),
+            Endpoint::Stdin => Self::Stdin,
+        })
+    }
+
+    /// Reads into [`CHUNK`] bytes. None if nothing came within [`POLL`], and 0 at the end.
+    pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<Option<usize>> {
+        let read = match self {
+            Self::Tcp(stream) => stream.read(buffer),
+            Self::Serial(line) => line.read(buffer),
+            #[cfg(target_os = "linux")]
+            Self::Can(bus) => bus.read(buffer),
+            Self::Stdin => read_stdin(buffer),
+        };
+        match read.as_ref().map_err(io::Error::kind) {
+            Err(ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(None),
+            _ => read.map(Some),
+        }
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Tcp(stream) => stream.write_all(bytes),
+            Self::Serial(line) => line.write_all(bytes),
+            #[cfg(target_os = "linux")]
+            Self::Can(bus) => bus.write(bytes),
+            Self::Stdin => Ok(()),
+        }
+    }
+}
+
+fn connect(server: &str) -> io::Result<TcpStream> {
+    let mut failure = io::Error::other("the name has no address");
+    for address in server.to_socket_addrs()? {
+        match TcpStream::connect_timeout(&address, PATIENCE) {
+            // While nothing listens on a local port, TCP may connect a socket to itself.
+            Ok(stream) if stream.local_addr()? == address => failure = ErrorKind::ConnectionRefused.into(),
+            Ok(stream) => {
+                stream.set_nodelay(true)?;
+                stream.set_read_timeout(Some(POLL))?;
+                stream.set_write_timeout(Some(PATIENCE))?;
+                return Ok(stream);
+            }
+            Err(error) => failure = error,
+        }
+    }
+    Err(failure)
+}
+
+/// A read of standard input cannot be cancelled, so one thread does it for a stage and its successors.
+fn read_stdin(buffer: &mut [u8]) -> io::Result<usize> {
+    static CHUNKS: LazyLock<Mutex<Receiver<Vec<u8>>>> = LazyLock::new(|| {
+        let (sender, receiver) = mpsc::sync_channel(1);
+        thread::spawn(move || {
+            let mut chunk = vec![0; CHUNK];
+            loop {
+                match io::stdin().read(&mut chunk) {
+                    Ok(length @ 1..) if sender.send(chunk[..length].to_vec()).is_ok() => {}
+                    Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                    _ => return,
+                }
+            }
+        });
+        Mutex::new(receiver)
+    });
+    match CHUNKS.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(POLL) {
+        Ok(chunk) => chunk.as_slice().read(buffer),
+        Err(RecvTimeoutError::Timeout) => Err(ErrorKind::TimedOut.into()),
+        Err(RecvTimeoutError::Disconnected) => Ok(0),
+    }
+}
