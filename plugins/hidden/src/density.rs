@@ -1,0 +1,375 @@
+//! One obstacle's density over (x, y, θ), and what measurements do to it (section 3).
+
+use std::f64::consts::TAU;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Covariance2, Point, wrap_angle};
+
+use crate::Window;
+
+/// The number of evenly spaced headings in a [`Density`].
+pub const HEADINGS: usize = 16;
+pub(crate) const HEADING_STEP: f64 = TAU / HEADINGS as f64;
+
+/// A normal distribution is cut off this many deviations from its mean.
+const TAILS: f64 = 4.0;
+/// Rows and columns at a window's edge with less mass than this are dropped.
+const NEGLIGIBLE: f32 = 1e-5;
+/// Mass below this counts as none, long before it would become a slow subnormal number.
+const VANISHING: f32 = 1e-15;
+/// Added to every prior mass, so that a sighting which the model ruled out still has a posterior.
+const SURPRISE: f32 = 1e-9;
+/// The most half cells that a density is predicted on.
+const NARROW: usize = 800;
+/// Coordinates up to this many cells from the origin are exact.
+const FARTHEST_CELL: f64 = 1e12;
+
+/// Whose density it is.
+#[data]
+pub enum Standing {
+    /// An obstacle that has been detected: a member of the paper's set D.
+    Known,
+    /// A detection whose association is deferred until it recurs.
+    Candidate,
+    /// All the obstacles that have never been detected, which share one density.
+    Unseen,
+}
+
+/// How well a known obstacle explains a detection.
+#[data]
+#[derive(Copy, Default)]
+pub struct Claim {
+    /// The obstacle's id; 0 for one that was never detected.
+    pub obstacle: u64,
+    /// Its p of equation 7, per square metre.
+    pub p: f64,
+}
+
+/// Where an obstacle may be, and which way it may be heading.
+#[component]
+#[derive(Default)]
+pub struct Density {
+    /// Stays the same from tick to tick; 0 unless the obstacle is known.
+    pub id: u64,
+    /// Whose it is.
+    pub standing: Standing,
+    /// How many obstacles it stands for. Below 1, the probability that the obstacle is still there.
+    pub count: f64,
+    /// The time that it is for, in seconds.
+    pub stamp: f64,
+    /// When the obstacle was last detected, in seconds.
+    pub last_seen: f64,
+    /// The obstacle's speed, in metres per second.
+    pub speed: f64,
+    /// The cells that hold any mass.
+    pub window: Window,
+    /// The side of its cells once it has spread, in metres. While it is narrow, they are half as wide.
+    pub cell: f64,
+    /// The first of its 16 evenly spaced headings. It follows the measured one, which is thus kept exactly.
+    pub first_heading: f64,
+    /// For each heading in turn, the probability of each cell of the window. It adds up to 1.
+    pub mass: Buf<f32>,
+    /// For a candidate: in how many frames in a row it was detected.
+    pub sightings: u32,
+    /// For a candidate: who could have caused its first detection.
+    pub claims: Buf<Claim>,
+}
+
+/// A measurement of one obstacle, in the map frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sighting {
+    pub position: Point,
+    /// Of the position, along any axis.
+    pub deviation: f64,
+    /// The heading and its deviation, if it was measured.
+    pub heading: Option<(f64, f64)>,
+}
+
+impl Sighting {
+    /// The share of the heading's likelihood that falls to each of the headings from `first` on.
+    pub fn heading_shares(&self, first: f64) -> [f32; HEADINGS] {
+        let Some((heading, deviation)) = self.heading else { return [1.0 / HEADINGS as f32; HEADINGS] };
+        let shares: [f32; HEADINGS] = std::array::from_fn(|k| {
+            let turn = wrap_angle(first + k as f64 * HEADING_STEP - heading);
+            let below = |edge: f64| normal_cdf((turn + edge) / deviation.clamp(1e-6, TAU));
+            below(HEADING_STEP / 2.0) - below(-HEADING_STEP / 2.0)
+        });
+        let total: f32 = shares.iter().sum();
+        shares.map(|share| share / total)
+    }
+}
+
+/// The deviation of the round normal distribution that spreads as widely as this one.
+pub(crate) fn mean_deviation(covariance: Covariance2) -> f64 {
+    ((covariance[0][0] + covariance[1][1]) / 2.0).max(0.0).sqrt()
+}
+
+impl Density {
+    /// Equal mass on every heading of the cells that are `open`, which is 1 or 0 for each.
+    pub(crate) fn uniform(window: Window, open: &[f32]) -> Self {
+        let mut mass: Buf<f32> = open.repeat(HEADINGS).into();
+        normalise(mass.make_mut());
+        Self { count: 1.0, window, cell: window.resolution, mass, ..Self::default() }
+    }
+
+    /// The posterior after a sighting: equation 1, or equation 4 if there is no `prior`.
+    pub(crate) fn measured(sighting: &Sighting, prior: Option<&Self>, cell: f64) -> Self {
+        /// Keeps a hopelessly vague detection from filling the memory.
+        const WIDEST: f64 = 16.0;
+        let resolution = cell / 2.0;
+        let deviation = sighting.deviation.min(WIDEST * resolution);
+        let window = Window::around(sighting.position, TAILS * deviation, resolution);
+        let first_heading = match (sighting.heading, prior) {
+            (Some((heading, _)), _) => heading,
+            (None, prior) => prior.map_or(0.0, |prior| prior.first_heading),
+        };
+        let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation);
+        let mut mass = Vec::with_capacity(HEADINGS * window.cells());
+        for (k, share) in sighting.heading_shares(first_heading).into_iter().enumerate() {
+            let heading = first_heading + k as f64 * HEADING_STEP;
+            let likelihood =
+                rows.iter().flat_map(|row| columns.iter().map(move |column| share * row * column));
+            let prior = |centre| prior.map_or(1.0, |prior| prior.mass_at(centre, heading) + SURPRISE);
+            mass.extend(
+                likelihood.zip(window.centres()).map(|(likelihood, centre)| likelihood * prior(centre)),
+            );
+        }
+        let mut density = Self { count: 1.0, cell, first_heading, ..Self::default() };
+        density.store(window, &mass);
+        density
+    }
+
+    /// Takes the part of `mass`, which covers `frame`, that is worth keeping.
+    pub(crate) fn store(&mut self, frame: Window, mass: &[f32]) {
+        let marginal = sum_of_planes(mass, frame.cells());
+        let rows: Vec<f32> = marginal.chunks_exact(frame.columns as usize).map(total).collect();
+        let columns = sum_of_planes(&marginal, frame.columns as usize);
+        let all = total(&rows);
+        let kept = |sums: &[f32]| {
+            let matters = |sum: &f32| *sum > NEGLIGIBLE * all;
+            let first = sums.iter().position(matters).unwrap_or(0);
+            (first as f64, sums.iter().rposition(matters).unwrap_or(first) as f64 + 1.0)
+        };
+        let ((left, right), (bottom, top)) = (kept(&columns), kept(&rows));
+        let corner = |column, row| frame.origin + Point::new(column, row) * frame.resolution;
+        self.window = Window::between(corner(left, bottom), corner(right, top), frame.resolution);
+        let mut kept = Vec::with_capacity(HEADINGS * self.window.cells());
+        for plane in mass.chunks_exact(frame.cells()) {
+            frame.rows_of(self.window).for_each(|row| kept.extend_from_slice(&plane[row]));
+        }
+        normalise(&mut kept);
+        self.mass = kept.into();
+    }
+
+    /// Goes over to whole cells if it has spread too far to need half ones.
+    pub(crate) fn coarsen(&mut self) {
+        if self.window.cells() > NARROW && self.window.resolution < 0.75 * self.cell {
+            let frame =
+                Window { resolution: 2.0 * self.window.resolution, ..self.window }.covering(self.window);
+            let planes = self.mass.chunks_exact(self.window.cells());
+            let mass: Vec<_> = planes.map(|plane| frame.gather(self.window, plane)).collect();
+            self.store(frame, &mass.concat());
+        }
+    }
+
+    /// Refuses what a script or a plugin may have left in no fit state.
+    pub(crate) fn check(&self) -> Result {
+        let Self { id, window, .. } = self;
+        let near = window.origin.norm() / window.resolution < FARTHEST_CELL;
+        ensure!(
+            near && (1e-3..=1e3).contains(&window.resolution)
+                && (1..=Window::MAX_CELLS).contains(&window.cells()),
+            "density {id} needs a window of 1 to {} cells of 0.001 to 1000 m, but has {window:?}",
+            Window::MAX_CELLS
+        );
+        let (found, needed) = (self.mass.len(), HEADINGS * window.cells());
+        ensure!(found == needed, "density {id} has {found} masses, but its window needs {needed}");
+        let sound = self.mass.iter().fold(true, |sound, mass| sound & (*mass >= 0.0))
+            && total(&self.mass).is_normal();
+        ensure!(sound, "the masses of density {id} must be finite, not negative and not all zero");
+        let numbers = [self.count, self.speed, self.cell, self.first_heading.abs(), self.stamp.abs()];
+        ensure!(
+            numbers.iter().all(|number| (0.0..f64::INFINITY).contains(number)),
+            "density {id} needs a finite count, speed, cell, heading and stamp, the first three not negative"
+        );
+        Ok(())
+    }
+
+    /// The direction of the heading with this number.
+    pub fn heading(&self, k: usize) -> f64 {
+        self.first_heading + k as f64 * HEADING_STEP
+    }
+
+    /// The probability of each cell of the window, with θ integrated out: h of equation 6.
+    pub fn marginal(&self) -> Vec<f32> {
+        sum_of_planes(&self.mass, self.window.cells())
+    }
+
+    /// The mass of the cell at a point, between the two headings nearest to the one given.
+    fn mass_at(&self, point: Point, heading: f64) -> f32 {
+        let Some(cell) = self.window.index(point) else { return 0.0 };
+        let place = (heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP;
+        let at = |k: usize| self.mass[k % HEADINGS * self.window.cells() + cell];
+        at(place as usize) * (1.0 - place.fract() as f32) + at(place as usize + 1) * place.fract() as f32
+    }
+
+    /// Equation 7 for each heading, per square metre: the overlap with a normal distribution, once
+    /// all mass has gone `travelled` metres straight on.
+    pub(crate) fn overlap(&self, centre: Point, deviation: f64, travelled: f64) -> [f64; HEADINGS] {
+        let (cells, width) = (self.window.cells(), self.window.columns as usize);
+        let mut sums = Vec::new();
+        std::array::from_fn(|k| {
+            let near =
+                Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), deviation);
+            sums.clear();
+            sums.resize(near.columns.len(), 0.0);
+            for (row, weight) in (near.first_row..).zip(&near.rows) {
+                add_scaled(&mut sums, &self.mass[k * cells + row * width + near.first_column..], *weight);
+            }
+            let overlap: f32 = sums.iter().zip(&near.columns).map(|(sum, weight)| sum * weight).sum();
+            f64::from(overlap) / self.window.resolution.powi(2)
+        })
+    }
+
+    /// The probability that the obstacle escapes a look which detects it in each cell with that `chance`.
+    pub(crate) fn escapes(&self, chance: &[f32]) -> f64 {
+        let caught: f32 = self.marginal().iter().zip(chance).map(|(mass, chance)| mass * chance).sum();
+        (1.0 - f64::from(caught)).max(1e-6)
+    }
+
+    /// Equation 1 for a look that did not detect the obstacle. Returns the probability of that.
+    pub(crate) fn missed(&mut self, chance: &[f32]) -> f64 {
+        let mass = self.mass.make_mut();
+        for plane in mass.chunks_exact_mut(chance.len()) {
+            plane.iter_mut().zip(chance).for_each(|(mass, chance)| *mass *= 1.0 - chance);
+        }
+        normalise(mass)
+    }
+
+    /// Bayes' rule for whether the obstacle is still there, after a look that it `escapes` so often.
+    pub(crate) fn doubt(&mut self, escapes: f64) {
+        self.count = self.count * escapes / (1.0 - self.count + self.count * escapes);
+    }
+}
+
+/// The share of a round normal distribution in those columns and rows of a window that have any.
+struct Footprint {
+    first_column: usize,
+    first_row: usize,
+    columns: Vec<f32>,
+    rows: Vec<f32>,
+}
+
+impl Footprint {
+    fn of(window: Window, centre: Point, deviation: f64) -> Self {
+        let deviation = (deviation / window.resolution).max(1e-6);
+        let axis = |centre: f64, cells: u32| {
+            let line = |at: f64| (at as usize).min(cells as usize);
+            let (first, last) =
+                (line(centre - TAILS * deviation - 1.0), line(centre + TAILS * deviation + 2.0));
+            let mut shares: Vec<f32> =
+                (first..=last).map(|at| normal_cdf((at as f64 - centre) / deviation)).collect();
+            (1..shares.len()).for_each(|at| shares[at - 1] = shares[at] - shares[at - 1]);
+            shares.pop();
+            (first, shares)
+        };
+        let centre = (centre - window.origin) / window.resolution;
+        let ((first_column, columns), (first_row, rows)) =
+            (axis(centre.x, window.columns), axis(centre.y, window.rows));
+        Self { first_column, first_row, columns, rows }
+    }
+}
+
+/// Φ to within 0.0002, as a logistic function of a cubic.
+fn normal_cdf(z: f64) -> f32 {
+    let z = z.clamp(-6.0, 6.0) as f32;
+    1.0 / (1.0 + (-z * (1.5976 + 0.070_566 * z * z)).exp())
+}
+
+#[inline]
+pub(crate) fn add_scaled(sum: &mut [f32], part: &[f32], weight: f32) {
+    sum.iter_mut().zip(part).for_each(|(sum, part)| *sum += weight * part);
+}
+
+pub(crate) fn sum_of_planes(mass: &[f32], cells: usize) -> Vec<f32> {
+    let mut sum = vec![0.0; cells];
+    mass.chunks_exact(cells).for_each(|plane| add_scaled(&mut sum, plane, 1.0));
+    sum
+}
+
+/// Adds up in several lanes, which is faster and rounds less than adding in order.
+pub(crate) fn total(values: &[f32]) -> f32 {
+    let (blocks, rest) = values.as_chunks::<16>();
+    let mut lanes = [0.0; 16];
+    blocks.iter().for_each(|block| add_scaled(&mut lanes, block, 1.0));
+    lanes.iter().chain(rest).sum()
+}
+
+/// Scales the masses to a total of 1, and returns the total that they had.
+fn normalise(mass: &mut [f32]) -> f64 {
+    let before = total(mass);
+    let (scale, least) = (1.0 / before, VANISHING * before);
+    mass.iter_mut().for_each(|mass| *mass = if *mass > least { *mass * scale } else { 0.0 });
+    before.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn seen_at(x: f64, deviation: f64) -> Sighting {
+        Sighting { position: Point::new(x, 0.0), deviation, heading: None }
+    }
+
+    fn mean_x(density: &Density) -> f64 {
+        density.window.centres().zip(density.marginal()).map(|(at, mass)| at.x * f64::from(mass)).sum()
+    }
+
+    #[test]
+    fn two_sightings_combine_as_normal_distributions_do() {
+        let prior = Density::measured(&seen_at(0.0, 1.0), None, 0.25);
+        let posterior = Density::measured(&seen_at(1.0, 0.5), Some(&prior), 0.25);
+        assert!((mean_x(&posterior) - 0.8).abs() < 0.01, "{}", mean_x(&posterior));
+        let p: f64 = prior.overlap(Point::new(1.0, 0.0), 0.5, 0.0).iter().sum();
+        assert!((p / ((-0.5f64 / 1.25).exp() / (TAU * 1.25)) - 1.0).abs() < 0.01, "{p}");
+    }
+
+    #[test]
+    fn a_uniform_density_has_a_p_of_one_over_the_area() {
+        let field = Window::between(Point::ZERO, Point::new(60.0, 40.0), 1.0);
+        let p: f64 =
+            Density::uniform(field, &[1.0; 2400]).overlap(Point::new(20.3, 7.9), 0.3, 0.0).iter().sum();
+        assert!((p * 2400.0 - 1.0).abs() < 1e-3);
+    }
+
+    #[test]
+    fn seeing_nothing_moves_mass_out_of_view_and_raises_doubt() {
+        let window = Window::between(Point::ZERO, Point::new(2.0, 1.0), 1.0);
+        let mut density = Density { count: 0.5, ..Density::uniform(window, &[1.0, 1.0]) };
+        let escapes = density.missed(&[0.9, 0.0]);
+        density.doubt(escapes);
+        assert!(
+            (density.marginal()[1] - 1.0 / 1.1).abs() < 1e-6 && (density.count - 0.55 / 1.55).abs() < 1e-6
+        );
+    }
+
+    #[test]
+    fn an_exact_or_impossible_sighting_still_has_a_posterior() {
+        let prior = Density::measured(&seen_at(0.0, 0.0), None, 1.0);
+        let posterior = Density::measured(&seen_at(50.25, 0.0), Some(&prior), 1.0);
+        assert!(prior.check().is_ok() && posterior.check().is_ok());
+        assert!((mean_x(&posterior) - 50.25).abs() < 1e-3);
+    }
+
+    #[test]
+    fn a_spoilt_density_is_refused() {
+        let sound = Density::measured(&seen_at(0.0, 1.0), None, 1.0);
+        let refusal = |density: Density| density.check().unwrap_err().to_string();
+        assert!(refusal(Density { mass: Buf::filled(3, 0.1), ..sound.clone() }).contains("has 3 masses"));
+        assert!(
+            refusal(Density { mass: Buf::filled(sound.mass.len(), f32::NAN), ..sound.clone() })
+                .contains("finite")
+        );
+        assert!(refusal(Density { window: Window::default(), ..sound }).contains("needs a window"));
+    }
+}

@@ -1,0 +1,48 @@
+//! The associations, as a table.
+
+use scanloom_outputs::Rows;
+use scanloom_sdk::prelude::*;
+
+use crate::{Association, Outcome};
+
+const FILE: &str = "associations.csv";
+
+/// Whether `associations.csv` has its column names.
+#[component]
+#[derive(Default)]
+pub struct AssociationsBegun {
+    begun: bool,
+}
+
+impl Outcome {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::New => "new",
+            Self::Returned => "returned",
+            Self::Followed => "followed",
+        }
+    }
+}
+
+/// Writes `associations.csv`: which obstacle each detection was taken for, and the probability of error.
+#[stage(finish)]
+pub fn associations_file(
+    cx: Context,
+    associations: Query<&Association>,
+    mut file: State<AssociationsBegun>,
+) -> Result {
+    if !std::mem::replace(&mut file.begun, true) {
+        cx.append(FILE, "time,id,x,y,outcome,hidden_for,p,error,lower_bound,upper_bound,lower_bound_holds\n");
+    }
+    let mut rows = Rows::csv();
+    for found in associations.iter() {
+        rows.time(found.stamp).integer(found.obstacle).point(found.position).text(found.outcome.name());
+        rows.number(found.hidden_for).fixed::<9>(found.p).number(found.error);
+        rows.number(found.lower_bound)
+            .number(found.upper_bound)
+            .integer(found.lower_bound_holds.into())
+            .end();
+    }
+    rows.append_to(FILE, &cx);
+    Ok(())
+}

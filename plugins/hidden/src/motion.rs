@@ -1,0 +1,106 @@
+//! The obstacle model of section 5.1, as data that a script or a plugin can supply instead.
+
+use std::f64::consts::TAU;
+
+use scanloom_sdk::prelude::*;
+
+use crate::density::{HEADINGS, Sighting};
+
+/// How obstacles move: straight on, turning at the times of a Poisson process.
+#[component]
+#[derive(Default)]
+pub struct MotionModel {
+    /// The id of the one density that it is for; 0 for all that have none of their own.
+    pub obstacle: u64,
+    /// In metres per second; 0 leaves each density the speed that it has.
+    pub speed: f64,
+    /// Turns per second: the paper's λ.
+    pub turn_rate: f64,
+    /// The weights of evenly spaced turns, from none counter-clockwise round the circle: `[0, 1, 0, 1]`
+    /// is left or right. If there are none, a turn heads for a uniform random target in the field.
+    pub turns: Buf<f64>,
+    /// The variance that each axis gains besides, in square metres per second.
+    pub diffusion: f64,
+}
+
+impl MotionModel {
+    pub(crate) fn check(&self) -> Result {
+        for (name, value) in
+            [("speed", self.speed), ("turn_rate", self.turn_rate), ("diffusion", self.diffusion)]
+        {
+            ensure!(
+                (0.0..=1000.0).contains(&value),
+                "a motion model's `{name}` must be from 0 to 1000, not {value}"
+            );
+        }
+        let sound =
+            self.turns.iter().all(|weight| *weight >= 0.0) && self.turns.iter().sum::<f64>().is_normal();
+        ensure!(
+            sound || self.turns.is_empty(),
+            "a motion model's `turns` must be finite, not negative and not all zero"
+        );
+        Ok(())
+    }
+
+    /// The probability of turning by each number of heading steps, unless it heads for targets.
+    pub(crate) fn turn_shares(&self) -> Option<[f32; HEADINGS]> {
+        let (mut shares, total) = ([0.0; HEADINGS], self.turns.iter().sum::<f64>());
+        for (turn, weight) in self.turns.iter().enumerate() {
+            let steps = (turn * HEADINGS) as f64 / self.turns.len() as f64;
+            shares[steps as usize] += (weight / total * (1.0 - steps.fract())) as f32;
+            shares[(steps as usize + 1) % HEADINGS] += (weight / total * steps.fract()) as f32;
+        }
+        (!self.turns.is_empty()).then_some(shares)
+    }
+
+    /// How far an obstacle of this speed gets along its heading in that time, on average, and the
+    /// variance about there along each axis: the moments of a persistent random walk.
+    pub(crate) fn drift(&self, speed: f64, seconds: f64) -> (f64, f64) {
+        let cosine =
+            |(turn, weight): (usize, &f64)| weight * (TAU * turn as f64 / self.turns.len() as f64).cos();
+        let kept = self.turns.iter().enumerate().map(cosine).sum::<f64>()
+            / self.turns.iter().sum::<f64>().max(1e-300);
+        let decay = (self.turn_rate * (1.0 - kept) * seconds).max(1e-6);
+        let (distance, share) = (speed * seconds, -(-decay).exp_m1() / decay);
+        let variance = distance.powi(2) * ((1.0 - share) / decay - share.powi(2) / 2.0);
+        (distance * share, variance.max(0.0) + self.diffusion * seconds)
+    }
+}
+
+/// The last model that names this obstacle, or else the last that is for all.
+pub(crate) fn model_for<'a>(obstacle: u64, models: &[&'a MotionModel]) -> Result<&'a MotionModel> {
+    let last = |id| models.iter().rfind(|model| model.obstacle == id);
+    let model = last(obstacle).or(last(0)).context(
+        "no motion model applies; add an `obstacle-model` stage, or spawn a `MotionModel` with `obstacle: 0` in each tick",
+    )?;
+    model.check().map(|()| *model)
+}
+
+#[settings]
+pub struct Settings {
+    /// How fast obstacles move; 0 takes the speed that each was last tracked at.
+    #[param(default = 5.0, min = 0.0, max = 100.0, unit = "m/s")]
+    speed: f64,
+    /// How often they turn: the paper's λ.
+    #[param(default = 1.6, min = 0.0, max = 100.0, unit = "1/s")]
+    turn_rate: f64,
+    /// The deviation of a turn. Without it, a turn heads for a uniform random target in the field.
+    #[param(above = 0.0, max = 6.3, unit = "rad")]
+    turn_deviation: Option<f64>,
+    /// The variance that each axis gains besides, which covers changes of speed.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m²/s")]
+    diffusion: f64,
+}
+
+/// Supplies the motion model of hidden obstacles. Any stage that spawns a `MotionModel` can take its place.
+#[stage]
+pub fn obstacle_model(params: Params<Settings>, mut models: Spawn<MotionModel>) -> Result {
+    let Settings { speed, turn_rate, turn_deviation, diffusion } = *params;
+    let turns = turn_deviation.map_or_else(Buf::new, |deviation| {
+        let straight_on =
+            Sighting { position: Default::default(), deviation: 0.0, heading: Some((0.0, deviation)) };
+        straight_on.heading_shares(0.0).into_iter().map(f64::from).collect()
+    });
+    models.spawn(MotionModel { obstacle: 0, speed, turn_rate, turns, diffusion });
+    Ok(())
+}

@@ -1,0 +1,265 @@
+//! The Chapman–Kolmogorov prediction of equation 2.
+//!
+//! A step is cut at a few *nodes*, the only times at which an obstacle turns. Mass is carried from
+//! the start or a node to a later node or the end in one straight *leg*, so that what never turns
+//! is blurred by the cells only once.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Grid, Point};
+
+use crate::density::{HEADING_STEP, HEADINGS, add_scaled, sum_of_planes};
+use crate::field::Surroundings;
+use crate::motion::model_for;
+use crate::{Density, Field, MotionModel, Window};
+
+/// The most cells that an obstacle covers from one node to the next.
+const NODE_SPACING: f64 = 1.7;
+/// The most nodes in a step; the legs grow with their square.
+const MAX_NODES: f64 = 3.0;
+/// A gap in the data that would take more steps is cut short.
+const MAX_STEPS: u32 = 64;
+/// The most variance, in square cells, that one round of diffusion adds.
+const MAX_DIFFUSION: f64 = 0.5;
+
+/// Moves a density on by some seconds.
+pub(crate) fn predict(density: &mut Density, model: &MotionModel, around: Surroundings, seconds: f64) {
+    let mut left = seconds;
+    for _ in 0..MAX_STEPS {
+        density.coarsen();
+        let cell = density.window.resolution;
+        let by_speed = density.speed / cell / (NODE_SPACING * MAX_NODES);
+        let steps = (left * by_speed.max(model.diffusion / cell.powi(2) / MAX_DIFFUSION)).ceil().max(1.0);
+        let (frame, mass) = step(density, model, around, left / steps);
+        density.store(frame, &mass);
+        if steps == 1.0 {
+            return;
+        }
+        left -= left / steps;
+    }
+}
+
+/// The masses after one step, and the window that they cover.
+fn step(density: &Density, model: &MotionModel, around: Surroundings, seconds: f64) -> (Window, Vec<f32>) {
+    let distance = density.speed * seconds / density.window.resolution;
+    let nodes = (distance / NODE_SPACING - 1e-6).ceil().clamp(1.0, MAX_NODES) as usize;
+    let turning = 1.0 - (-model.turn_rate * seconds / nodes as f64).exp();
+    // How far along the step each node lies, with the start before them and the end after.
+    let along = |node: usize| distance * ((node as f64 - 0.5) / nodes as f64).clamp(0.0, 1.0);
+
+    let mut ground = Ground::reachable(density.window, distance.ceil() as u32 + 1, around);
+    let (frame, cells) = (ground.frame, ground.frame.cells());
+    let turn = Turn::of(model, density, frame, around.field);
+    let mut arrived = vec![vec![0.0; turn.planes() * cells]; nodes];
+    let mut end = vec![0.0; HEADINGS * cells];
+    let mut leaving = vec![0.0; cells];
+
+    for from in 0..=nodes {
+        let (earlier, later) = arrived.split_at_mut(from);
+        for (k, end) in end.chunks_exact_mut(cells).enumerate() {
+            match earlier.last() {
+                Some(arrived) => turn.towards(k, arrived, &mut leaving),
+                None => {
+                    let plane = &density.mass[k * density.window.cells()..];
+                    let rows =
+                        frame.rows_of(density.window).zip(plane.chunks(density.window.columns as usize));
+                    rows.for_each(|(place, row)| leaving[place].copy_from_slice(row));
+                }
+            }
+            let direction = Point::polar(1.0, density.heading(k));
+            let mut straight_on = 1.0;
+            for (to, arrived) in (from + 1..).zip(later.iter_mut()) {
+                let plane = &mut arrived[k % turn.planes() * cells..][..cells];
+                add_scaled(
+                    plane,
+                    ground.carry(&leaving, direction * (along(to) - along(from))),
+                    (straight_on * turning) as f32,
+                );
+                straight_on *= 1.0 - turning;
+            }
+            add_scaled(end, ground.carry(&leaving, direction * (distance - along(from))), straight_on as f32);
+        }
+    }
+    if model.diffusion > 0.0 {
+        let variance = model.diffusion * seconds / frame.resolution.powi(2);
+        end.chunks_exact_mut(cells).for_each(|plane| ground.diffuse(plane, variance));
+    }
+    (frame, end)
+}
+
+/// Which way the obstacles that turn at a node leave it.
+enum Turn {
+    /// By these shares of each number of heading steps.
+    By([f32; HEADINGS]),
+    /// Whatever way they came, with these shares for each heading and cell.
+    Towards(Vec<f32>),
+}
+
+impl Turn {
+    fn of(model: &MotionModel, density: &Density, frame: Window, field: Option<Field>) -> Self {
+        match (model.turn_shares(), field) {
+            (Some(shares), _) => Self::By(shares),
+            (None, Some(field)) => Self::Towards(target_shares(density, frame, field)),
+            (None, None) => Self::By([1.0 / HEADINGS as f32; HEADINGS]),
+        }
+    }
+
+    /// How many headings must be told apart on arrival.
+    fn planes(&self) -> usize {
+        if matches!(self, Self::By(_)) { HEADINGS } else { 1 }
+    }
+
+    /// The mass that leaves along heading `k`.
+    fn towards(&self, k: usize, arrived: &[f32], leaving: &mut [f32]) {
+        let cells = leaving.len();
+        match self {
+            Self::By(shares) => {
+                leaving.fill(0.0);
+                for (came, plane) in arrived.chunks_exact(cells).enumerate() {
+                    add_scaled(leaving, plane, shares[(HEADINGS + k - came) % HEADINGS]);
+                }
+            }
+            Self::Towards(shares) => {
+                let parts = arrived.iter().zip(&shares[k * cells..]);
+                leaving.iter_mut().zip(parts).for_each(|(leaving, (mass, share))| *leaving = mass * share);
+            }
+        }
+    }
+}
+
+/// A uniform target lies in a thin wedge as often as the wedge is large, which goes with the square
+/// of the distance to the field's edge.
+fn target_shares(density: &Density, frame: Window, field: Field) -> Vec<f32> {
+    let mut shares = vec![0.0; HEADINGS * frame.cells()];
+    for (k, plane) in shares.chunks_exact_mut(frame.cells()).enumerate() {
+        // Seen from near an edge, the field changes much within one heading's wedge.
+        for third in [-1.0, 0.0, 1.0] {
+            let direction = Point::polar(1.0, density.heading(k) + third * HEADING_STEP / 3.0);
+            let room = |origin: f64, cells: u32, least: f64, most: f64, step: f64| -> Vec<f32> {
+                let (ahead, per_metre) =
+                    (|at: f64| if step < 0.0 { at - least } else { most - at }, 1.0 / step.abs().max(1e-9));
+                let centres = (0..cells).map(|cell| origin + (f64::from(cell) + 0.5) * frame.resolution);
+                centres.map(|at| (ahead(at) * per_metre).clamp(1e-3, 1e6).powi(2) as f32).collect()
+            };
+            let columns = room(frame.origin.x, frame.columns, field.least.x, field.most.x, direction.x);
+            let rows = room(frame.origin.y, frame.rows, field.least.y, field.most.y, direction.y);
+            for (shares, row) in plane.chunks_exact_mut(columns.len()).zip(rows) {
+                shares
+                    .iter_mut()
+                    .zip(&columns)
+                    .for_each(|(share, &column)| *share += if column < row { column } else { row });
+            }
+        }
+    }
+    let scales: Vec<f32> = sum_of_planes(&shares, frame.cells()).into_iter().map(f32::recip).collect();
+    for plane in shares.chunks_exact_mut(frame.cells()) {
+        plane.iter_mut().zip(&scales).for_each(|(share, scale)| *share *= scale);
+    }
+    shares
+}
+
+/// The cells that a step can reach, inside a closed ring, so that no mass is ever lost.
+struct Ground {
+    frame: Window,
+    open: Vec<f32>,
+    here: Vec<f32>,
+    next: Vec<f32>,
+}
+
+impl Ground {
+    fn reachable(window: Window, reach: u32, around: Surroundings) -> Self {
+        let mut inner = window.grown(reach);
+        if let Some(field) = around.field {
+            inner = inner.intersection(field.window(window.resolution).union(window));
+        }
+        let inner = if inner.cells() <= Window::MAX_CELLS { inner } else { window };
+        let frame = inner.grown(1);
+        let mut open = vec![0.0; frame.cells()];
+        for (place, row) in frame.rows_of(inner).zip(around.open(inner).chunks(inner.columns as usize)) {
+            open[place].copy_from_slice(row);
+        }
+        Self { frame, open, here: vec![0.0; frame.cells()], next: vec![0.0; frame.cells()] }
+    }
+
+    /// Moves a plane by some cells, one axis and at most one cell at a time. Mass therefore never
+    /// jumps a wall, and slides along one that it meets at an angle.
+    fn carry<'a>(&'a mut self, plane: &'a [f32], by: Point) -> &'a [f32] {
+        let width = self.frame.columns as usize;
+        let (mut left, offsets) = ([by.x.abs(), by.y.abs()], self.offsets(by));
+        let mut moved = false;
+        while left[0].max(left[1]) > 1e-6 {
+            let axis = usize::from(left[1] > left[0]);
+            let share = left[axis].min(1.0);
+            let from = if moved { &self.here } else { plane };
+            flow(from, &mut self.next, &self.open, width, offsets[axis], share as f32);
+            std::mem::swap(&mut self.here, &mut self.next);
+            left[axis] -= share;
+            moved = true;
+        }
+        if moved { &self.here } else { plane }
+    }
+
+    /// Going forth and back by a share s of a cell adds a variance of 2s(1 − s).
+    fn diffuse(&mut self, plane: &mut [f32], variance: f64) {
+        let share = (1.0 - (1.0 - 2.0 * variance).max(0.0).sqrt()) as f32 / 2.0;
+        let width = self.frame.columns as usize;
+        for offset in self.offsets(Point::new(1.0, 1.0)) {
+            flow(plane, &mut self.next, &self.open, width, offset, share);
+            flow(&self.next, plane, &self.open, width, -offset, share);
+        }
+    }
+
+    /// From a cell's index to that of its neighbours in a direction, along x and along y.
+    fn offsets(&self, direction: Point) -> [isize; 2] {
+        [direction.x.signum() as isize, direction.y.signum() as isize * self.frame.columns as isize]
+    }
+}
+
+/// Moves a share of each cell's mass to the cell `offset` further on, if that is open.
+fn flow(from: &[f32], to: &mut [f32], open: &[f32], width: usize, offset: isize, share: f32) {
+    let cells = from.len() - 2 * width;
+    let (behind, ahead) = (width.wrapping_add_signed(-offset), width.wrapping_add_signed(offset));
+    let gains = from[behind..][..cells].iter().zip(&open[width..][..cells]);
+    let losses = from[width..][..cells].iter().zip(&open[ahead..][..cells]);
+    for (to, ((behind, open), (here, open_ahead))) in to[width..][..cells].iter_mut().zip(gains.zip(losses)) {
+        *to = here + share * (behind * open - here * open_ahead);
+    }
+}
+
+#[settings]
+pub struct Settings {
+    /// The least time between two predictions of a density. Each blurs it a little, so let obstacles cover a cell or two.
+    #[param(default = 0.0, min = 0.0, max = 10.0, unit = "s")]
+    interval: f64,
+}
+
+/// Spreads each density as its motion model says (equation 2), within the field and around the grid's walls.
+#[stage]
+pub fn predict_densities(
+    params: Params<Settings>,
+    cx: Context,
+    mut densities: Query<&mut Density>,
+    models: Every<&MotionModel>,
+    field: OptionalQuery<&Field>,
+    grid: OptionalQuery<&Grid>,
+) -> Result {
+    let around = Surroundings { field: field.first().copied(), grid: grid.first() };
+    let (now, models) = (cx.time(), models.iter().collect::<Vec<_>>());
+    let mut due = Vec::new();
+    // Stamps are rounded, so a prediction that is due all but exactly is made now.
+    for density in densities.iter_mut().filter(|density| now - density.stamp > 0.99 * params.interval) {
+        density.check()?;
+        let model = model_for(density.id, &models)?;
+        if model.speed > 0.0 {
+            density.speed = model.speed;
+        }
+        due.push((density, model));
+    }
+    cx.threads().for_each_mut(&mut due, |_, (density, model)| {
+        predict(density, model, around, now - density.stamp);
+        density.stamp = now;
+    });
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,175 @@
+//! The risk of meeting an obstacle on the path that the vehicle is about to drive.
+
+use std::f64::consts::PI;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Point, Track, VehiclePose};
+
+use crate::density::mean_deviation;
+use crate::map::none_of;
+use crate::motion::model_for;
+use crate::{Density, MotionModel};
+
+/// One moment of the vehicle's predicted path.
+#[data]
+#[derive(Copy, Default)]
+pub struct RiskPoint {
+    /// Seconds from now.
+    pub ahead: f64,
+    /// The vehicle in the map frame.
+    pub position: Point,
+    /// The probability that an obstacle, seen or hidden, is then within the radius.
+    pub probability: f64,
+    /// The same for the obstacles that have a density.
+    pub hidden: f64,
+}
+
+/// The risk along the path that the vehicle drives if it keeps its speed and its rate of turn.
+#[component]
+#[derive(Default)]
+pub struct PathRisk {
+    /// In seconds.
+    pub stamp: f64,
+    /// The highest probability on the path.
+    pub peak: f64,
+    /// Seconds from now to that peak.
+    pub peak_ahead: f64,
+    /// The id of the obstacle or track that adds most to it; 0 for none, or for one never detected.
+    pub obstacle: u64,
+    /// In order of time.
+    pub path: Buf<RiskPoint>,
+}
+
+#[settings]
+pub struct Settings {
+    /// How far ahead to look.
+    #[param(default = 3.0, above = 0.0, max = 30.0, unit = "s")]
+    horizon: f64,
+    /// At how many evenly spaced times.
+    #[param(default = 6, min = 1, max = 100)]
+    points: u32,
+    /// An obstacle whose centre comes this near to the vehicle's is met.
+    #[param(default = 1.5, min = 0.01, max = 100.0, unit = "m")]
+    radius: f64,
+}
+
+/// A disc, seen by an obstacle whose place has this variance, as a normal distribution with the
+/// same height and volume: the variance of that distribution.
+fn blurred_disc(radius: f64, variance: f64) -> f64 {
+    let height = -(-radius.powi(2) / (2.0 * variance.max(1e-12))).exp_m1();
+    radius.powi(2) / (2.0 * height.max(1e-12))
+}
+
+fn meets_density(density: &Density, model: &MotionModel, at: Point, time: f64, radius: f64) -> f64 {
+    let speed = if model.speed > 0.0 { model.speed } else { density.speed };
+    let (travelled, variance) = model.drift(speed, (time - density.stamp).max(0.0));
+    let overlap: f64 = density.overlap(at, blurred_disc(radius, variance).sqrt(), travelled).iter().sum();
+    1.0 - none_of(density.count, PI * radius.powi(2) * overlap)
+}
+
+fn meets_track(track: &Track, at: Point, time: f64, radius: f64) -> f64 {
+    let seconds = (time - track.stamp).max(0.0);
+    let variance = mean_deviation(track.covariance).powi(2)
+        + (mean_deviation(track.velocity_covariance) * seconds).powi(2);
+    let (variance, miss) =
+        (blurred_disc(radius, variance), at.distance(track.position + track.velocity * seconds));
+    radius.powi(2) / (2.0 * variance) * (-miss.powi(2) / (2.0 * variance)).exp()
+}
+
+/// States the probability of meeting an obstacle, hidden or tracked, along the vehicle's predicted path.
+#[stage]
+pub fn path_risk(
+    params: Params<Settings>,
+    pose: Query<&VehiclePose>,
+    densities: Every<&Density>,
+    models: Every<&MotionModel>,
+    tracks: OptionalQuery<&Track>,
+    mut risk: State<PathRisk>,
+) -> Result {
+    let Some(vehicle) = pose.iter().last() else { return Ok(()) };
+    let (models, mut hidden) = (models.iter().collect::<Vec<_>>(), Vec::new());
+    for density in densities.iter().filter(|density| density.count > 0.0) {
+        density.check()?;
+        hidden.push((density, model_for(density.id, &models)?));
+    }
+    // A coasting track that has a density is counted as that.
+    let has_density = |track: &Track| hidden.iter().any(|(density, _)| density.id == track.id);
+    let seen: Vec<_> = tracks.iter().filter(|track| track.confirmed && !has_density(track)).collect();
+
+    *risk = PathRisk { stamp: vehicle.stamp, ..PathRisk::default() };
+    for point in 1..=params.points {
+        let ahead = params.horizon * f64::from(point) / f64::from(params.points);
+        let (position, time) =
+            ((vehicle.pose * vehicle.velocity.over(ahead)).position(), vehicle.stamp + ahead);
+        let of_hidden = hidden.iter().map(|(density, model)| {
+            (density.id, meets_density(density, model, position, time, params.radius))
+        });
+        let of_seen = seen.iter().map(|track| (track.id, meets_track(track, position, time, params.radius)));
+        let chances: Vec<_> = of_hidden.chain(of_seen).collect();
+        let any =
+            |chances: &[(u64, f64)]| 1.0 - chances.iter().map(|(_, chance)| 1.0 - chance).product::<f64>();
+        let probability = any(&chances);
+        if probability > risk.peak {
+            let worst = chances.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(id, _)| *id);
+            (risk.peak, risk.peak_ahead, risk.obstacle) = (probability, ahead, worst);
+        }
+        risk.path.push(RiskPoint { ahead, position, probability, hidden: any(&chances[..hidden.len()]) });
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use scanloom_sdk::TestHost;
+    use scanloom_types::Twist;
+
+    use super::*;
+    use crate::density::Sighting;
+    use crate::field::Surroundings;
+    use crate::predict::predict;
+
+    fn walker(id: u64, heading: f64) -> Density {
+        let sighting =
+            Sighting { position: Point::new(6.0, -3.0), deviation: 0.2, heading: Some((heading, 0.1)) };
+        Density { id, speed: 1.5, ..Density::measured(&sighting, None, 0.4) }
+    }
+
+    #[test]
+    fn risk_peaks_where_a_hidden_walker_crosses_the_path() -> Result {
+        let risk_from = |density: Density, track: Track| -> Result<PathRisk> {
+            let mut host = TestHost::new::<path_risk>(json!({}))?;
+            host.give(
+                "pose",
+                VehiclePose {
+                    velocity: Twist { forward: 3.0, ..Twist::default() },
+                    ..VehiclePose::default()
+                },
+            );
+            host.give("models", MotionModel::default())
+                .give("densities", density)
+                .give("tracks", track)
+                .tick(0.0)?;
+            Ok(host.made::<PathRisk>().remove(0))
+        };
+        let crossing = risk_from(walker(7, PI / 2.0), Track::default())?;
+        assert!(crossing.peak > 0.8 && (crossing.peak_ahead, crossing.obstacle) == (2.0, 7), "{crossing:?}");
+        assert!(risk_from(walker(7, -PI / 2.0), Track::default())?.peak < 0.01);
+
+        let standing = Track { id: 9, position: Point::new(9.0, 0.0), confirmed: true, ..Track::default() };
+        let seen = risk_from(walker(7, -PI / 2.0), standing)?;
+        assert!(seen.peak > 0.99 && seen.obstacle == 9 && seen.path[5].hidden < 0.01);
+        Ok(())
+    }
+
+    #[test]
+    fn the_short_cut_comes_near_to_a_full_prediction() {
+        let model = MotionModel { turn_rate: 0.5, ..MotionModel::default() };
+        let (now, mut later, at) = (walker(1, PI / 2.0), walker(1, PI / 2.0), Point::new(6.0, -1.0));
+        predict(&mut later, &model, Surroundings::default(), 2.0);
+        let within =
+            later.window.centres().zip(later.marginal()).filter(|(centre, _)| centre.distance(at) < 1.5);
+        let (full, short) =
+            (f64::from(within.map(|(_, mass)| mass).sum::<f32>()), meets_density(&now, &model, at, 2.0, 1.5));
+        assert!((full - short).abs() < 0.15, "{full} and {short}");
+    }
+}

@@ -1,0 +1,63 @@
+//! What a frame of conic sensors covers.
+
+use scanloom_types::{FieldOfView, Point, Pose};
+
+use crate::field::Surroundings;
+use crate::{Field, Window};
+
+/// A sensor's sector in the map frame.
+#[derive(Clone, Copy)]
+pub(crate) struct Cone {
+    pub apex: Point,
+    axis: Point,
+    cosine: f64,
+    range: f64,
+}
+
+impl Cone {
+    pub fn of(vehicle: Pose, view: FieldOfView) -> Self {
+        let sensor = vehicle * view.mount;
+        let cosine = (view.angle / 2.0).min(std::f64::consts::PI).cos();
+        Self { apex: sensor.position(), axis: Point::polar(1.0, sensor.yaw), cosine, range: view.range }
+    }
+
+    pub fn covers(&self, point: Point) -> bool {
+        let (ray, distance) = (point - self.apex, point.distance(self.apex));
+        distance <= self.range && ray.dot(self.axis) >= distance * self.cosine
+    }
+}
+
+/// The probability of detecting an obstacle in each cell that is within reach.
+pub(super) struct View {
+    window: Window,
+    chance: Vec<f32>,
+}
+
+impl View {
+    pub fn new(cones: &[Cone], detection: f64, field: Field, around: Surroundings, resolution: f64) -> Self {
+        let reach = |cone: &Cone| Window::around(cone.apex, cone.range.min(1e4), resolution);
+        let window = cones.iter().map(reach).reduce(Window::union).unwrap_or_default();
+        let window = field.window(resolution).intersection(window);
+        let parts = window.subdivide(3);
+        let share = |cone: &Cone, centre: Point| {
+            let covered = parts.iter().filter(|part| cone.covers(centre + **part)).count();
+            if covered > 0 && around.in_sight(cone.apex, centre) {
+                covered as f64 / parts.len() as f64
+            } else {
+                0.0
+            }
+        };
+        let chance =
+            |centre| (detection * cones.iter().map(|cone| share(cone, centre)).fold(0.0, f64::max)) as f32;
+        Self { window, chance: window.centres().map(chance).collect() }
+    }
+
+    /// The probability for each cell of another window.
+    pub fn over(&self, window: Window) -> Vec<f32> {
+        let mut chance = Vec::with_capacity(window.cells());
+        window
+            .centres()
+            .for_each(|at| chance.push(self.window.index(at).map_or(0.0, |cell| self.chance[cell])));
+        chance
+    }
+}
