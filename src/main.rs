@@ -47,6 +47,7 @@ fn distribution() -> Distribution {
             scanloom_grid::plugin,
             scanloom_tracking::plugin,
             scanloom_hidden::plugin,
+            scanloom_parking::plugin,
             scanloom_slam::plugin,
             scanloom_outputs::plugin,
         ],

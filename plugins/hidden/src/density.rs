@@ -3,20 +3,19 @@
 use std::f64::consts::TAU;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Covariance2, Point, wrap_angle};
+use scanloom_types::{Point, wrap_angle};
 
 use crate::Window;
+use crate::normal::{Footprint, TAILS, share_in};
+use crate::sums::{add_scaled, normalise, sum_of_planes, total};
 
 /// The number of evenly spaced headings in a [`Density`].
 pub const HEADINGS: usize = 16;
 pub(crate) const HEADING_STEP: f64 = TAU / HEADINGS as f64;
 
-/// A normal distribution is cut off this many deviations from its mean.
-const TAILS: f64 = 4.0;
 /// Rows and columns at a window's edge with less mass than this are dropped.
 const NEGLIGIBLE: f32 = 1e-5;
-/// Mass below this counts as none, long before it would become a slow subnormal number.
-const VANISHING: f32 = 1e-15;
+
 /// Added to every prior mass, so that a sighting which the model ruled out still has a posterior.
 const SURPRISE: f32 = 1e-9;
 /// The most half cells that a density is predicted on.
@@ -91,17 +90,11 @@ impl Sighting {
         let Some((heading, deviation)) = self.heading else { return [1.0 / HEADINGS as f32; HEADINGS] };
         let shares: [f32; HEADINGS] = std::array::from_fn(|k| {
             let turn = wrap_angle(first + k as f64 * HEADING_STEP - heading);
-            let below = |edge: f64| normal_cdf((turn + edge) / deviation.clamp(1e-6, TAU));
-            below(HEADING_STEP / 2.0) - below(-HEADING_STEP / 2.0)
+            share_in(turn, HEADING_STEP, deviation.min(TAU))
         });
         let total: f32 = shares.iter().sum();
         shares.map(|share| share / total)
     }
-}
-
-/// The deviation of the round normal distribution that spreads as widely as this one.
-pub(crate) fn mean_deviation(covariance: Covariance2) -> f64 {
-    ((covariance[0][0] + covariance[1][1]) / 2.0).max(0.0).sqrt()
 }
 
 impl Density {
@@ -123,7 +116,7 @@ impl Density {
             (Some((heading, _)), _) => heading,
             (None, prior) => prior.map_or(0.0, |prior| prior.first_heading),
         };
-        let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation);
+        let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation, resolution);
         let mut mass = Vec::with_capacity(HEADINGS * window.cells());
         for (k, share) in sighting.heading_shares(first_heading).into_iter().enumerate() {
             let heading = first_heading + k as f64 * HEADING_STEP;
@@ -161,9 +154,13 @@ impl Density {
         self.mass = kept.into();
     }
 
+    pub(crate) fn is_halved(&self) -> bool {
+        self.window.resolution < 0.75 * self.cell
+    }
+
     /// Goes over to whole cells if it has spread too far to need half ones.
     pub(crate) fn coarsen(&mut self) {
-        if self.window.cells() > NARROW && self.window.resolution < 0.75 * self.cell {
+        if self.window.cells() > NARROW && self.is_halved() {
             let frame =
                 Window { resolution: 2.0 * self.window.resolution, ..self.window }.covering(self.window);
             let planes = self.mass.chunks_exact(self.window.cells());
@@ -216,18 +213,34 @@ impl Density {
     /// Equation 7 for each heading, per square metre: the overlap with a normal distribution, once
     /// all mass has gone `travelled` metres straight on.
     pub(crate) fn overlap(&self, centre: Point, deviation: f64, travelled: f64) -> [f64; HEADINGS] {
+        let cell = self.window.resolution;
+        self.mass_in(centre, cell, deviation, travelled).map(|mass| mass / cell.powi(2))
+    }
+
+    /// For each heading, the mass in a square once all has gone `travelled` metres straight on, give
+    /// or take `deviation`.
+    pub(crate) fn mass_in(
+        &self,
+        centre: Point,
+        side: f64,
+        deviation: f64,
+        travelled: f64,
+    ) -> [f64; HEADINGS] {
         let (cells, width) = (self.window.cells(), self.window.columns as usize);
         let mut sums = Vec::new();
         std::array::from_fn(|k| {
-            let near =
-                Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), deviation);
+            let near = Footprint::of(
+                self.window,
+                centre - Point::polar(travelled, self.heading(k)),
+                deviation,
+                side,
+            );
             sums.clear();
             sums.resize(near.columns.len(), 0.0);
             for (row, weight) in (near.first_row..).zip(&near.rows) {
                 add_scaled(&mut sums, &self.mass[k * cells + row * width + near.first_column..], *weight);
             }
-            let overlap: f32 = sums.iter().zip(&near.columns).map(|(sum, weight)| sum * weight).sum();
-            f64::from(overlap) / self.window.resolution.powi(2)
+            sums.iter().zip(&near.columns).map(|(sum, weight)| sum * weight).sum::<f32>().into()
         })
     }
 
@@ -250,67 +263,6 @@ impl Density {
     pub(crate) fn doubt(&mut self, escapes: f64) {
         self.count = self.count * escapes / (1.0 - self.count + self.count * escapes);
     }
-}
-
-/// The share of a round normal distribution in those columns and rows of a window that have any.
-struct Footprint {
-    first_column: usize,
-    first_row: usize,
-    columns: Vec<f32>,
-    rows: Vec<f32>,
-}
-
-impl Footprint {
-    fn of(window: Window, centre: Point, deviation: f64) -> Self {
-        let deviation = (deviation / window.resolution).max(1e-6);
-        let axis = |centre: f64, cells: u32| {
-            let line = |at: f64| (at as usize).min(cells as usize);
-            let (first, last) =
-                (line(centre - TAILS * deviation - 1.0), line(centre + TAILS * deviation + 2.0));
-            let mut shares: Vec<f32> =
-                (first..=last).map(|at| normal_cdf((at as f64 - centre) / deviation)).collect();
-            (1..shares.len()).for_each(|at| shares[at - 1] = shares[at] - shares[at - 1]);
-            shares.pop();
-            (first, shares)
-        };
-        let centre = (centre - window.origin) / window.resolution;
-        let ((first_column, columns), (first_row, rows)) =
-            (axis(centre.x, window.columns), axis(centre.y, window.rows));
-        Self { first_column, first_row, columns, rows }
-    }
-}
-
-/// Φ to within 0.0002, as a logistic function of a cubic.
-fn normal_cdf(z: f64) -> f32 {
-    let z = z.clamp(-6.0, 6.0) as f32;
-    1.0 / (1.0 + (-z * (1.5976 + 0.070_566 * z * z)).exp())
-}
-
-#[inline]
-pub(crate) fn add_scaled(sum: &mut [f32], part: &[f32], weight: f32) {
-    sum.iter_mut().zip(part).for_each(|(sum, part)| *sum += weight * part);
-}
-
-pub(crate) fn sum_of_planes(mass: &[f32], cells: usize) -> Vec<f32> {
-    let mut sum = vec![0.0; cells];
-    mass.chunks_exact(cells).for_each(|plane| add_scaled(&mut sum, plane, 1.0));
-    sum
-}
-
-/// Adds up in several lanes, which is faster and rounds less than adding in order.
-pub(crate) fn total(values: &[f32]) -> f32 {
-    let (blocks, rest) = values.as_chunks::<16>();
-    let mut lanes = [0.0; 16];
-    blocks.iter().for_each(|block| add_scaled(&mut lanes, block, 1.0));
-    lanes.iter().chain(rest).sum()
-}
-
-/// Scales the masses to a total of 1, and returns the total that they had.
-fn normalise(mass: &mut [f32]) -> f64 {
-    let before = total(mass);
-    let (scale, least) = (1.0 / before, VANISHING * before);
-    mass.iter_mut().for_each(|mass| *mass = if *mass > least { *mass * scale } else { 0.0 });
-    before.into()
 }
 
 #[cfg(test)]

@@ -10,12 +10,14 @@ mod field;
 mod file;
 mod map;
 mod motion;
+mod normal;
 mod pictures;
 mod predict;
 mod reidentify;
 mod risk;
 mod roboflag;
 mod score;
+mod sums;
 mod update;
 mod window;
 

@@ -53,18 +53,33 @@ impl MotionModel {
         (!self.turns.is_empty()).then_some(shares)
     }
 
-    /// How far an obstacle of this speed gets along its heading in that time, on average, and the
-    /// variance about there along each axis: the moments of a persistent random walk.
-    pub(crate) fn drift(&self, speed: f64, seconds: f64) -> (f64, f64) {
+    /// Where obstacles of this speed get to in that time: those that keep their way, and the others,
+    /// who make up the moments of a persistent random walk.
+    pub(crate) fn drift(&self, speed: f64, seconds: f64) -> [Drift; 2] {
         let cosine =
             |(turn, weight): (usize, &f64)| weight * (TAU * turn as f64 / self.turns.len() as f64).cos();
         let kept = self.turns.iter().enumerate().map(cosine).sum::<f64>()
             / self.turns.iter().sum::<f64>().max(1e-300);
-        let decay = (self.turn_rate * (1.0 - kept) * seconds).max(1e-6);
-        let (distance, share) = (speed * seconds, -(-decay).exp_m1() / decay);
-        let variance = distance.powi(2) * ((1.0 - share) / decay - share.powi(2) / 2.0);
-        (distance * share, variance.max(0.0) + self.diffusion * seconds)
+        let decay = (self.turn_rate * (1.0 - kept) * seconds).max(1e-4);
+        let (distance, straight, blur) = (speed * seconds, (-decay).exp(), self.diffusion * seconds);
+        let mean = (1.0 - straight) / decay;
+        let [mean, square] =
+            [mean, 2.0 * (1.0 - mean) / decay].map(|moment| (moment - straight) / (1.0 - straight));
+        let variance = distance.powi(2) * (square - mean.powi(2)).max(0.0) / 2.0 + blur;
+        [
+            Drift { share: straight, along: distance, variance: blur },
+            Drift { share: 1.0 - straight, along: distance * mean, variance },
+        ]
     }
+}
+
+/// Where some of the obstacles get to.
+pub(crate) struct Drift {
+    pub share: f64,
+    /// The mean distance along the heading that they had.
+    pub along: f64,
+    /// About there, along each axis.
+    pub variance: f64,
 }
 
 /// The last model that names this obstacle, or else the last that is for all.

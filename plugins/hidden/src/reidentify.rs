@@ -4,7 +4,8 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Beam, Point, Pose, Scan, Track, VehiclePose};
 
 use crate::association::{Choice, Row, Unseen, associate};
-use crate::density::{HEADINGS, Sighting, mean_deviation};
+use crate::density::{HEADINGS, Sighting};
+use crate::normal::mean_deviation;
 use crate::{Association, Density, Outcome};
 
 /// What a tracker's covariances leave out: the centre wanders as an object slips behind another.

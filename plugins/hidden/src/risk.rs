@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Track, VehiclePose};
 
-use crate::density::mean_deviation;
 use crate::map::none_of;
-use crate::motion::model_for;
+use crate::motion::{Drift, model_for};
+use crate::normal::{mean_deviation, share_in};
 use crate::{Density, MotionModel};
 
 /// One moment of the vehicle's predicted path.
@@ -53,27 +53,24 @@ pub struct Settings {
     radius: f64,
 }
 
-/// A disc, seen by an obstacle whose place has this variance, as a normal distribution with the
-/// same height and volume: the variance of that distribution.
-fn blurred_disc(radius: f64, variance: f64) -> f64 {
-    let height = -(-radius.powi(2) / (2.0 * variance.max(1e-12))).exp_m1();
-    radius.powi(2) / (2.0 * height.max(1e-12))
-}
-
-fn meets_density(density: &Density, model: &MotionModel, at: Point, time: f64, radius: f64) -> f64 {
+fn meets_density(density: &Density, model: &MotionModel, at: Point, time: f64, side: f64) -> f64 {
     let speed = if model.speed > 0.0 { model.speed } else { density.speed };
-    let (travelled, variance) = model.drift(speed, (time - density.stamp).max(0.0));
-    let overlap: f64 = density.overlap(at, blurred_disc(radius, variance).sqrt(), travelled).iter().sum();
-    1.0 - none_of(density.count, PI * radius.powi(2) * overlap)
+    let within_cell = density.window.resolution.powi(2) / 12.0;
+    let inside = |Drift { share, along, variance }| {
+        share * density.mass_in(at, side, (variance + within_cell).sqrt(), along).iter().sum::<f64>()
+    };
+    1.0 - none_of(
+        density.count,
+        model.drift(speed, (time - density.stamp).max(0.0)).into_iter().map(inside).sum(),
+    )
 }
 
-fn meets_track(track: &Track, at: Point, time: f64, radius: f64) -> f64 {
+fn meets_track(track: &Track, at: Point, time: f64, side: f64) -> f64 {
     let seconds = (time - track.stamp).max(0.0);
-    let variance = mean_deviation(track.covariance).powi(2)
-        + (mean_deviation(track.velocity_covariance) * seconds).powi(2);
-    let (variance, miss) =
-        (blurred_disc(radius, variance), at.distance(track.position + track.velocity * seconds));
-    radius.powi(2) / (2.0 * variance) * (-miss.powi(2) / (2.0 * variance)).exp()
+    let deviation =
+        mean_deviation(track.covariance).hypot(mean_deviation(track.velocity_covariance) * seconds);
+    let miss = at - (track.position + track.velocity * seconds);
+    (share_in(miss.x, side, deviation) * share_in(miss.y, side, deviation)).into()
 }
 
 /// States the probability of meeting an obstacle, hidden or tracked, along the vehicle's predicted path.
@@ -96,15 +93,17 @@ pub fn path_risk(
     let has_density = |track: &Track| hidden.iter().any(|(density, _)| density.id == track.id);
     let seen: Vec<_> = tracks.iter().filter(|track| track.confirmed && !has_density(track)).collect();
 
+    // A square of the disc's area stands in for it, as its share of a normal distribution is a product.
+    let side = params.radius * PI.sqrt();
     *risk = PathRisk { stamp: vehicle.stamp, ..PathRisk::default() };
     for point in 1..=params.points {
         let ahead = params.horizon * f64::from(point) / f64::from(params.points);
         let (position, time) =
             ((vehicle.pose * vehicle.velocity.over(ahead)).position(), vehicle.stamp + ahead);
-        let of_hidden = hidden.iter().map(|(density, model)| {
-            (density.id, meets_density(density, model, position, time, params.radius))
-        });
-        let of_seen = seen.iter().map(|track| (track.id, meets_track(track, position, time, params.radius)));
+        let of_hidden = hidden
+            .iter()
+            .map(|(density, model)| (density.id, meets_density(density, model, position, time, side)));
+        let of_seen = seen.iter().map(|track| (track.id, meets_track(track, position, time, side)));
         let chances: Vec<_> = of_hidden.chain(of_seen).collect();
         let any =
             |chances: &[(u64, f64)]| 1.0 - chances.iter().map(|(_, chance)| 1.0 - chance).product::<f64>();
@@ -168,8 +167,10 @@ mod tests {
         predict(&mut later, &model, Surroundings::default(), 2.0);
         let within =
             later.window.centres().zip(later.marginal()).filter(|(centre, _)| centre.distance(at) < 1.5);
-        let (full, short) =
-            (f64::from(within.map(|(_, mass)| mass).sum::<f32>()), meets_density(&now, &model, at, 2.0, 1.5));
-        assert!((full - short).abs() < 0.15, "{full} and {short}");
+        let (full, short) = (
+            f64::from(within.map(|(_, mass)| mass).sum::<f32>()),
+            meets_density(&now, &model, at, 2.0, 1.5 * PI.sqrt()),
+        );
+        assert!((full - short).abs() < 0.1, "{full} and {short}");
     }
 }

@@ -4,12 +4,16 @@
 //! the start or a node to a later node or the end in one straight *leg*, so that what never turns
 //! is blurred by the cells only once.
 
+mod ground;
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point};
 
-use crate::density::{HEADING_STEP, HEADINGS, add_scaled, sum_of_planes};
+use self::ground::Ground;
+use crate::density::{HEADING_STEP, HEADINGS};
 use crate::field::Surroundings;
 use crate::motion::model_for;
+use crate::sums::{add_scaled, sum_of_planes};
 use crate::{Density, Field, MotionModel, Window};
 
 /// The most cells that an obstacle covers from one node to the next.
@@ -46,7 +50,7 @@ fn step(density: &Density, model: &MotionModel, around: Surroundings, seconds: f
     // How far along the step each node lies, with the start before them and the end after.
     let along = |node: usize| distance * ((node as f64 - 0.5) / nodes as f64).clamp(0.0, 1.0);
 
-    let mut ground = Ground::reachable(density.window, distance.ceil() as u32 + 1, around);
+    let mut ground = Ground::reachable(density, distance.ceil() as u32 + 1, around);
     let (frame, cells) = (ground.frame, ground.frame.cells());
     let turn = Turn::of(model, density, frame, around.field);
     let mut arrived = vec![vec![0.0; turn.planes() * cells]; nodes];
@@ -155,74 +159,6 @@ fn target_shares(density: &Density, frame: Window, field: Field) -> Vec<f32> {
         plane.iter_mut().zip(&scales).for_each(|(share, scale)| *share *= scale);
     }
     shares
-}
-
-/// The cells that a step can reach, inside a closed ring, so that no mass is ever lost.
-struct Ground {
-    frame: Window,
-    open: Vec<f32>,
-    here: Vec<f32>,
-    next: Vec<f32>,
-}
-
-impl Ground {
-    fn reachable(window: Window, reach: u32, around: Surroundings) -> Self {
-        let mut inner = window.grown(reach);
-        if let Some(field) = around.field {
-            inner = inner.intersection(field.window(window.resolution).union(window));
-        }
-        let inner = if inner.cells() <= Window::MAX_CELLS { inner } else { window };
-        let frame = inner.grown(1);
-        let mut open = vec![0.0; frame.cells()];
-        for (place, row) in frame.rows_of(inner).zip(around.open(inner).chunks(inner.columns as usize)) {
-            open[place].copy_from_slice(row);
-        }
-        Self { frame, open, here: vec![0.0; frame.cells()], next: vec![0.0; frame.cells()] }
-    }
-
-    /// Moves a plane by some cells, one axis and at most one cell at a time. Mass therefore never
-    /// jumps a wall, and slides along one that it meets at an angle.
-    fn carry<'a>(&'a mut self, plane: &'a [f32], by: Point) -> &'a [f32] {
-        let width = self.frame.columns as usize;
-        let (mut left, offsets) = ([by.x.abs(), by.y.abs()], self.offsets(by));
-        let mut moved = false;
-        while left[0].max(left[1]) > 1e-6 {
-            let axis = usize::from(left[1] > left[0]);
-            let share = left[axis].min(1.0);
-            let from = if moved { &self.here } else { plane };
-            flow(from, &mut self.next, &self.open, width, offsets[axis], share as f32);
-            std::mem::swap(&mut self.here, &mut self.next);
-            left[axis] -= share;
-            moved = true;
-        }
-        if moved { &self.here } else { plane }
-    }
-
-    /// Going forth and back by a share s of a cell adds a variance of 2s(1 − s).
-    fn diffuse(&mut self, plane: &mut [f32], variance: f64) {
-        let share = (1.0 - (1.0 - 2.0 * variance).max(0.0).sqrt()) as f32 / 2.0;
-        let width = self.frame.columns as usize;
-        for offset in self.offsets(Point::new(1.0, 1.0)) {
-            flow(plane, &mut self.next, &self.open, width, offset, share);
-            flow(&self.next, plane, &self.open, width, -offset, share);
-        }
-    }
-
-    /// From a cell's index to that of its neighbours in a direction, along x and along y.
-    fn offsets(&self, direction: Point) -> [isize; 2] {
-        [direction.x.signum() as isize, direction.y.signum() as isize * self.frame.columns as isize]
-    }
-}
-
-/// Moves a share of each cell's mass to the cell `offset` further on, if that is open.
-fn flow(from: &[f32], to: &mut [f32], open: &[f32], width: usize, offset: isize, share: f32) {
-    let cells = from.len() - 2 * width;
-    let (behind, ahead) = (width.wrapping_add_signed(-offset), width.wrapping_add_signed(offset));
-    let gains = from[behind..][..cells].iter().zip(&open[width..][..cells]);
-    let losses = from[width..][..cells].iter().zip(&open[ahead..][..cells]);
-    for (to, ((behind, open), (here, open_ahead))) in to[width..][..cells].iter_mut().zip(gains.zip(losses)) {
-        *to = here + share * (behind * open - here * open_ahead);
-    }
 }
 
 #[settings]

@@ -2,9 +2,10 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::density::{Sighting, total};
+use crate::density::Sighting;
 use crate::field::walled;
 use crate::roboflag::Obstacle;
+use crate::sums::total;
 
 fn paper_model() -> MotionModel {
     MotionModel { speed: 5.0, turn_rate: 1.6, ..MotionModel::default() }
@@ -62,7 +63,7 @@ fn prediction_lies_within_a_tenth_of_monte_carlo() {
     ] {
         let distances = distances_from_monte_carlo(x, y, heading);
         println!("total variation from ({x}, {y}): {distances:.3?}");
-        //assert!(distances.iter().all(|distance| *distance < 0.1), "({x}, {y}): {distances:?}");
+        assert!(distances.iter().all(|distance| *distance < 0.1), "({x}, {y}): {distances:?}");
     }
 }
 

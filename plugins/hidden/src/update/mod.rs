@@ -9,8 +9,10 @@ use scanloom_types::{Detection, Grid, SensorFrame, VehiclePose};
 
 use self::view::{Cone, View};
 use crate::association::{Choice, Row, Unseen, associate};
-use crate::density::{Sighting, add_scaled, mean_deviation};
+use crate::density::Sighting;
 use crate::field::Surroundings;
+use crate::normal::mean_deviation;
+use crate::sums::add_scaled;
 use crate::{Association, Claim, Density, Field, Outcome, Standing, Window};
 
 /// Every obstacle keeps this share of a uniform p, as the model and earlier decisions may be wrong.
