@@ -11,6 +11,8 @@ use crate::transport::{
 use crate::uncertainty::ellipse;
 
 const VERSION: u32 = 1;
+/// The confidence that leaves it to the tracker.
+const NO_OPINION: f64 = 0.5;
 /// In metres from the sensor.
 const FARTHEST_DETECTION: f64 = 1e4;
 /// In metres from the sender's origin, which leaves room for UTM coordinates.
@@ -149,7 +151,8 @@ impl JsonLines {
             _ => bail!("a detection needs `x` and `y`, or a `range` from 0 and a `bearing`"),
         };
         let along = object.sigma.unwrap_or(self.sigma);
-        let (across, confidence) = (object.sigma_across.unwrap_or(along), object.confidence.unwrap_or(1.0));
+        let (across, confidence) =
+            (object.sigma_across.unwrap_or(along), object.confidence.unwrap_or(NO_OPINION));
         for (name, value, limits) in [
             ("distance", position.norm(), 0.0..=FARTHEST_DETECTION),
             ("`sigma`", along, 1e-4..=1e3),

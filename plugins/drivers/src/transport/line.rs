@@ -154,7 +154,7 @@ impl<'a, D: Decoder> Line<'a, D> {
     fn receive(&mut self) -> Result {
         match self.port.read(&mut self.chunk).context("the connection broke")? {
             None => {}
-            Some(0) if matches!(self.port, Port::Stdin) => self.stream.end(),
+            Some(0) if matches!(self.port, Port::Stdin(_)) => self.stream.end(),
             Some(0) => bail!("the device closed the connection"),
             Some(length) => {
                 self.arrival = now();

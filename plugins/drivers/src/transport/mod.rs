@@ -23,6 +23,7 @@ mod replay;
 #[cfg(target_os = "linux")]
 mod socket_can;
 mod status;
+mod stdin;
 mod text;
 
 use std::path::PathBuf;

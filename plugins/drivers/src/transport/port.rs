@@ -2,14 +2,12 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{LazyLock, Mutex, PoisonError};
-use std::thread;
 use std::time::Duration;
 
 use serialport::SerialPort;
 
 use super::address::Endpoint;
+use super::stdin::Stdin;
 
 /// How long a read waits, and so how soon a connection's thread notices that it should stop.
 pub const POLL: Duration = Duration::from_millis(20);
@@ -23,7 +21,7 @@ pub enum Port {
     Serial(Box<dyn SerialPort>),
     #[cfg(target_os = "linux")]
     Can(super::socket_can::Bus),
-    Stdin,
+    Stdin(Stdin),
 }
 
 impl Port {
@@ -35,7 +33,7 @@ impl Port {
             }
             #[cfg(target_os = "linux")]
             Endpoint::Can(interface) => Self::Can(super::socket_can::Bus::open(interface)?),
-            Endpoint::Stdin => Self::Stdin,
+            Endpoint::Stdin => Self::Stdin(Stdin::claim()?),
         })
     }
 
@@ -46,7 +44,7 @@ impl Port {
             Self::Serial(line) => line.read(buffer),
             #[cfg(target_os = "linux")]
             Self::Can(bus) => bus.read(buffer),
-            Self::Stdin => read_stdin(buffer),
+            Self::Stdin(input) => input.read(buffer),
         };
         match read.as_ref().map_err(io::Error::kind) {
             Err(ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted) => Ok(None),
@@ -60,7 +58,7 @@ impl Port {
             Self::Serial(line) => line.write_all(bytes),
             #[cfg(target_os = "linux")]
             Self::Can(bus) => bus.write(bytes),
-            Self::Stdin => Ok(()),
+            Self::Stdin(_) => Ok(()),
         }
     }
 }
@@ -81,27 +79,4 @@ fn connect(server: &str) -> io::Result<TcpStream> {
         }
     }
     Err(failure)
-}
-
-/// A read of standard input cannot be cancelled, so one thread does it for a stage and its successors.
-fn read_stdin(buffer: &mut [u8]) -> io::Result<usize> {
-    static CHUNKS: LazyLock<Mutex<Receiver<Vec<u8>>>> = LazyLock::new(|| {
-        let (sender, receiver) = mpsc::sync_channel(1);
-        thread::spawn(move || {
-            let mut chunk = vec![0; CHUNK];
-            loop {
-                match io::stdin().read(&mut chunk) {
-                    Ok(length @ 1..) if sender.send(chunk[..length].to_vec()).is_ok() => {}
-                    Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                    _ => return,
-                }
-            }
-        });
-        Mutex::new(receiver)
-    });
-    match CHUNKS.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(POLL) {
-        Ok(chunk) => chunk.as_slice().read(buffer),
-        Err(RecvTimeoutError::Timeout) => Err(ErrorKind::TimedOut.into()),
-        Err(RecvTimeoutError::Disconnected) => Ok(0),
-    }
 }

@@ -8,8 +8,9 @@ use super::Event;
 
 /// Only the first corrupt frames are explained; all are counted.
 const MAX_EXPLAINED: usize = 3;
-/// Different warnings about one device, and messages that wait for a busy pipeline.
-const MAX_MESSAGES: usize = 32;
+/// Different warnings about one device, and messages that wait for a busy pipeline. It leaves room
+/// for the closing line among the warnings that the engine keeps of a stage.
+const MAX_MESSAGES: usize = 20;
 
 /// What became of a device's frames so far.
 #[component]
