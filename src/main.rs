@@ -24,6 +24,9 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Score a run's files against a reference
+    #[command(subcommand)]
+    Eval(scanloom_eval::Command),
 }
 
 fn main() -> ExitCode {
@@ -32,6 +35,7 @@ fn main() -> ExitCode {
         Command::Info { recording, json } => scanloom_recordings::info(&recording)
             .map(|info| print(if json { format!("{:#}", info.to_json()) } else { info.to_string() }))
             .map_err(Failure::Run),
+        Command::Eval(command) => scanloom_eval::run(command).map(print).map_err(Failure::Run),
     })
 }
 
