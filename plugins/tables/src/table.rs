@@ -43,6 +43,8 @@ pub struct Table {
     size: u64,
     /// The decimal mark of the numbers so far.
     mark: Cell<Option<char>>,
+    /// Whether the row before left its last cell empty, so that the last row may too.
+    blank_end: bool,
     warning: Option<String>,
 }
 
@@ -84,6 +86,7 @@ impl Table {
             record,
             size,
             mark,
+            blank_end: false,
             warning: None,
         })
     }
@@ -126,10 +129,11 @@ impl Table {
             if row.is_filler() {
                 continue;
             }
+            let blank_end = matches!(row.cell(width - 1), b"" | b"-");
             if unfinished && breaks > 0 {
                 return Err(row.error("a quotation mark is never closed"));
             }
-            if unfinished && (self.record.len() < width || matches!(row.cell(width - 1), b"-" | b"+")) {
+            if unfinished && (self.record.len() < width || blank_end && !self.blank_end) {
                 self.warning = Some(row.error("the last line is cut off, and was left out").to_string());
                 return Ok(None);
             }
@@ -139,6 +143,7 @@ impl Table {
                     "{cells} cells under {width} columns; is there a comma in a number?"
                 )));
             }
+            self.blank_end = blank_end;
             return Ok(Some(Row(self)));
         }
     }
@@ -227,7 +232,7 @@ impl<'a> Row<'a> {
             || self.cell(0).starts_with(b"#") && self.0.record.len() < titles.len();
         comment
             || (0..self.0.record.len()).all(|index| matches!(self.cell(index), b"" | b"\x1a"))
-            || titles.iter().enumerate().all(|(index, title)| self.cell(index).ends_with(title.as_bytes()))
+            || titles.iter().enumerate().all(|(index, title)| self.cell(index) == title.as_bytes())
     }
 }
 

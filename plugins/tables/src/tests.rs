@@ -56,7 +56,7 @@ fn files_as_people_save_them_read_alike() {
         "time,x\r0.5,-1.25\r1,2\r",
         "sep=;\nMy drive;;\n\nX;Time;\n-1,25;0,5;\n;;\n2;1;\n",
         "\"Timestamp [ms]\"\t\"x (cm)\"\n500\t−125\n# a note\n1000\t 2e2 \n",
-        "# time, x\n0.5, -1.25\ntime,x\n\"1\",+2\n",
+        "time, x\n0.5, -1.25\ntime,x\n\"1\",+2\n",
     ];
     for bytes in texts.map(Vec::from).into_iter().chain([utf16]) {
         let text = String::from_utf8_lossy(&bytes).into_owned();
