@@ -3,9 +3,10 @@
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread;
 
+use scanloom_ros::Event;
 use scanloom_sdk::prelude::*;
 
-use crate::open::{Event, Reader};
+use crate::open::Reader;
 
 /// Events cross in batches, because waking a thread costs as much as parsing a scan.
 const BATCH_BYTES: usize = 128 << 10;
@@ -34,8 +35,8 @@ impl Ahead {
                     let event = reader.next();
                     more = matches!(event, Ok(Some(_)));
                     bytes += size_of::<Item>();
-                    if let Ok(Some(Event::Scan(scan, _))) = &event {
-                        bytes += size_of_val(&scan.ranges[..]);
+                    if let Ok(Some(Event::Tick(tick))) = &event {
+                        bytes += tick.scans.iter().map(|scan| size_of_val(&scan.ranges[..])).sum::<usize>();
                     }
                     batch.push((event, reader.progress()));
                 }

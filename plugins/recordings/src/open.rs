@@ -6,17 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use scanloom_ros::{Contents, Event, Options, Player, is_bag};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Pose, Scan};
 
 use crate::carmen::Carmen;
-
-/// What a recording holds, in the order of its playing.
-pub enum Event {
-    /// A scan, and the odometry at its stamp.
-    Scan(Scan, Option<Pose>),
-    Warning(String),
-}
 
 /// An open recording of any format.
 pub trait Reader: Send {
@@ -24,16 +17,29 @@ pub trait Reader: Send {
     fn next(&mut self) -> Result<Option<Event>>;
     /// The share read so far, from 0 to 1.
     fn progress(&self) -> f64;
+    /// What it has held so far.
+    fn contents(&self) -> Contents;
+
+    /// Why it is of no use to a run, though it can be read.
+    fn problem(&self) -> Option<&str> {
+        None
+    }
 }
 
-pub fn open(path: &Path) -> Result<Box<dyn Reader>> {
+pub fn open(path: &Path, options: Options) -> Result<Box<dyn Reader>> {
+    if path.is_dir() || path.ends_with("metadata.yaml") {
+        return Ok(Box::new(Player::open(path, options)?));
+    }
     let name = path.display().to_string();
-    ensure!(!path.is_dir(), "{name} is a folder, not a recording");
     let file = File::open(path).map_err(|error| anyhow!("cannot open {name}: {error}"))?;
     let progress = Progress { read: Arc::default(), size: file.metadata()?.len() };
     let mut file = BufReader::new(Counted(file, progress.read.clone()));
     let mut magic = Vec::new();
     file.by_ref().take(16).read_to_end(&mut magic).map_err(|error| anyhow!("cannot read {name}: {error}"))?;
+    if is_bag(&magic) {
+        ensure!(path.is_file(), "{name} is a pipe or a device, but a bag has to be a file");
+        return Ok(Box::new(Player::open(path, options)?));
+    }
     let whole = Cursor::new(magic.clone()).chain(file);
     let (packing, bytes): (_, Box<dyn Read + Send>) = match magic[..] {
         [] => bail!("{name} is empty"),
@@ -41,7 +47,29 @@ pub fn open(path: &Path) -> Result<Box<dyn Reader>> {
         [b'B', b'Z', b'h', ..] => (" (bzip2)", Box::new(bzip2::bufread::MultiBzDecoder::new(whole))),
         _ => ("", Box::new(whole)),
     };
-    Ok(Box::new(Carmen::new(name, packing, bytes, progress)))
+    Ok(Box::new(Carmen::new(name, packing, bytes, progress, options)?))
+}
+
+impl Reader for Player {
+    fn format(&self) -> String {
+        Player::format(self).into()
+    }
+
+    fn next(&mut self) -> Result<Option<Event>> {
+        self.next_event()
+    }
+
+    fn progress(&self) -> f64 {
+        Player::progress(self)
+    }
+
+    fn contents(&self) -> Contents {
+        Player::contents(self)
+    }
+
+    fn problem(&self) -> Option<&str> {
+        Player::problem(self)
+    }
 }
 
 /// How much of a file has been read, below whatever unpacks it.

@@ -1,46 +1,85 @@
 //! The `recording` source.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use scanloom_ros::{CloudBand, Event, Options, Tick};
 use scanloom_sdk::prelude::*;
 use scanloom_tables::Place;
-use scanloom_types::{Odometry, Pose, Scan};
+use scanloom_types::{Odometry, Scan};
 
 use crate::ahead::Ahead;
-use crate::open::{Event, open};
+use crate::open::open;
 
-#[settings]
+#[settings(check = mounts_are_near)]
 pub struct Settings {
-    /// The recording, whose format is told by its content.
+    /// The recording, whose format is told by its content: a file, or the folder of a ROS 2 bag.
     path: PathBuf,
+    /// The lasers to use, by topic; in a CARMEN log, `front` and `rear`. By default, all whose mounts are known.
+    #[param(default)]
+    lasers: Vec<String>,
+    /// For each named laser, its x, y and yaw in the vehicle frame, over what the recording says.
+    #[param(default)]
+    mounts: BTreeMap<String, [f64; 3]>,
+    /// Lasers that hang upside down, where the recording does not say so.
+    #[param(default)]
+    upside_down: Vec<String>,
+    /// Readings from this range on mean "no return", for a laser whose own limit is wrong or unknown.
+    #[param(above = 0.0, unit = "m")]
+    max_range: Option<f64>,
+    /// Where the odometry comes from: a topic, `tf` or `none`. By default, an odometry topic, else tf.
+    odometry: Option<String>,
+    /// How far the odometry leads the lasers. Each scan gets the odometry of this much earlier.
+    #[param(default = 0.0, min = -1.0, max = 1.0, unit = "s")]
+    odometry_delay: f64,
+    /// The vehicle's tf frame. By default `base_link`, else `base_footprint`, else the odometry's.
+    base_frame: Option<String>,
+    /// How a point cloud becomes a scan.
+    #[param(default)]
+    cloud: CloudBand,
 }
 
-/// Plays a recording: each scan, with the odometry at its stamp.
-#[stage(opens = "file")]
-pub fn recording(
-    mut player: Source<Player>,
-    mut scans: Spawn<Scan>,
-    mut odometry: Spawn<Odometry>,
-) -> Result {
-    if let Some((scan, pose)) = player.next.take() {
-        player.place.pass(scan.stamp);
-        odometry.extend(pose.map(|pose| Odometry { stamp: scan.stamp, pose }));
-        scans.spawn(scan);
-    }
+fn mounts_are_near(settings: &Settings) -> Result {
+    let is_near = settings.mounts.values().flatten().all(|part| part.abs() <= 1000.0);
+    ensure!(is_near, "`mounts` must lie within 1000 m of the vehicle's origin");
     Ok(())
 }
 
-pub struct Player {
-    events: Ahead,
-    next: Option<(Scan, Option<Pose>)>,
-    place: Place,
+/// Plays a CARMEN log, a ROS 1 bag, a ROS 2 bag or an MCAP file: each scan, with the odometry at its stamp.
+#[stage(opens = "file")]
+pub fn recording(
+    mut playback: Source<Playback>,
+    mut scans: Spawn<Scan>,
+    mut odometry: Spawn<Odometry>,
+) -> Result {
+    let Some(tick) = playback.next.take() else { return Ok(()) };
+    playback.place.pass(tick.time);
+    odometry.extend(tick.odometry);
+    scans.extend(tick.scans.into_iter().map(|scan| shorten(scan, playback.max_range)));
+    Ok(())
 }
 
-impl Player {
-    fn read(&mut self, warn: impl Fn(String)) -> Result<Option<(Scan, Option<Pose>)>> {
+fn shorten(mut scan: Scan, max_range: Option<f64>) -> Scan {
+    if let Some(max_range) = max_range {
+        scan.max_range = scan.max_range.min(max_range);
+        let beyond = scan.ranges.make_mut().iter_mut().filter(|range| **range >= max_range as f32);
+        beyond.for_each(|range| *range = Scan::NO_RETURN);
+    }
+    scan
+}
+
+pub struct Playback {
+    events: Ahead,
+    next: Option<Tick>,
+    place: Place,
+    max_range: Option<f64>,
+}
+
+impl Playback {
+    fn read(&mut self, warn: impl Fn(String)) -> Result<Option<Tick>> {
         loop {
             match self.events.next()? {
-                Some(Event::Scan(scan, pose)) => return Ok(Some((scan, pose))),
+                Some(Event::Tick(tick)) => return Ok(Some(tick)),
                 Some(Event::Warning(warning)) => warn(warning),
                 None => return Ok(None),
             }
@@ -48,11 +87,38 @@ impl Player {
     }
 }
 
-impl Resource for Player {
+impl Resource for Playback {
     type Settings = Settings;
 
-    fn create(settings: Settings, _: &Setup) -> Result<Self> {
-        Ok(Self { events: Ahead::start(open(&settings.path)?)?, next: None, place: Place::default() })
+    fn create(settings: Settings, setup: &Setup) -> Result<Self> {
+        let Settings {
+            path,
+            lasers,
+            mounts,
+            upside_down,
+            max_range,
+            odometry,
+            odometry_delay,
+            base_frame,
+            cloud,
+        } = settings;
+        let stage = setup.name().into();
+        let options = Options {
+            stage,
+            lasers,
+            mounts,
+            upside_down,
+            odometry,
+            odometry_delay,
+            base_frame,
+            cloud,
+            every_laser: false,
+        };
+        let reader = open(&path, options)?;
+        if let Some(problem) = reader.problem() {
+            bail!("{problem}");
+        }
+        Ok(Self { events: Ahead::start(reader)?, next: None, place: Place::default(), max_range })
     }
 
     fn save(&mut self) -> Result<Vec<u8>> {
@@ -60,17 +126,17 @@ impl Resource for Player {
     }
 
     fn restore(&mut self, saved: &[u8]) -> Result {
-        self.place = Place::restore(saved, || Ok(self.read(drop)?.map(|(scan, _)| scan.stamp)))?;
+        self.place = Place::restore(saved, || Ok(self.read(drop)?.map(|tick| tick.time)))?;
         Ok(())
     }
 }
 
-impl Feed for Player {
+impl Feed for Playback {
     fn peek(&mut self, log: Log) -> Result<Next> {
         if self.next.is_none() {
             self.next = self.read(|warning| log.warn(warning))?;
         }
-        Ok(self.next.as_ref().map_or(Next::End, |(scan, _)| Next::At(scan.stamp)))
+        Ok(self.next.as_ref().map_or(Next::End, |tick| Next::At(tick.time)))
     }
 
     fn progress(&self) -> Option<f64> {

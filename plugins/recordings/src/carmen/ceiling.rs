@@ -22,18 +22,26 @@ pub fn declared(max_range: f32) -> f32 {
 pub struct Ceiling {
     longest: f32,
     piled_up: bool,
+    /// The readings among each kind's codes, less those beyond them. One stray value changes nothing.
+    old_votes: i64,
+    sick_votes: i64,
 }
 
 impl Ceiling {
     /// Takes in a scan, and returns the ceiling that holds for it.
     pub fn learn(&mut self, ranges: &[f32]) -> f32 {
         let longest = ranges.iter().copied().filter(|range| range.is_finite()).fold(self.longest, f32::max);
-        let piled_up =
-            ranges.iter().filter(|range| **range == longest).count() >= PILE && longest >= MIN_CEILING;
-        *self = Self { longest, piled_up: piled_up || (self.piled_up && longest == self.longest) };
+        let is_pile =
+            longest >= MIN_CEILING && ranges.iter().filter(|range| **range == longest).count() >= PILE;
+        self.piled_up = is_pile || (self.piled_up && longest == self.longest);
+        self.longest = longest;
+        for &range in ranges.iter().filter(|range| (OLD_CEILING..f32::INFINITY).contains(*range)) {
+            self.old_votes += if range <= OLD_LAST_CODE { 1 } else { -1 };
+            self.sick_votes += if range > SICK_LAST_CODE { -1 } else { i64::from(range >= SICK_CEILING) };
+        }
         match longest {
-            OLD_CEILING..=OLD_LAST_CODE => OLD_CEILING,
-            SICK_CEILING..=SICK_LAST_CODE => SICK_CEILING,
+            _ if self.sick_votes > 0 => SICK_CEILING,
+            _ if self.old_votes > 0 => OLD_CEILING,
             _ if self.piled_up => longest,
             ..OLD_CEILING => OLD_CEILING,
             _ => longest.next_up().max(SICK_CEILING),

@@ -1,22 +1,25 @@
 //! CARMEN logs: text with one message on each line. The order of the lines is the true order.
 
 mod ceiling;
+mod laser;
 mod line;
 
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
+use scanloom_ros::{Contents, Event, LaserSource, Options, Tick};
 use scanloom_sdk::prelude::*;
 use scanloom_tables::plain_text;
-use scanloom_types::{Pose, Scan};
+use scanloom_types::Pose;
 
-use self::ceiling::Ceiling;
+use self::laser::Laser;
 use self::line::{Line, Words};
-use crate::open::{Event, Progress, Reader};
+use crate::open::{Progress, Reader};
 
 const MAX_LINE_BYTES: u64 = 4 << 20;
-/// Poses are printed rounded, so a mount that moves by less than this (metres, radians) has not moved.
-const MOUNT_ROUNDING: f64 = 2e-3;
+const LASERS: [&str; 2] = ["front", "rear"];
+/// How many scans are kept on either side of the one in hand, to delay the odometry.
+const NEIGHBOURS: usize = 80;
 const KNOWN_FORMATS: &str = "Scanloom reads CARMEN logs, ROS 1 bags, ROS 2 bags and MCAP files";
 
 pub struct Carmen {
@@ -26,39 +29,46 @@ pub struct Carmen {
     progress: Progress,
     buffer: Vec<u8>,
     line_number: u64,
-    /// The front and the rear one.
+    options: Options,
     lasers: [Laser; 2],
     /// Scans wait here until it is clear that no second line repeats them.
     held: VecDeque<Line>,
+    /// The stamps and odometry of the latest scans.
+    passed: VecDeque<(f64, Pose)>,
     warnings: VecDeque<String>,
     any_scan: bool,
     ended: bool,
 }
 
-#[derive(Default)]
-struct Laser {
-    ceiling: Ceiling,
-    /// From a `PARAM` line.
-    max_range: Option<f32>,
-    mount: Option<Pose>,
-    wanders: bool,
-}
-
 impl Carmen {
-    pub fn new(name: String, packing: &'static str, bytes: Box<dyn Read + Send>, progress: Progress) -> Self {
-        Self {
+    pub fn new(
+        name: String,
+        packing: &'static str,
+        bytes: Box<dyn Read + Send>,
+        progress: Progress,
+        options: Options,
+    ) -> Result<Self> {
+        options.check_names(&LASERS).map_err(|error| anyhow!("{name}: {error}"))?;
+        let odometry_is_known = options.odometry.as_ref().is_none_or(|odometry| odometry == "none");
+        ensure!(
+            odometry_is_known,
+            "{name} is a CARMEN log, which has no topics: `odometry` can only be `none`"
+        );
+        Ok(Self {
             name,
             packing,
             text: BufReader::with_capacity(64 << 10, Box::new(plain_text(bytes))),
             progress,
             buffer: Vec::new(),
             line_number: 0,
-            lasers: Default::default(),
+            options,
+            lasers: LASERS.map(Laser::named),
+            passed: VecDeque::new(),
             held: VecDeque::new(),
             warnings: VecDeque::new(),
             any_scan: false,
             ended: false,
-        }
+        })
     }
 
     fn read_line(&mut self) -> Result {
@@ -84,7 +94,8 @@ impl Carmen {
             "{name}, line {number}: longer than the limit of 4 MiB"
         );
         match Line::parse(&self.buffer) {
-            Ok(Some(line)) => self.hold(line),
+            Ok(Some(line)) if self.options.allows(LASERS[usize::from(line.rear)]) => self.hold(line),
+            Ok(Some(_)) => {}
             Ok(None) => self.read_parameter(),
             Err(_) if self.any_scan && self.rest_is_blank() => {
                 let name = &self.name;
@@ -125,40 +136,27 @@ impl Carmen {
         }
     }
 
-    fn scan(&mut self, line: Line) -> Event {
-        let (laser, sensor) =
-            (&mut self.lasers[usize::from(line.rear)], if line.rear { "rear" } else { "front" });
-        let ceiling = match line.max_range.filter(|range| *range > 0.0) {
-            Some(declared) => ceiling::declared(declared),
-            None => laser.ceiling.learn(&line.ranges).min(laser.max_range.unwrap_or(f32::INFINITY)),
-        };
-        let mut mount = line.odometry.between(line.laser);
-        let first = *laser.mount.get_or_insert(mount);
-        let moved = first.between(mount);
-        if moved.position().norm().max(moved.yaw.abs()) < MOUNT_ROUNDING {
-            mount = first;
-        } else if !std::mem::replace(&mut laser.wanders, true) {
-            self.warnings.push_back(format!(
-                "the {sensor} laser moves against the odometry, as in a log whose laser poses were corrected; \
-                 if it is fixed, `--set STAGE.mounts.{sensor}=[X,Y,YAW]` says where"
-            ));
+    fn tick(&mut self, line: Line) -> Tick {
+        let warn = |warning| self.warnings.push_back(warning);
+        let scan = self.lasers[usize::from(line.rear)].scan(&line, &self.options, warn);
+        let delay = self.options.odometry_delay;
+        let odometry = if delay == 0.0 { line.odometry } else { self.delayed_odometry(&line, delay) };
+        Tick::of(scan, self.options.odometry.is_none().then_some(odometry))
+    }
+
+    /// Stamps may jitter by more than the delay, so it is counted in scans, at their mean rate.
+    fn delayed_odometry(&mut self, line: &Line, delay: f64) -> Pose {
+        if self.passed.len() > NEIGHBOURS {
+            self.passed.pop_front();
         }
-        let classify = |&range: &f32| match range {
-            _ if range >= ceiling => Scan::NO_RETURN,
-            _ if range > 0.0 => range,
-            _ => Scan::INVALID,
-        };
-        let scan = Scan {
-            sensor: sensor.into(),
-            stamp: line.stamp,
-            mount,
-            first_angle: line.first_angle,
-            angle_step: line.angle_step,
-            beam_interval: 0.0,
-            max_range: ceiling.into(),
-            ranges: line.ranges.iter().map(classify).collect(),
-        };
-        Event::Scan(scan, Some(line.odometry))
+        self.passed.push_back((line.stamp, line.odometry));
+        let coming = self.held.iter().map(|line| (line.stamp, line.odometry));
+        let around: Vec<_> = self.passed.iter().copied().chain(coming).collect();
+        let last = around.len() - 1;
+        let period = (around[last].0 - around[0].0) / last as f64;
+        let scans = if period > 0.0 { delay / period } else { 0.0 };
+        let at = ((self.passed.len() - 1) as f64 - scans).clamp(0.0, last as f64);
+        around[at.floor() as usize].1.interpolate(around[at.ceil() as usize].1, at.fract())
     }
 }
 
@@ -168,15 +166,35 @@ impl Reader for Carmen {
     }
 
     fn next(&mut self) -> Result<Option<Event>> {
-        // The other laser's scan may lie between the two lines of one scan.
-        while !self.ended && self.held.len() <= self.lasers.len() {
+        // At least three, as the other laser's scan may lie between the two lines of one scan.
+        let ahead = if self.options.odometry_delay == 0.0 { 3 } else { NEIGHBOURS };
+        while !self.ended && self.held.len() < ahead {
             self.read_line()?;
         }
+        ensure!(
+            self.any_scan || self.options.lasers.is_empty(),
+            "{} has no scan of the `lasers` that are named",
+            self.name
+        );
         ensure!(self.any_scan, "{} has no FLASER or ROBOTLASER1 line; {KNOWN_FORMATS}", self.name);
         Ok(match self.warnings.pop_front() {
             Some(warning) => Some(Event::Warning(warning)),
-            None => self.held.pop_front().map(|line| self.scan(line)),
+            None => self.held.pop_front().map(|line| Event::Tick(self.tick(line))),
         })
+    }
+
+    fn contents(&self) -> Contents {
+        let laser = |name: &str| LaserSource {
+            name: name.into(),
+            used: true,
+            placed: true,
+            ..LaserSource::default()
+        };
+        Contents {
+            topics: Vec::new(),
+            lasers: LASERS.map(laser).into(),
+            odometry: Some("the scan lines".into()),
+        }
     }
 
     fn progress(&self) -> f64 {

@@ -1,0 +1,108 @@
+//! What a recording holds, and what in it will hurt a run.
+
+mod show;
+mod tally;
+
+use std::path::Path;
+
+use scanloom_ros::{Contents, Event, LaserSource, Options, Tick};
+use scanloom_sdk::Result;
+
+use self::tally::{LaserTally, OdometryTally};
+use crate::open::open;
+
+/// What the bundled pipelines call their source.
+const STAGE: &str = "laser";
+/// A log time this many seconds from the stamp is from another clock, or from a replay.
+const FAR_FROM_LOG: f64 = 1.0;
+/// With a lower share of hits, there is little to match scans by.
+const FEW_HITS: f64 = 0.1;
+
+/// A summary of a recording, for people (`Display`) and for programs ([`Info::to_json`]).
+#[derive(Default)]
+pub struct Info {
+    format: String,
+    contents: Contents,
+    lasers: Vec<LaserTally>,
+    odometry: OdometryTally,
+    warnings: Vec<String>,
+}
+
+/// Reads a whole recording, as a run with the default settings would, and sums it up.
+pub fn info(path: &Path) -> Result<Info> {
+    let mut reader = open(path, Options { stage: STAGE.into(), every_laser: true, ..Options::default() })?;
+    let mut info = Info { format: reader.format(), contents: reader.contents(), ..Info::default() };
+    info.warnings.extend(reader.problem().map(String::from));
+    while let Some(event) = reader.next()? {
+        match event {
+            Event::Tick(tick) => info.add(tick),
+            Event::Warning(warning) => info.warnings.push(warning),
+        }
+    }
+    info.contents = reader.contents();
+    info.warnings.extend(info.findings());
+    Ok(info)
+}
+
+impl Info {
+    fn add(&mut self, tick: Tick) {
+        for scan in &tick.scans {
+            let index =
+                self.lasers.iter().position(|laser| laser.first.sensor == scan.sensor).unwrap_or_else(|| {
+                    self.lasers.push(LaserTally::new(scan.clone()));
+                    self.lasers.len() - 1
+                });
+            self.lasers[index].add(scan);
+        }
+        // Two lasers' stamps interleave out of order, which would lengthen the path.
+        if tick.scans.first().is_none_or(|scan| scan.sensor == self.lasers[0].first.sensor) {
+            tick.odometry.into_iter().for_each(|reading| self.odometry.add(reading));
+        }
+    }
+
+    fn lasers(&self) -> impl Iterator<Item = (LaserSource, &LaserTally)> {
+        self.lasers.iter().map(|tally| {
+            let name = &tally.first.sensor;
+            let source = self.contents.lasers.iter().find(|source| *name == source.name.as_str()).cloned();
+            // The scans in a recording of our own carry all there is to know.
+            let own =
+                || LaserSource { name: name.to_string(), used: true, placed: true, ..LaserSource::default() };
+            (source.unwrap_or_else(own), tally)
+        })
+    }
+
+    /// What only shows over the whole recording.
+    fn findings(&self) -> Vec<String> {
+        let mut found = Vec::new();
+        for (LaserSource { name, latency, .. }, tally) in self.lasers() {
+            if tally.has_gap() {
+                let (seconds, after) = (tally.longest_step.0, tally.longest_step.1 - tally.first.stamp);
+                found.push(format!("the scans of `{name}` have gaps or clock jumps; the longest is {seconds:.2} s, {after:.1} s after its first scan"));
+            }
+            if tally.steps_back > 0 {
+                let (count, most) = (tally.steps_back, tally.longest_step_back);
+                found.push(format!("{count} of the stamps of `{name}` step back, by up to {most:.2} s; the file's order is kept"));
+            }
+            if let Some(latency) = latency.filter(|latency| latency.abs() > FAR_FROM_LOG) {
+                found.push(format!(
+                    "the stamps of `{name}` are {:.1} s from the log times; the stamps are used",
+                    latency.abs()
+                ));
+            }
+            if (tally.hits as f64) < FEW_HITS * tally.beams as f64 {
+                found.push(format!(
+                    "only {} of the {} beams of `{name}` hit anything",
+                    tally.hits, tally.beams
+                ));
+            }
+        }
+        let OdometryTally { readings, metres, turned, leaps, .. } = self.odometry;
+        if readings > 1 && metres + turned < 1e-3 {
+            found.push(format!("the odometry never moves. If the vehicle does: --set {STAGE}.odometry=none"));
+        }
+        if leaps > 0 {
+            found.push(format!("the odometry leaps in {leaps} of its steps, as after a reset"));
+        }
+        found
+    }
+}

@@ -1,0 +1,54 @@
+//! Puts a topic's stamps on the first laser's clock.
+
+/// No transport delays one topic by this many seconds more than another: their clocks differ.
+const OTHER_CLOCK: f64 = 3.0;
+/// This much is either a slow transport or a clock that is off, and only the user can tell.
+const SUSPECT: f64 = 1.0;
+
+#[derive(Clone, Copy, Default)]
+pub struct Clock {
+    /// The usual log time less the stamp, if the stamps are of any use.
+    latency: Option<f64>,
+    /// Added to each stamp.
+    shift: f64,
+}
+
+impl Clock {
+    /// Trusts a topic's stamps as they are.
+    pub fn own(latency: Option<f64>) -> Self {
+        Self { latency, shift: 0.0 }
+    }
+
+    /// `leader` is the first laser's latency.
+    pub fn new(name: &str, latency: Option<f64>, leader: Option<f64>, warnings: &mut Vec<String>) -> Self {
+        let shift = latency.unwrap_or(0.0) - leader.unwrap_or(0.0);
+        let by_log = latency.is_none() || leader.is_none();
+        if latency.is_none() {
+            warnings.push(format!("{name} has no usable header stamps, so its log times are used"));
+        } else if shift.abs() > SUSPECT && !by_log {
+            let what =
+                if shift.abs() > OTHER_CLOCK { "they were lined up by log time" } else { "they are trusted" };
+            warnings.push(format!(
+                "by the log times, the stamps of {name} are {:+.1} s off the first laser's; {what}",
+                -shift
+            ));
+        }
+        Self { latency, shift: if by_log || shift.abs() > OTHER_CLOCK { shift } else { 0.0 } }
+    }
+
+    /// A log time less the topic's usual latency. Messages of the same moment then have the same one,
+    /// whatever has happened to the clock that stamps them.
+    pub fn logged(self, logged: f64) -> f64 {
+        logged - self.latency.unwrap_or(0.0) + self.shift
+    }
+
+    pub fn stamp(self, stamp: f64, logged: f64) -> f64 {
+        self.shift
+            + match self.latency {
+                None => logged,
+                // One empty stamp among good ones, unless the clock really is at 0.
+                Some(latency) if stamp == 0.0 && (logged - latency).abs() > SUSPECT => logged - latency,
+                Some(_) => stamp,
+            }
+    }
+}

@@ -1,0 +1,121 @@
+//! Holds each scan back until the odometry around its stamp has come.
+
+use std::collections::VecDeque;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::Scan;
+
+use super::laser::Laser;
+use super::odometer::{Odometer, WINDOW};
+use super::plan::Plan;
+use crate::messages::{Decoder, Kind, LaserScan};
+use crate::storage::Message;
+use crate::{CloudBand, Tick};
+
+/// The most beams that wait for their odometry, or for the end of their tick.
+const MAX_WAITING_BEAMS: usize = 8 << 20;
+/// What a waiting scan costs besides its beams, counted in beams.
+const SCAN_OVERHEAD: usize = 64;
+
+/// Warnings on their way out.
+#[derive(Default)]
+pub struct Warnings {
+    pub waiting: VecDeque<String>,
+    said: Vec<(String, &'static str)>,
+}
+
+impl Warnings {
+    pub fn once(&mut self, subject: &str, words: &'static str) {
+        if !self.said.iter().any(|said| said.0 == subject && said.1 == words) {
+            self.said.push((subject.into(), words));
+            self.waiting.push_back(format!("{subject} {words}"));
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Joiner {
+    pub lasers: Vec<Laser>,
+    pub odometer: Option<Odometer>,
+    pub warnings: Warnings,
+    band: CloudBand,
+    /// Scans, with their log times as they are and less the latency.
+    waiting: VecDeque<(Scan, f64, f64)>,
+    waiting_beams: usize,
+    /// The log time of the latest message that matters.
+    now: f64,
+    /// For a recording of our own, which says itself what each tick held.
+    exact: Option<Exact>,
+}
+
+#[derive(Default)]
+struct Exact {
+    ranges: Vec<Buf<f32>>,
+    tick: Option<Tick>,
+}
+
+impl Joiner {
+    pub fn new(Plan { lasers, odometer, warnings }: Plan, band: CloudBand, exact: bool) -> Self {
+        let warnings = Warnings { waiting: warnings.into(), said: Vec::new() };
+        Self { lasers, odometer, warnings, band, exact: exact.then(Exact::default), ..Self::default() }
+    }
+
+    pub fn add<'a>(&mut self, message: &Message, content: impl Fn() -> Result<Decoder<'a>>) -> Result {
+        if let Some(exact) = &mut self.exact {
+            if message.topic.kind == Kind::LaserScan {
+                let mut content = content()?;
+                content.header()?;
+                let ranges = LaserScan::decode(content)?.raw_ranges()?;
+                self.waiting_beams += ranges.len() + SCAN_OVERHEAD;
+                ensure!(
+                    self.waiting_beams <= MAX_WAITING_BEAMS,
+                    "one tick has more than {MAX_WAITING_BEAMS} beams"
+                );
+                exact.ranges.push(ranges);
+            } else if message.topic.kind == Kind::Tick {
+                self.waiting_beams = 0;
+                let tick = Tick::decode(content()?, std::mem::take(&mut exact.ranges));
+                exact.tick = Some(tick.map_err(|error| {
+                    anyhow!("{error}; naming the `lasers` plays the file without this topic")
+                })?);
+            }
+        } else if let Some(laser) = self.lasers.iter().find(|laser| laser.topic == message.topic) {
+            let scan = laser.scan(content()?, message.logged, &self.band, &mut self.warnings)?;
+            self.waiting_beams += scan.ranges.len() + SCAN_OVERHEAD;
+            self.waiting.push_back((scan, message.logged, laser.clock.logged(message.logged)));
+            self.now = message.logged;
+        } else if let Some(odometer) =
+            self.odometer.as_mut().filter(|odometer| odometer.origin.reads(&message.topic))
+        {
+            odometer.add(message, content()?, &mut self.warnings)?;
+            self.now = message.logged;
+        }
+        Ok(())
+    }
+
+    /// The oldest scan, once there is nothing more to wait for.
+    pub fn release(&mut self, ended: bool) -> Option<Tick> {
+        if let Some(exact) = &mut self.exact {
+            return exact.tick.take();
+        }
+        let &(Scan { stamp, .. }, logged, expected) = self.waiting.front()?;
+        let mut pose = None;
+        if let Some(odometer) = &mut self.odometer {
+            let is_overdue =
+                ended || (self.now - logged).abs() > WINDOW || self.waiting_beams > MAX_WAITING_BEAMS;
+            pose = odometer.between(stamp, expected, is_overdue);
+            if pose.is_none() && !is_overdue {
+                return None;
+            }
+            pose = pose.or_else(|| odometer.nearest(stamp, expected));
+            odometer.forget(expected);
+            if pose.is_none() {
+                self.warnings
+                    .once(&odometer.origin.to_string(), "has a gap, so some scans come without odometry");
+            }
+        }
+        let (scan, ..) = self.waiting.pop_front()?;
+        self.waiting_beams -= scan.ranges.len() + SCAN_OVERHEAD;
+        Some(Tick::of(scan, pose))
+    }
+}

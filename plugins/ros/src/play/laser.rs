@@ -1,0 +1,108 @@
+//! One laser's messages as scans in the vehicle frame.
+
+use std::sync::Arc;
+
+use nalgebra::Vector3;
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Pose, Scan};
+
+use super::Warnings;
+use super::clock::Clock;
+use super::survey::Stream;
+use crate::CloudBand;
+use crate::messages::{Decoder, Isometry, Kind, LaserScan, planar, slice_cloud};
+use crate::storage::Topic;
+
+/// Drivers differ on whether the last angle is that of the last beam, and round.
+const MISCOUNT: f64 = 2.5;
+/// A sweep takes between these shares of the time from scan to scan.
+const SWEEP_SHARES: std::ops::RangeInclusive<f64> = 0.002..=1.25;
+/// Even the slowest laser sweeps in this many seconds.
+const MAX_PERIOD: f64 = 1.0;
+
+pub struct Laser {
+    pub topic: Arc<Topic>,
+    pub frame: String,
+    pub used: bool,
+    /// Whether its mount is known.
+    pub placed: bool,
+    pub moves: bool,
+    pub clock: Clock,
+    pub latency: Option<f64>,
+    pose: Isometry,
+    mount: Pose,
+    name: Text,
+    period: f64,
+}
+
+impl Laser {
+    pub fn new(topic: Arc<Topic>, stream: &Stream, pose: Isometry, placed: bool, moves: bool) -> Self {
+        let (latency, mount) = (stream.latency(), planar(&pose));
+        Self {
+            name: topic.name.as_str().into(),
+            frame: stream.frame.clone(),
+            used: false,
+            placed,
+            moves,
+            clock: Clock::own(latency),
+            latency,
+            pose,
+            // A slice of a cloud is already turned.
+            mount: if topic.kind == Kind::Cloud { Pose { yaw: 0.0, ..mount } } else { mount },
+            period: stream.period().map_or(MAX_PERIOD, |period| period.min(MAX_PERIOD)),
+            topic,
+        }
+    }
+
+    fn upward(&self) -> f64 {
+        (self.pose.rotation * Vector3::z()).z
+    }
+
+    pub fn is_upside_down(&self) -> bool {
+        self.upward() < 0.0
+    }
+
+    /// The angle between its plane and the ground.
+    pub fn tilt(&self) -> f64 {
+        self.upward().abs().min(1.0).acos()
+    }
+
+    pub fn scan(
+        &self,
+        mut message: Decoder,
+        logged: f64,
+        band: &CloudBand,
+        warnings: &mut Warnings,
+    ) -> Result<Scan> {
+        let stamp = self.clock.stamp(message.header()?.stamp, logged);
+        let scan = match self.topic.kind {
+            Kind::Cloud => slice_cloud(message, self.pose.rotation, band)?,
+            _ => self.planar_scan(message, warnings)?,
+        };
+        Ok(Scan { sensor: self.name.clone(), stamp, mount: self.mount, ..scan })
+    }
+
+    fn planar_scan(&self, message: Decoder, warnings: &mut Warnings) -> Result<Scan> {
+        let (mut scan, miscount) = LaserScan::decode(message)?.scan(self.topic.kind)?;
+        if miscount > MISCOUNT && self.used {
+            warnings.once(
+                &self.name,
+                "has beam counts that disagree with its angles; going by its first angle and its step",
+            );
+        }
+        let sweep = scan.beam_interval * scan.ranges.len() as f64;
+        if !SWEEP_SHARES.contains(&(sweep / self.period)) {
+            if sweep != 0.0 && self.used {
+                warnings.once(
+                    &self.name,
+                    "has beam times that do not fit its rate; taking each scan as one instant",
+                );
+            }
+            scan.beam_interval = 0.0;
+        }
+        if self.is_upside_down() {
+            (scan.first_angle, scan.angle_step) = (-scan.first_angle, -scan.angle_step);
+        }
+        Ok(scan)
+    }
+}

@@ -1,0 +1,152 @@
+//! The recent odometry, and its value at a scan's stamp.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::Arc;
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::Pose;
+
+use super::Warnings;
+use super::clock::Clock;
+use crate::messages::{Decoder, Isometry, Kind, Transform, planar};
+use crate::storage::{Message, Topic};
+
+/// Readings count for a scan if they were logged within this many seconds of it.
+pub const WINDOW: f64 = 5.0;
+/// Between two readings, the stamp gains this many seconds on the log time only if the clock jumps.
+const JUMP: f64 = 1.0;
+/// For how many seconds the first or last reading stands in for a missing one.
+const HOLD: f64 = 0.5;
+const MAX_READINGS: usize = 16_384;
+
+pub enum Origin {
+    Topic(Arc<Topic>),
+    Tf { parent: String, child: String },
+}
+
+impl Origin {
+    pub fn reads(&self, topic: &Topic) -> bool {
+        match self {
+            Self::Topic(own) => **own == *topic,
+            Self::Tf { .. } => topic.kind == Kind::Tf,
+        }
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Topic(topic) => f.write_str(&topic.name),
+            Self::Tf { parent, child } => write!(f, "tf ({parent} → {child})"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Reading {
+    stamp: f64,
+    /// See [`Clock::logged`].
+    logged: f64,
+    pose: Pose,
+}
+
+pub struct Odometer {
+    pub origin: Origin,
+    clock: Clock,
+    /// The vehicle's frame in the frame that the odometry follows.
+    base: Isometry,
+    delay: f64,
+    readings: VecDeque<Reading>,
+}
+
+impl Odometer {
+    pub fn new(origin: Origin, clock: Clock, base: Isometry, delay: f64) -> Self {
+        Self { origin, clock, base, delay, readings: VecDeque::new() }
+    }
+
+    pub fn add(&mut self, message: &Message, content: Decoder, warnings: &mut Warnings) -> Result {
+        Transform::each(content, message.topic.kind, |transform| {
+            if matches!(&self.origin, Origin::Tf { parent, child } if *parent != transform.parent || *child != transform.child)
+            {
+                return;
+            }
+            let Some(pose) = transform.pose else {
+                return warnings.once(
+                    &message.topic.name,
+                    "has poses with NaN or an empty quaternion, which were left out",
+                );
+            };
+            let logged = self.clock.logged(message.logged);
+            if self.readings.back().is_some_and(|last| last.logged > logged + WINDOW) {
+                // The recorder's own clock was set back.
+                self.readings.clear();
+            } else if self.readings.len() == MAX_READINGS {
+                self.readings.pop_front();
+            }
+            let stamp = self.clock.stamp(transform.stamp, message.logged) + self.delay;
+            let reading = Reading { stamp, logged, pose: planar(&(pose * self.base)) };
+            // A reading that was merely overtaken on its way goes back in its place.
+            let overtaken =
+                self.readings.iter().rev().take(8).take_while(|later| later.stamp > stamp).count();
+            let is_late = overtaken < 8 && self.readings.back().is_some_and(|last| last.stamp - stamp < HOLD);
+            self.readings.insert(self.readings.len() - if is_late { overtaken } else { 0 }, reading);
+        })
+    }
+
+    /// Drops what a scan logged at this time, or later, has no use for.
+    pub fn forget(&mut self, logged: f64) {
+        while self.readings.get(1).is_some_and(|second| second.logged < logged - WINDOW) {
+            self.readings.pop_front();
+        }
+    }
+
+    /// Interpolates between the readings on either side of the stamp. Where the clock has stepped
+    /// back there are two such pairs, and the log time tells which one is meant: one that was logged
+    /// at another time only counts once no better one can come.
+    pub fn between(&self, stamp: f64, logged: f64, is_overdue: bool) -> Option<Pose> {
+        let last = self.readings.back()?;
+        let is_settled = is_overdue || last.logged > logged + HOLD;
+        if last.stamp < stamp && !is_settled {
+            return None;
+        }
+        let mut enclosing = self.pairs().filter(|(before, after)| {
+            let gap = after.stamp - before.stamp;
+            let longest = WINDOW.min(JUMP + (after.logged - before.logged).max(0.0));
+            before.stamp <= stamp && stamp <= after.stamp && gap <= longest
+        });
+        let distance =
+            |(before, after): &(&Reading, &Reading)| (before.logged - logged).max(logged - after.logged);
+        let (before, after) = match is_settled {
+            true => enclosing
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+                .filter(|pair| distance(pair) <= WINDOW),
+            false => enclosing.next().filter(|pair| distance(pair) <= HOLD),
+        }?;
+        Some(blend(before, after, stamp - before.stamp, after.stamp - before.stamp))
+    }
+
+    /// For a stamp that no two readings enclose: a reading close to it or, where the two clocks have
+    /// come apart, what the log times say.
+    pub fn nearest(&self, stamp: f64, logged: f64) -> Option<Pose> {
+        let close = self.readings.iter().filter(|reading| {
+            (reading.stamp - stamp).abs() <= HOLD && (reading.logged - logged).abs() <= WINDOW
+        });
+        let close = close.min_by(|a, b| (a.stamp - stamp).abs().total_cmp(&(b.stamp - stamp).abs()));
+        close.map(|reading| reading.pose).or_else(|| {
+            let (before, after) =
+                self.pairs().find(|(before, after)| before.logged <= logged && logged <= after.logged)?;
+            let gap = after.logged - before.logged;
+            (gap <= WINDOW).then(|| blend(before, after, logged - before.logged, gap))
+        })
+    }
+
+    /// Neighbouring readings, the newest first.
+    fn pairs(&self) -> impl Iterator<Item = (&Reading, &Reading)> {
+        self.readings.iter().rev().skip(1).zip(self.readings.iter().rev())
+    }
+}
+
+fn blend(before: &Reading, after: &Reading, elapsed: f64, gap: f64) -> Pose {
+    if elapsed < gap { before.pose.interpolate(after.pose, elapsed / gap) } else { after.pose }
+}

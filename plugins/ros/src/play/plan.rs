@@ -1,0 +1,254 @@
+//! Decides which lasers and which odometry to use, and where the lasers sit.
+
+use std::sync::Arc;
+
+use nalgebra::{UnitQuaternion, Vector3};
+use scanloom_sdk::prelude::*;
+
+use super::clock::Clock;
+use super::laser::Laser;
+use super::odometer::{Odometer, Origin};
+use super::survey::{Stream, Survey};
+use crate::Options;
+use crate::messages::{Isometry, Kind};
+use crate::options::same_name;
+use crate::storage::Topic;
+
+/// What REP 105 and REP 120 call the vehicle's frame.
+const BASE_NAMES: [&str; 2] = ["base_link", "base_footprint"];
+/// A laser that leans by more than this, in radians, sees the floor or the ceiling.
+const MAX_TILT: f64 = 0.25;
+/// A `PoseStamped` topic with more seconds than this between messages holds goals, not motion.
+const MAX_POSE_PERIOD: f64 = 1.0;
+
+pub struct Plan {
+    /// All that have messages, the preferred first.
+    pub lasers: Vec<Laser>,
+    pub odometer: Option<Odometer>,
+    pub warnings: Vec<String>,
+}
+
+impl Plan {
+    pub fn new(survey: &Survey, options: &Options) -> Result<Self> {
+        let mut planner = Planner { survey, options, warnings: Vec::new() };
+        let mut found: Vec<_> = survey.topics.iter().filter(|(topic, _)| topic.kind.is_laser()).collect();
+        found.sort_by_key(|(topic, _)| laser_preference(topic));
+        let Some(&(_, first)) = found.first() else {
+            return Ok(Self { lasers: Vec::new(), odometer: None, warnings: Vec::new() });
+        };
+        options.check_names(&found.iter().map(|(topic, _)| topic.name.as_str()).collect::<Vec<_>>())?;
+        let allowed = found.iter().filter(|(topic, _)| options.allows(&topic.name));
+        let frames: Vec<_> = allowed.map(|(_, stream)| stream.frame.as_str()).collect();
+        let frame =
+            frames.iter().find(|frame| survey.frames.has(frame)).map_or(first.frame.as_str(), |frame| frame);
+
+        let odometry = planner.odometry(frame)?;
+        let base = planner.base(frame, odometry.as_ref().map(|(_, stream)| stream.child.as_str()))?;
+        let mut lasers: Vec<_> =
+            found.iter().map(|(topic, stream)| planner.place(topic, stream, base.as_deref())).collect();
+        planner.choose(&mut lasers);
+        let leader = lasers.iter().position(|laser| laser.used).and_then(|index| found[index].1.latency());
+        for (laser, (topic, stream)) in lasers.iter_mut().zip(&found).filter(|(laser, _)| laser.used) {
+            laser.clock = Clock::new(&topic.name, stream.latency(), leader, &mut planner.warnings);
+        }
+        let odometer = odometry.map(|(origin, stream)| {
+            let clock = Clock::new(&origin.to_string(), stream.latency(), leader, &mut planner.warnings);
+            let base = base.as_deref().and_then(|base| survey.frames.locate(base, &stream.child));
+            Odometer::new(
+                origin,
+                clock,
+                base.map_or(Isometry::identity(), |(pose, _)| pose),
+                options.odometry_delay,
+            )
+        });
+        Ok(Self { lasers, odometer, warnings: planner.warnings })
+    }
+}
+
+/// Planar before clouds, a front laser before a rear one, and `/scan` before `/scan_filtered`.
+fn laser_preference(topic: &Topic) -> impl Ord + use<> {
+    let faces_back = ["rear", "back"].iter().any(|word| topic.name.contains(word));
+    (topic.kind, faces_back, topic.name.len())
+}
+
+fn last_word(name: &str) -> &str {
+    name.rsplit('/').next().unwrap_or(name)
+}
+
+struct Planner<'a> {
+    survey: &'a Survey,
+    options: &'a Options,
+    warnings: Vec<String>,
+}
+
+impl<'a> Planner<'a> {
+    /// An `Odometry` topic, else tf, else a `PoseStamped` topic.
+    fn odometry(&mut self, laser_frame: &str) -> Result<Option<(Origin, &'a Stream)>> {
+        let Self { survey, options, .. } = *self;
+        let mut topics: Vec<_> = survey
+            .topics
+            .iter()
+            .filter(|(topic, _)| matches!(topic.kind, Kind::Odometry | Kind::PoseStamped))
+            .collect();
+        topics.sort_by_key(|(topic, stream)| {
+            (
+                topic.kind,
+                !last_word(&stream.frame).contains("odom"),
+                !last_word(&topic.name).starts_with("odom"),
+                topic.name.len(),
+            )
+        });
+        let from_topic = |(topic, stream): (&Arc<Topic>, &'a Stream)| (Origin::Topic(topic.clone()), stream);
+        match options.odometry.as_deref() {
+            None => {}
+            Some("none") => return Ok(None),
+            Some("tf") => {
+                return self.odometry_in_tf(laser_frame).context("its tf has no odometry frame").map(Some);
+            }
+            Some(name) => {
+                let found = topics.iter().find(|(topic, _)| same_name(&topic.name, name));
+                let choices: String = topics.iter().map(|(topic, _)| format!("{}, ", topic.name)).collect();
+                return found.map(|found| Some(from_topic(*found))).with_context(|| {
+                    format!("it has no odometry named `{name}`; choose among {choices}tf and none")
+                });
+            }
+        }
+        topics.retain(|(topic, stream)| {
+            topic.kind == Kind::Odometry
+                || !topic.name.contains("goal")
+                    && stream.period().is_some_and(|period| period <= MAX_POSE_PERIOD)
+        });
+        let (best, in_tf) = (topics.first().copied(), self.odometry_in_tf(laser_frame));
+        let Some(best @ (topic, _)) =
+            best.filter(|(topic, _)| topic.kind == Kind::Odometry || in_tf.is_none())
+        else {
+            if in_tf.is_none() {
+                self.warnings
+                    .push("the recording has no odometry, so motion must come from the scans alone".into());
+            }
+            return Ok(in_tf);
+        };
+        if let Some((other, _)) = topics.get(1).filter(|(other, _)| other.kind == topic.kind) {
+            let advice = options.advice(format_args!("odometry={}", other.name));
+            self.warnings.push(format!(
+                "several topics could be the odometry; using {}. To change that: {advice}",
+                topic.name
+            ));
+        } else if topic.kind == Kind::PoseStamped {
+            let advice = options.advice("odometry=none");
+            self.warnings.push(format!(
+                "taking the poses on {} as odometry. If they are not the vehicle's: {advice}",
+                topic.name
+            ));
+        }
+        Ok(Some(from_topic(best)))
+    }
+
+    /// The link below a frame named like `odom`, else the nearest one above the vehicle that moves.
+    fn odometry_in_tf(&self, laser_frame: &str) -> Option<(Origin, &'a Stream)> {
+        let Survey { frames, links, .. } = self.survey;
+        let start = self.options.base_frame.as_deref().map(|base| base.trim_start_matches('/'));
+        let start = start.or(self.named_base(laser_frame)).unwrap_or(laser_frame);
+        let live = || frames.upwards(start).filter(|(_, link)| !link.fixed);
+        let named = live().find(|(_, link)| last_word(&link.parent).contains("odom"));
+        let (child, link) = named.or_else(|| live().find(|(_, link)| link.moves))?;
+        Some((Origin::Tf { parent: link.parent.clone(), child: child.into() }, links.get(child)?))
+    }
+
+    /// The frame with a vehicle's usual name: above the laser if there is one, else anywhere.
+    fn named_base(&self, laser_frame: &str) -> Option<&'a str> {
+        let frames = &self.survey.frames;
+        let above: Vec<_> =
+            frames.upwards(laser_frame).flat_map(|(child, link)| [child, &link.parent]).collect();
+        let pick = |names: &[&'a str]| {
+            BASE_NAMES.iter().find_map(|base| names.iter().copied().find(|name| last_word(name) == *base))
+        };
+        pick(&above).or_else(|| pick(&frames.names().filter(|_| above.is_empty()).collect::<Vec<_>>()))
+    }
+
+    fn base(&self, laser_frame: &str, odometry_child: Option<&str>) -> Result<Option<String>> {
+        let frames = &self.survey.frames;
+        if let Some(base) = self.options.base_frame.as_deref().map(|base| base.trim_start_matches('/')) {
+            ensure!(
+                frames.has(base) || base == laser_frame || Some(base) == odometry_child,
+                "its tf has no frame named `{base}`"
+            );
+            return Ok(Some(base.into()));
+        }
+        let rigid_root = || {
+            frames
+                .upwards(laser_frame)
+                .take_while(|(_, link)| !link.moves)
+                .last()
+                .map(|(_, link)| link.parent.as_str())
+        };
+        let itself = Some(laser_frame).filter(|frame| BASE_NAMES.contains(&last_word(frame)));
+        let base = self
+            .named_base(laser_frame)
+            .or(odometry_child.filter(|child| !child.is_empty()))
+            .or_else(rigid_root)
+            .or(itself);
+        Ok(base.map(String::from))
+    }
+
+    fn place(&self, topic: &Arc<Topic>, stream: &Stream, base: Option<&str>) -> Laser {
+        let in_tf = base.and_then(|base| self.survey.frames.locate(&stream.frame, base));
+        let given = self.options.mount(&topic.name);
+        let given = given.map(|mount| {
+            (Isometry::new(Vector3::new(mount.x, mount.y, 0.0), Vector3::z() * mount.yaw), false)
+        });
+        let is_under = |pose: &Isometry| (pose.rotation * Vector3::z()).z < 0.0;
+        let (mut pose, moves) = given.or(in_tf).unwrap_or((Isometry::identity(), false));
+        // A mount from the settings says nothing of which way up the laser is.
+        let under =
+            self.options.is_upside_down(&topic.name) || in_tf.is_some_and(|(pose, _)| is_under(&pose));
+        if under != is_under(&pose) {
+            pose *= UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI);
+        }
+        Laser::new(topic.clone(), stream, pose, given.or(in_tf).is_some(), moves)
+    }
+
+    /// Lasers are used together only if each has a mount and a frame of its own.
+    fn choose(&mut self, lasers: &mut [Laser]) {
+        let options = self.options;
+        let is_level = |laser: &Laser| laser.topic.kind == Kind::Cloud || laser.tilt() <= MAX_TILT;
+        let has_planar = lasers.iter().any(|laser| laser.topic.kind != Kind::Cloud);
+        let is_candidate = |laser: &Laser| (laser.topic.kind != Kind::Cloud) == has_planar;
+        for index in 0..lasers.len() {
+            let laser = &lasers[index];
+            let is_repeat = options.mount(&laser.topic.name).is_none()
+                && lasers.iter().any(|other| other.used && other.frame == laser.frame);
+            lasers[index].used = match options.lasers.is_empty() {
+                true => is_candidate(laser) && laser.placed && is_level(laser) && !is_repeat,
+                false => options.allows(&laser.topic.name),
+            };
+        }
+        if !lasers.iter().any(|laser| laser.used) {
+            lasers[0].used = true;
+        }
+        for laser in
+            lasers.iter().filter(|laser| laser.used || options.lasers.is_empty() && is_candidate(laser))
+        {
+            let (name, frame, tilt) = (&laser.topic.name, &laser.frame, laser.tilt().to_degrees());
+            let (mount, only) = (
+                options.advice(format_args!("mounts.{name}=[X,Y,YAW]")),
+                options.advice(format_args!("lasers=[{name}]")),
+            );
+            self.warnings.extend(match (laser.used, laser.placed, is_level(laser)) {
+                (true, false, _) => Some(format!("tf does not say where {name} (frame `{frame}`) is on the vehicle, so it is put at the origin, facing forward. To place it: {mount}")),
+                (false, false, _) => Some(format!("{name} is left out, because tf does not say where it (frame `{frame}`) is on the vehicle. To use it: {mount} for each laser")),
+                (true, true, false) => Some(format!("{name} leans by {tilt:.0}°, but is treated as level")),
+                (false, true, false) => Some(format!("{name} is left out, because it leans by {tilt:.0}°. To use it instead: {only}")),
+                (false, true, true) => Some(format!("{name} is left out, because another topic has the same frame. To use it instead: {only}")),
+                (true, true, true) if laser.moves => Some(format!("{name} moves on the vehicle, but is treated as fixed where tf first has it. To place it: {mount}")),
+                (true, true, true) => None,
+            });
+            if laser.used && laser.topic.kind == Kind::Cloud && options.cloud == Default::default() {
+                let (low, high) =
+                    (options.advice("cloud.min_height=LOW"), options.advice("cloud.max_height=HIGH"));
+                let band = options.cloud.max_height;
+                self.warnings.push(format!("{name} is a point cloud; using the points within {band} m of the sensor's height. To change that: {low} {high}"));
+            }
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! A first look at a recording: as much of it as it takes to know its sensors and frames.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use scanloom_sdk::prelude::*;
+
+use super::frames::Frames;
+use crate::messages::{Kind, Transform};
+use crate::storage::{Cursor, Message, Topic};
+
+/// Seconds of scans after which every regular publisher has been heard.
+const SETTLING: f64 = 5.0;
+/// Seconds to wait for a missing mount, or for a topic that the run can do without.
+const PATIENCE: f64 = 120.0;
+/// A topic that starts this many seconds in the past was appended to the file, not recorded into it.
+const APPENDED: f64 = 2.0;
+/// The messages per topic from which its rate and latency are judged.
+const SAMPLES: usize = 64;
+
+/// What a topic with headers, or a link of tf, has shown so far.
+#[derive(Default)]
+pub struct Stream {
+    pub frame: String,
+    /// The frame whose pose it gives.
+    pub child: String,
+    /// Stamps and log times.
+    times: Vec<(f64, f64)>,
+}
+
+impl Stream {
+    fn add(&mut self, frame: &str, child: &str, stamp: f64, logged: f64) {
+        if self.times.is_empty() {
+            (self.frame, self.child) = (frame.into(), child.into());
+        }
+        if self.times.len() < SAMPLES {
+            self.times.push((stamp, logged));
+        }
+    }
+
+    /// The usual log time less the stamp; `None` if the driver leaves its stamps empty or stuck.
+    pub fn latency(&self) -> Option<f64> {
+        let stuck = self.times.len() > 2 && self.times.iter().all(|(stamp, _)| *stamp == self.times[0].0);
+        median(
+            self.times
+                .iter()
+                .filter(|(stamp, _)| *stamp != 0.0 && !stuck)
+                .map(|(stamp, logged)| logged - stamp),
+        )
+    }
+
+    /// The usual time between messages.
+    pub fn period(&self) -> Option<f64> {
+        let by_log = self.latency().is_none();
+        let steps = self
+            .times
+            .windows(2)
+            .map(|pair| if by_log { pair[1].1 - pair[0].1 } else { pair[1].0 - pair[0].0 });
+        median(steps.filter(|step| *step > 0.0))
+    }
+}
+
+fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// Every topic seen, of any type.
+    pub topics: BTreeMap<Arc<Topic>, Stream>,
+    pub frames: Frames,
+    /// The links on `/tf`, by their child.
+    pub links: BTreeMap<String, Stream>,
+    /// Whether the file holds its topics one after the other, instead of in order of time.
+    pub appended: bool,
+    pub cut_off: bool,
+}
+
+impl Survey {
+    /// `is_placed` says whether what is known so far gives every laser a mount.
+    pub fn of(parts: &[PathBuf], is_placed: impl Fn(&Self) -> bool) -> Result<Self> {
+        let (mut cursor, mut survey) = (Cursor::open(parts)?, Self::default());
+        let catalogue = cursor.catalogue();
+        let (mut latest, mut first_scan, mut next_look) = (f64::NEG_INFINITY, None, SETTLING);
+        while let Some(message) = cursor.next()? {
+            let kind = message.topic.kind;
+            let is_timely = !matches!(kind, Kind::TfStatic | Kind::Other);
+            survey.appended |= is_timely
+                && message.logged < latest - APPENDED
+                && !survey.topics.contains_key(&message.topic);
+            // Playing reports a damaged message, if its topic is one that matters.
+            _ = survey.add(&cursor, &message);
+            latest = latest.max(message.logged);
+            if kind.is_laser() {
+                let elapsed = message.logged - *first_scan.get_or_insert(message.logged);
+                if elapsed >= next_look {
+                    next_look = elapsed + SETTLING;
+                    if catalogue
+                        .as_ref()
+                        .is_some_and(|all| survey.is_complete(all, elapsed, is_placed(&survey)))
+                    {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(Self { cut_off: !cursor.cut_off.is_empty(), ..survey })
+    }
+
+    fn is_complete(&self, catalogue: &[Arc<Topic>], elapsed: f64, is_placed: bool) -> bool {
+        let is_patient = elapsed < PATIENCE;
+        catalogue.iter().all(|topic| match topic.kind {
+            Kind::Other => true,
+            // It may come at any time, and more than once.
+            Kind::TfStatic => is_placed && (self.topics.contains_key(topic) || !is_patient),
+            Kind::Tf => self.topics.contains_key(topic) && (is_placed || !is_patient),
+            Kind::PoseStamped | Kind::Cloud if !is_patient => true,
+            _ => self.topics.contains_key(topic),
+        })
+    }
+
+    fn add(&mut self, cursor: &Cursor, message: &Message) -> Result {
+        let (stream, kind) = (self.topics.entry(message.topic.clone()).or_default(), message.topic.kind);
+        match kind {
+            Kind::Other | Kind::Tick => Ok(()),
+            Kind::LaserScan | Kind::MultiEcho | Kind::Cloud => {
+                let header = cursor.content(message)?.header()?;
+                stream.add(&header.frame, "", header.stamp, message.logged);
+                Ok(())
+            }
+            Kind::Odometry | Kind::PoseStamped => {
+                Transform::each(cursor.content(message)?, kind, |transform| {
+                    stream.add(&transform.parent, &transform.child, transform.stamp, message.logged);
+                })
+            }
+            Kind::Tf | Kind::TfStatic => Transform::each(cursor.content(message)?, kind, |transform| {
+                let Transform { stamp, parent, child, pose: Some(pose) } = transform else { return };
+                self.frames.add(&parent, &child, pose, kind == Kind::TfStatic);
+                if let Some(link) = self.links.get_mut(&*child) {
+                    link.add(&parent, &child, stamp, message.logged);
+                } else if kind == Kind::Tf && self.frames.upwards(&child).next().is_some() {
+                    self.links.entry(child.to_string()).or_default().add(
+                        &parent,
+                        &child,
+                        stamp,
+                        message.logged,
+                    );
+                }
+            }),
+        }
+    }
+}

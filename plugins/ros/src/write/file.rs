@@ -1,0 +1,100 @@
+//! The MCAP file, which is readable up to its last chunk at any moment.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::BufWriter;
+use std::path::Path;
+
+use mcap::records::MessageHeader;
+use scanloom_sdk::prelude::*;
+
+use super::schemas::definition;
+use crate::storage::Cursor;
+
+/// A chunk goes to disk when it spans this many microseconds, or holds this many bytes.
+const CHUNK_MICROSECONDS: u64 = 1_000_000;
+const CHUNK_BYTES: usize = 1 << 20;
+/// Reliable and transient-local, so that `ros2 bag play` latches the topic.
+const LATCHED: &str = "- history: 1\n  depth: 1\n  reliability: 1\n  durability: 1\n  deadline:\n    sec: 0\n    nsec: 0\n  \
+    lifespan:\n    sec: 0\n    nsec: 0\n  liveliness: 1\n  liveliness_lease_duration:\n    sec: 0\n    nsec: 0\n  \
+    avoid_ros_namespace_conventions: false";
+
+pub struct McapFile {
+    writer: mcap::Writer<BufWriter<File>>,
+    channels: BTreeMap<String, u16>,
+    pub messages: u64,
+    chunk_start: u64,
+    chunk_bytes: usize,
+}
+
+impl McapFile {
+    /// A file of the same name is unlinked, not overwritten: this very run may be reading it.
+    pub fn create(path: &Path) -> Result<Self> {
+        fs::create_dir_all(path.parent().unwrap_or(path))?;
+        if path.is_file() {
+            fs::remove_file(path)?;
+        }
+        let options = mcap::WriteOptions::new()
+            .profile("ros2")
+            .library(concat!("scanloom ", env!("CARGO_PKG_VERSION")))
+            .compression(Some(mcap::Compression::Zstd))
+            .compression_threads(0)
+            .chunk_size(None)
+            // A chunk then reaches the file only when it is whole.
+            .disable_seeking(true);
+        let writer = options.create(BufWriter::new(File::create(path)?))?;
+        Ok(Self { writer, channels: BTreeMap::new(), messages: 0, chunk_start: 0, chunk_bytes: 0 })
+    }
+
+    /// Writes the first messages of an earlier file again, which gives the same chunks as well.
+    pub fn copy(&mut self, mut earlier: Cursor, messages: u64) -> Result {
+        while self.messages < messages
+            && let Some(message) = earlier.next()?
+        {
+            let type_name = message.topic.type_name.replace("/msg/", "/");
+            self.write(
+                &message.topic.name,
+                &type_name,
+                (message.logged * 1e6).round() as u64,
+                earlier.data(),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// `logged` is in microseconds.
+    pub fn write(&mut self, topic: &str, type_name: &str, logged: u64, data: &[u8]) -> Result {
+        if logged >= self.chunk_start + CHUNK_MICROSECONDS || self.chunk_bytes >= CHUNK_BYTES {
+            self.writer.flush()?;
+            (self.chunk_start, self.chunk_bytes) = (logged, 0);
+        }
+        let channel_id = match self.channels.get(topic) {
+            Some(id) => *id,
+            None => self.add_channel(topic, type_name)?,
+        };
+        let header =
+            MessageHeader { channel_id, sequence: 0, log_time: logged * 1000, publish_time: logged * 1000 };
+        self.writer.write_to_known_channel(&header, data)?;
+        (self.messages, self.chunk_bytes) = (self.messages + 1, self.chunk_bytes + data.len());
+        Ok(())
+    }
+
+    fn add_channel(&mut self, topic: &str, type_name: &str) -> Result<u16> {
+        let schema = self.writer.add_schema(
+            &type_name.replace('/', "/msg/"),
+            "ros2msg",
+            definition(type_name).as_bytes(),
+        )?;
+        let profiles = if matches!(topic, "/tf_static" | "/map") { LATCHED } else { "" };
+        let metadata = BTreeMap::from([("offered_qos_profiles".into(), profiles.into())]);
+        let id = self.writer.add_channel(schema, topic, "cdr", &metadata)?;
+        self.channels.insert(topic.into(), id);
+        Ok(id)
+    }
+
+    /// Adds the index.
+    pub fn finish(mut self) -> Result {
+        self.writer.finish()?;
+        Ok(self.writer.into_inner().into_inner().map(drop).map_err(|error| error.into_error())?)
+    }
+}
