@@ -48,12 +48,17 @@ impl LaserTally {
     }
 
     pub fn add(&mut self, scan: &Scan) {
-        let count = |is: fn(f32) -> bool| {
-            u64::from(scan.ranges.iter().fold(0_u32, |count, range| count.wrapping_add(is(*range).into())))
+        let count = |(hits, no_returns): (u32, u32), &range: &f32| {
+            // Unchecked sums let the compiler use vectors, and a scan has far too few beams to overflow them.
+            (
+                hits.wrapping_add((range < Scan::NO_RETURN).into()),
+                no_returns.wrapping_add((range == Scan::NO_RETURN).into()),
+            )
         };
+        let (hits, no_returns) = scan.ranges.iter().fold((0, 0), count);
         let (beams, step) = (scan.ranges.len(), scan.stamp - self.last_stamp);
-        self.hits += count(f32::is_finite);
-        self.no_returns += count(|range| range == Scan::NO_RETURN);
+        self.hits += u64::from(hits);
+        self.no_returns += u64::from(no_returns);
         self.beams += beams as u64;
         self.beam_counts = (self.beam_counts.0.min(beams), self.beam_counts.1.max(beams));
         self.steps_back += u64::from(step < 0.0);

@@ -1,10 +1,10 @@
 //! The containers, each read as a stream of messages in the order of its file.
 
 mod mcap;
+mod pages;
 mod parts;
 mod records;
 mod ros1;
-mod salvage;
 mod sqlite;
 
 use std::fmt;

@@ -11,8 +11,8 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 use scanloom_sdk::prelude::*;
 use tempfile::NamedTempFile;
 
+use super::pages::{Pages, Walk};
 use super::records::MAX_BYTES;
-use super::salvage::Salvage;
 use super::{CutOff, MAX_TOPICS, Message, Part, Topic, seconds};
 use crate::messages::Kind;
 
@@ -20,21 +20,21 @@ const BATCH_BYTES: usize = 256 << 10;
 /// What a packed database may take up in the temporary folder, as a multiple of its own size.
 const MAX_UNPACKING: u64 = 1000;
 
-/// A row of `messages`.
+/// A row of `messages`, without its data.
 pub struct Row {
     pub id: i64,
     pub topic: i64,
     pub logged: i64,
-    pub data: Vec<u8>,
 }
 
 pub struct Database {
     connection: Connection,
     topics: BTreeMap<i64, Arc<Topic>>,
-    rows: VecDeque<Row>,
+    /// Reads the messages, unless it takes SQLite to do so.
+    walk: Option<Walk>,
+    rows: VecDeque<(Row, Vec<u8>)>,
     last_id: i64,
     max_id: i64,
-    salvage: Option<Salvage>,
     _unpacked: Option<NamedTempFile>,
 }
 
@@ -45,16 +45,18 @@ impl Database {
         // A killed recorder leaves its last messages in a journal, which SQLite then has to read too.
         let journal = path.with_file_name(format!("{}-wal", path.file_name().unwrap_or_default().display()));
         let has_journal = journal.metadata().is_ok_and(|journal| journal.len() > 0);
-        let salvage = if has_journal { None } else { Salvage::if_cut_off(path)? };
+        let pages = (!has_journal).then(|| Pages::open(path)).transpose()?;
+        let is_cut_off = pages.as_ref().is_some_and(|pages| pages.is_cut_off);
         let connection = connect(path, has_journal)?;
         let topics = topics(&connection).map_err(|error| match error.sqlite_error_code() {
-            _ if salvage.is_some() => CutOff.into(),
+            _ if is_cut_off => CutOff.into(),
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => {
                 anyhow!("the database is damaged: {error}")
             }
             _ => anyhow!("this database is not a ROS 2 bag: {error}"),
         })?;
         ensure!(topics.len() <= MAX_TOPICS, "it has more than {MAX_TOPICS} topics");
+        let walk = pages.zip(usual_table(&connection)).map(|(pages, root)| Walk::new(pages, root));
         let max_id =
             connection.query_row("SELECT max(rowid) FROM messages", [], |row| row.get(0)).unwrap_or(1);
         Ok(Self {
@@ -63,7 +65,7 @@ impl Database {
             rows: VecDeque::new(),
             last_id: i64::MIN,
             max_id,
-            salvage,
+            walk,
             _unpacked: unpacked,
         })
     }
@@ -81,16 +83,16 @@ impl Database {
         while bytes < BATCH_BYTES
             && let Some(row) = rows.next()?
         {
-            let row = Row { id: row.get(0)?, topic: row.get(1)?, logged: row.get(2)?, data: row.get(3)? };
-            (bytes, self.last_id) = (bytes + size_of::<Row>() + row.data.len(), row.id);
-            self.rows.push_back(row);
+            let (id, topic, logged, data): (_, _, _, Vec<u8>) = row.try_into()?;
+            (bytes, self.last_id) = (bytes + size_of::<Row>() + data.len(), id);
+            self.rows.push_back((Row { id, topic, logged }, data));
         }
         Ok(())
     }
 
-    fn next_row(&mut self) -> Result<Option<Row>> {
-        if let Some(salvage) = &mut self.salvage {
-            return salvage.next().map(Some);
+    fn next_row(&mut self, data: &mut Vec<u8>) -> Result<Option<Row>> {
+        if let Some(walk) = &mut self.walk {
+            return walk.next(|id| self.topics.get(&id).is_some_and(|topic| topic.kind != Kind::Other), data);
         }
         if self.rows.is_empty() {
             self.fetch().map_err(|error| match error.sqlite_error_code() {
@@ -98,7 +100,9 @@ impl Database {
                 _ => anyhow!("the table of messages is damaged: {error}"),
             })?;
         }
-        Ok(self.rows.pop_front())
+        let Some((row, content)) = self.rows.pop_front() else { return Ok(None) };
+        *data = content;
+        Ok(Some(row))
     }
 }
 
@@ -112,14 +116,13 @@ impl Part for Database {
     }
 
     fn next(&mut self, data: &mut Vec<u8>) -> Result<Option<Message>> {
-        let Some(row) = self.next_row()? else { return Ok(None) };
+        let Some(row) = self.next_row(data)? else { return Ok(None) };
         let topic = self.topics.get(&row.topic).ok_or_else(|| anyhow!("message {} has no topic", row.id))?;
-        *data = row.data;
         Ok(Some(Message { topic: topic.clone(), logged: seconds(row.logged.max(0) as u64) }))
     }
 
     fn progress(&self) -> f64 {
-        self.salvage.as_ref().map_or(self.last_id as f64 / self.max_id.max(1) as f64, Salvage::progress)
+        self.walk.as_ref().map_or(self.last_id as f64 / self.max_id.max(1) as f64, Walk::progress)
     }
 }
 
@@ -148,6 +151,14 @@ fn topics(connection: &Connection) -> rusqlite::Result<BTreeMap<i64, Arc<Topic>>
         Ok((row.get(0)?, Topic::new(&text(1)?, &text(2)?, &text(3)?)))
     })?;
     rows.take(MAX_TOPICS + 1).collect()
+}
+
+/// The root page of `messages`, if that table is laid out as rosbag2 has always had it.
+fn usual_table(connection: &Connection) -> Option<u64> {
+    let query = "SELECT rootpage, (SELECT group_concat(name || ':' || pk) FROM pragma_table_info('messages')) \
+                 FROM sqlite_schema WHERE name = 'messages' AND sql NOT LIKE '%WITHOUT%'";
+    let (root, columns): (u32, String) = connection.query_row(query, [], |row| row.try_into()).ok()?;
+    columns.starts_with("id:1,topic_id:0,timestamp:0,data:0").then_some(root.into())
 }
 
 /// SQLite cannot read a stream.
