@@ -1,0 +1,202 @@
+//! Recordings through the real binary: the real bags and logs, and what `record` writes.
+
+mod common;
+
+use std::time::{Duration, Instant};
+
+use common::{Sandbox, checkout, data, python};
+use serde_json::{Value, json};
+
+/// A bundled pipeline with a `record` stage behind it.
+fn recording(pipeline: &str, from: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let stages =
+        format!("  all: {{ include: {pipeline}.yaml }}\n  record: {{ use: record, from: {{ {from} }} }}\n");
+    sandbox.write("recorded.yaml", format!("version: 1\nstages:\n{stages}"));
+    sandbox
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+#[test]
+fn a_replay_gives_the_same_results() {
+    let sandbox = recording("car-park", "");
+    sandbox.succeed(&["run", "recorded.yaml", "--ticks", "150", "--out", "first"]);
+    sandbox.succeed(&["run", "recorded.yaml", "first/recording.mcap", "--out", "second"]);
+    assert!(sandbox.rows("first/vehicles.csv").len() > 3);
+    for file in ["trajectory.tum", "vehicles.csv", "vehicle_detections.csv", "recording.mcap"] {
+        let [first, second] =
+            ["first", "second"].map(|out| std::fs::read(sandbox.path(out).join(file)).unwrap());
+        assert!(first == second, "{file} differs");
+    }
+}
+
+#[test]
+fn a_resumed_run_records_the_same_file() {
+    let sandbox = recording("car-park", "");
+    sandbox.succeed(&["run", "recorded.yaml", "--ticks", "90", "--out", "source"]);
+    let run = ["run", "recorded.yaml", "source/recording.mcap", "--out"];
+    sandbox.succeed(&[&run[..], &["whole"]].concat());
+    sandbox.succeed(&[&run[..], &["halves", "--ticks", "37", "--save", "half"]].concat());
+    sandbox.succeed(&[&run[..], &["halves", "--resume", "half"]].concat());
+    sandbox.assert_same_results("whole", "halves");
+}
+
+#[test]
+fn a_killed_run_leaves_a_readable_file() {
+    let sandbox = recording("car-park", "");
+    let mut run = sandbox.command(&["run", "recorded.yaml", "--rate", "4"]).spawn().unwrap();
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while sandbox.path("out/recording.mcap").metadata().map_or(0, |file| file.len()) < 10_000
+        && Instant::now() < deadline
+    {
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    run.kill().and_then(|()| run.wait()).unwrap();
+    let info = sandbox.printed(&["info", "out/recording.mcap", "--json"]);
+    assert!(
+        number(&info["lasers"][0]["scans"]) >= 5.0 && info["warnings"].to_string().contains("cut off"),
+        "{info}"
+    );
+}
+
+#[test]
+#[ignore = "needs the Python packages"]
+fn rosbags_and_mcap_decode_what_is_recorded() {
+    let sandbox = recording("live-car-park", "odometry: laser, poses: slam, tracks: identities");
+    sandbox.succeed(&["run", "recorded.yaml", "--ticks", "120"]);
+    let decoded = python()
+        .arg(checkout("plugins/ros/tests/decode.py"))
+        .arg(sandbox.path("out/recording.mcap"))
+        .output()
+        .unwrap();
+    assert!(decoded.status.success(), "{}", String::from_utf8_lossy(&decoded.stderr));
+    let found: Value = serde_json::from_slice(&decoded.stdout).unwrap();
+    assert_eq!([&found["counts"]["/scan"], &found["counts"]["/odom"]], [120, 120]);
+    assert_eq!(found["mount"], json!(["base_link", "laser", "laser"]));
+    assert_eq!(found["links"], json!([["odom", "base_link"], ["map", "odom"]]));
+    assert!(number(&found["occupied"]) > 100.0 && number(&found["counts"]["/tracks"]) > 0.0, "{found}");
+    let (markers, cars) = (found["cars"].as_array().unwrap(), sandbox.rows("out/vehicles.csv"));
+    assert!(!cars.is_empty());
+    for car in cars {
+        assert!(markers.iter().any(|at| (number(&at[0]) - car["x"]).hypot(number(&at[1]) - car["y"]) < 0.01));
+    }
+}
+
+#[test]
+#[ignore = "needs the Python packages"]
+fn each_mounting_gives_the_same_map() {
+    let sandbox = Sandbox::new();
+    assert!(
+        python()
+            .arg(checkout("plugins/ros/tests/write_cases.py"))
+            .arg(sandbox.path(""))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let map = |case: &str| {
+        sandbox.succeed(&["run", "indoor", case, "--out", "out"]);
+        std::fs::read(sandbox.path("out/map.pgm")).unwrap()
+    };
+    let upright = map("sqlite");
+    let walls = upright.iter().filter(|cell| **cell == 0).count();
+    assert!(walls > 400, "{walls}");
+    for case in ["upside-down", "rear-facing", "turned", "clockwise"] {
+        let other = map(case);
+        let differing = upright.iter().zip(&other).filter(|(a, b)| (**a == 0) != (**b == 0)).count();
+        assert!(
+            other.len() == upright.len() && differing < walls / 10,
+            "{case}: {differing} of {walls} cells"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn the_real_bags_read_as_rosbags_reads_them() {
+    let expected: Value =
+        serde_json::from_slice(&std::fs::read(data("bags/expected.json")).unwrap()).unwrap();
+    for (bag, expected) in expected.as_object().unwrap() {
+        let info = Sandbox::new().printed(&["info", &data(&format!("bags/{bag}")), "--json"]);
+        let named = |list: &str, name: &str| {
+            info[list]
+                .as_array()
+                .unwrap()
+                .iter()
+                .find(|item| item["name"] == name)
+                .cloned()
+                .unwrap_or_default()
+        };
+        for (name, topic) in expected["topics"].as_object().unwrap() {
+            assert_eq!(named("topics", name)["messages"].as_u64().unwrap_or(0), topic[1], "{bag} {name}");
+        }
+        for (name, scans) in expected["scans"].as_object().unwrap() {
+            let laser = named("lasers", name);
+            assert_eq!(
+                [&laser["scans"], &laser["valid_ranges"], &laser["beams"]],
+                [&scans["n"], &scans["valid"], &scans["beams"]],
+                "{bag}"
+            );
+            for stamp in ["first_stamp", "last_stamp"] {
+                assert!(
+                    (number(&laser[stamp]) - number(&scans[format!("{stamp}_ns")]) / 1e9).abs() < 1e-6,
+                    "{bag}"
+                );
+            }
+            let (mount, link) =
+                (&laser["mount"], &expected["tf"][format!("base_link>{}", scans["frame"].as_str().unwrap())]);
+            assert_eq!(mount.is_null(), link.is_null(), "{bag}");
+            if !link.is_null() {
+                let misses = [
+                    number(&mount["x"]) - number(&link["xyz"][0]),
+                    number(&mount["y"]) - number(&link["xyz"][1]),
+                    number(&mount["yaw"]) - number(&link["rpy_deg"][2]).to_radians(),
+                ];
+                assert!(misses.iter().all(|miss| miss.abs() < 1e-3), "{bag}: {mount}");
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn every_real_bag_runs_or_is_refused_with_the_reason() {
+    let sandbox = Sandbox::new();
+    for entry in std::fs::read_dir(data("bags")).unwrap().map(Result::unwrap) {
+        let path = entry.path().display().to_string();
+        let run = ["run", "indoor", &path];
+        match entry.file_name().to_str().unwrap() {
+            "expected.json" => sandbox.refuse(&run, 1, &["CARMEN logs, ROS 1 bags"]),
+            "format_v1_2.bag" => sandbox.refuse(&run, 1, &["format 1.2"]),
+            "no_messages.bag" => sandbox.refuse(&run, 1, &["has no messages"]),
+            "turtlesim_lz4.bag" => sandbox.refuse(&run, 1, &["has no laser"]),
+            bag => {
+                sandbox.succeed(&run);
+                let info = sandbox.printed(&["info", &path, "--json"]);
+                let used = info["lasers"].as_array().unwrap().iter().filter(|laser| laser["used"] == true);
+                let scans: f64 = used.map(|laser| number(&laser["scans"])).sum();
+                assert_eq!(sandbox.read("out/trajectory.tum").lines().count() as f64, scans, "{bag}");
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn the_real_logs_have_their_ceilings_and_mounts() {
+    for (log, scans, no_returns, ahead) in [
+        ("intel", 13_631, 68_313, 0.0),
+        ("fr079", 4934, 36_881, -0.04),
+        ("mit-killian", 17_480, 39_937, 0.0),
+        ("fr-clinic", 6917, 155_925, 0.22),
+        ("ual-car", 3318, 395_720, 2.0),
+    ] {
+        let info = Sandbox::new().printed(&["info", &data(&format!("slam/{log}.clf.bz2")), "--json"]);
+        let laser = &info["lasers"][0];
+        assert_eq!([&laser["scans"], &laser["no_returns"]], [scans, no_returns], "{log}");
+        assert!((number(&laser["mount"]["x"]) - ahead).abs() < 1e-4, "{log}");
+    }
+}
