@@ -1,0 +1,152 @@
+//! What the stages hand each other.
+//!
+//! A *chain* is an unbroken run of laser odometry; a new recording starts a new one. Each has its
+//! own drifting frame, in which `local` poses are given.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Covariance3, Pose, Scan, StampedPose, Twist};
+
+use crate::{Extent, Surfel};
+
+/// A scan that laser odometry has placed.
+#[component]
+#[derive(Default)]
+pub struct MatchedScan {
+    /// The scan itself.
+    pub scan: Scan,
+    /// Counts the breaks in laser odometry so far.
+    pub chain: u32,
+    /// The vehicle in the chain's frame.
+    pub local: Pose,
+    /// Of the step from the scan before, in the vehicle frame.
+    pub step_covariance: Covariance3,
+    /// The velocity that the scan was de-skewed with.
+    pub velocity: Twist,
+    /// The share of it that agrees with the scans before, from 0 to 1.
+    pub quality: f64,
+    /// Whether the vehicle has moved or turned enough for it to be a keyframe.
+    pub key: bool,
+    /// Its surfaces, in the vehicle frame.
+    pub surfels: Buf<Surfel>,
+}
+
+/// A scan that the map is made of.
+#[component]
+#[derive(Default)]
+pub struct Keyframe {
+    /// Counts from 0.
+    pub index: u32,
+    /// The index of its submap.
+    pub submap: u32,
+    /// The number of scans that came before it.
+    pub scans_before: u32,
+    /// The scan itself.
+    pub scan: Scan,
+    /// The velocity to de-skew it with.
+    pub velocity: Twist,
+    /// The vehicle in the chain's frame.
+    pub local: Pose,
+    /// Of the step from the keyframe before, in the vehicle frame.
+    pub step_covariance: Covariance3,
+}
+
+/// A rigid piece of the map, made of consecutive keyframes.
+#[component]
+#[derive(Default)]
+pub struct Submap {
+    /// Counts from 0.
+    pub index: u32,
+    /// The chain that its keyframes belong to.
+    pub chain: u32,
+    /// The first of the chains that loops tie it to. Only submaps of one group share a map frame.
+    pub group: u32,
+    /// Its first keyframe in the chain's frame.
+    pub local: Pose,
+    /// Its first keyframe in the map frame.
+    pub pose: Pose,
+    /// Its surfaces without movers, seen from its first keyframe; empty until it is complete.
+    pub surfels: Buf<Surfel>,
+    /// Where they lie.
+    pub extent: Extent,
+}
+
+impl Submap {
+    /// The motion that takes poses near this submap from the chain's frame to the map frame.
+    pub(crate) fn correction(&self) -> Pose {
+        self.pose * self.local.inverse()
+    }
+}
+
+/// Where a constraint comes from.
+#[data]
+pub enum Link {
+    /// Laser odometry.
+    Motion,
+    /// A match with an old submap that nothing confirms yet. The pose graph leaves it out.
+    Candidate,
+    /// A confirmed match with an old submap.
+    Loop,
+}
+
+/// A measurement of one submap's pose from another.
+#[component]
+#[derive(Copy, Default)]
+pub struct Constraint {
+    /// Where it comes from.
+    pub link: Link,
+    /// The index of the older submap.
+    pub from: u32,
+    /// The index of the newer submap.
+    pub to: u32,
+    /// The newer seen from the older.
+    pub pose: Pose,
+    /// Of that pose, in the newer submap's frame.
+    pub covariance: Covariance3,
+}
+
+/// Where laser odometry put every scan.
+#[component]
+#[derive(Default)]
+pub struct LocalPath {
+    /// Each in the frame of its chain.
+    pub poses: Buf<StampedPose>,
+}
+
+/// Entities sorted by their index, which must have no gaps.
+fn in_order<'a, T>(entities: impl Iterator<Item = &'a T>, index: fn(&T) -> u32) -> Option<Vec<&'a T>> {
+    let mut sorted: Vec<_> = entities.collect();
+    sorted.sort_by_key(|entity| index(entity));
+    sorted.iter().zip(0..).all(|(entity, expected)| index(entity) == expected).then_some(sorted)
+}
+
+/// The submaps by index.
+pub(crate) fn ordered_submaps<'a>(submaps: impl Iterator<Item = &'a Submap>) -> Result<Buf<Submap>> {
+    let sorted = in_order(submaps, |submap| submap.index).context("a submap was removed or renumbered")?;
+    Ok(sorted.into_iter().cloned().collect())
+}
+
+/// The keyframes by index, checked against the number of submaps.
+pub(crate) fn ordered_keyframes<'a>(
+    keyframes: impl Iterator<Item = &'a Keyframe>,
+    submaps: usize,
+) -> Result<Vec<&'a Keyframe>> {
+    let sorted = in_order(keyframes, |key| key.index).context("a keyframe was removed or renumbered")?;
+    ensure!(sorted.iter().all(|key| (key.submap as usize) < submaps), "a keyframe's submap is missing");
+    Ok(sorted)
+}
+
+/// The constraints in a fixed order, checked against the number of submaps.
+pub(crate) fn ordered_constraints<'a>(
+    constraints: impl Iterator<Item = &'a Constraint>,
+    submaps: usize,
+) -> Result<Buf<Constraint>> {
+    let mut sorted: Vec<_> = constraints.copied().collect();
+    sorted.sort_by_key(|constraint| (constraint.to, constraint.from));
+    for Constraint { from, to, .. } in &sorted {
+        ensure!(
+            from < to && (*to as usize) < submaps,
+            "a constraint leads from submap {from} to {to}, but must lead from an older to a newer of the {submaps}"
+        );
+    }
+    Ok(sorted.into())
+}

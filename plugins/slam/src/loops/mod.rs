@@ -1,0 +1,135 @@
+//! The search for loops.
+
+mod doubt;
+mod find;
+
+use scanloom_sdk::prelude::*;
+
+use self::find::Atlas;
+use crate::background::{Job, Worker};
+use crate::components::{ordered_constraints, ordered_submaps};
+use crate::matching::Search;
+use crate::{Constraint, Link, Submap};
+
+#[settings]
+pub struct Settings {
+    /// The least score of a match, from 0 (no overlap) to 1 (every point on a surface).
+    #[param(default = 0.3, min = 0.05, max = 1.0)]
+    min_score: f64,
+    /// A match is refused if a different pose reaches this share of its score.
+    #[param(default = 0.85, min = 0.1, max = 1.0)]
+    ambiguity: f64,
+    /// The search covers three standard deviations of the pose, but reaches no farther than this.
+    #[param(default = 30.0, min = 0.0, max = 500.0, unit = "m")]
+    max_reach: f64,
+    /// How long a search may run in the background. Its result takes effect exactly then.
+    #[param(default = 20, min = 0, max = 10_000, unit = "ticks")]
+    delay: u32,
+}
+
+/// A search of the map as it stood at some tick.
+#[data]
+#[derive(Default)]
+pub struct LoopJob {
+    submaps: Buf<Submap>,
+    constraints: Buf<Constraint>,
+    /// The submaps to find loops for: from the first, up to the second.
+    new: [u32; 2],
+    search: Search,
+    max_reach: f64,
+}
+
+impl Job for LoopJob {
+    /// The new constraints, and the candidates that they confirm.
+    type Output = Vec<Constraint>;
+
+    fn run(&self) -> Vec<Constraint> {
+        let Self { submaps, constraints, new: [first, end], search, max_reach } = self;
+        let atlas = Atlas { submaps, constraints, search: *search, max_reach: *max_reach };
+        let mut matches: Vec<_> =
+            constraints.iter().filter(|known| known.link != Link::Motion).copied().collect();
+        let known = matches.clone();
+        for mut found in (*first..*end).flat_map(|index| atlas.matches(index as usize)) {
+            if atlas.expects(&found) {
+                found.link = Link::Loop;
+            }
+            for earlier in &mut matches {
+                if atlas.confirms(&found, earlier) {
+                    (found.link, earlier.link) = (Link::Loop, Link::Loop);
+                }
+            }
+            matches.push(found);
+        }
+        matches
+            .into_iter()
+            .enumerate()
+            .filter(|(at, now)| known.get(*at) != Some(now))
+            .map(|(_, now)| now)
+            .collect()
+    }
+}
+
+/// What `loop-search` remembers.
+#[component]
+#[derive(Default)]
+pub struct LoopSearch {
+    /// Whether `job` is under way, and the tick at which it is due.
+    busy: bool,
+    due: u64,
+    job: LoopJob,
+    /// The number of submaps that have had their turn.
+    searched: u32,
+}
+
+/// Matches each completed submap with the old ones that its uncertainty allows.
+///
+/// Ambiguous matches are refused. One that would move the vehicle stays a candidate until a later
+/// submap's match confirms it.
+#[stage(finish)]
+pub fn loop_search(
+    params: Params<Settings>,
+    submaps: Query<&Submap>,
+    motions: Query<&Constraint>,
+    mut state: State<LoopSearch>,
+    mut worker: Cache<Worker<LoopJob>>,
+    mut loops: Owned<Constraint>,
+    cx: Context,
+) -> Result {
+    let mut news = Vec::new();
+    if state.busy && (cx.tick() >= state.due || cx.finishing()) {
+        state.busy = false;
+        record(worker.finish(&std::mem::take(&mut state.job)), &mut loops, &mut news);
+    }
+    let complete = submaps.len().saturating_sub(usize::from(!cx.finishing())) as u32;
+    if !state.busy && state.searched < complete {
+        let job = LoopJob {
+            submaps: ordered_submaps(submaps.iter())?,
+            constraints: ordered_constraints(motions.iter().chain(loops.iter()).chain(&news), submaps.len())?,
+            new: [std::mem::replace(&mut state.searched, complete), complete],
+            search: Search { min_score: params.min_score, ambiguity: params.ambiguity },
+            max_reach: params.max_reach,
+        };
+        if cx.finishing() {
+            record(job.run(), &mut loops, &mut news);
+        } else {
+            worker.start(&job);
+            (state.busy, state.due, state.job) = (true, cx.tick() + u64::from(params.delay), job);
+        }
+    }
+    for constraint in news {
+        loops.spawn(constraint);
+    }
+    Ok(())
+}
+
+/// Updates the constraints that are known, and adds the others to `news`.
+fn record(changes: Vec<Constraint>, loops: &mut Owned<Constraint>, news: &mut Vec<Constraint>) {
+    for change in changes {
+        let same = |known: &&mut Constraint| (known.from, known.to) == (change.from, change.to);
+        let known = loops.iter_mut().chain(news.iter_mut()).find(same);
+        match known {
+            Some(known) => *known = change,
+            None => news.push(change),
+        }
+    }
+}

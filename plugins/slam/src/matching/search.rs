@@ -1,0 +1,199 @@
+//! Correlative matching by branch and bound (Hess et al. 2016, algorithm 3), refusing ambiguous matches.
+
+use std::f64::consts::PI;
+
+use nalgebra::Matrix3;
+use scanloom_sdk::data;
+use scanloom_types::{Point, Pose, wrap_angle};
+
+use super::field::{MAX_LEVEL, ON_SURFACE, UNKNOWN};
+use super::{Alignment, Extent, Field, Prior, Surfel, SurfelMap, align, bounds};
+use crate::uncertainty::{along_map_axes, deviations, inverse};
+
+/// The number of points that a pose is scored by.
+const SAMPLES: usize = 160;
+/// Samples are drawn evenly from this many directions of normal, so that door frames count beside walls.
+const DIRECTIONS: usize = 6;
+/// Fewer surfels than this fit anywhere.
+const FEWEST: usize = 30;
+/// A cell is this share of the surfels' radius, within `CELL_LIMITS` (metres).
+const CELL_SHARE: f64 = 1.0 / 40.0;
+const CELL_LIMITS: (f64, f64) = (0.15, 0.4);
+/// Poses that differ by more than this many cells or turn steps are different answers.
+const DISTINCT: i32 = 5;
+/// The largest share of a match that may lie where the map is free.
+const CONFLICT: f64 = 0.15;
+/// A search gives up after scoring this many blocks, which takes about a second.
+const BUDGET: usize = 4_000_000;
+
+/// The poses to try: within `reach` of the centre along each axis, and within `turn` of its heading.
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub centre: Pose,
+    pub reach: Point,
+    pub turn: f64,
+}
+
+impl Window {
+    /// Three standard deviations around a pose.
+    pub fn around(centre: Pose, covariance: Matrix3<f64>) -> Self {
+        let reach = along_map_axes(covariance, centre).diagonal().map(|variance| 3.0 * variance.sqrt());
+        Self { centre, reach: Point::new(reach.x, reach.y), turn: reach.z.min(PI) }
+    }
+
+    /// Every pose among some surfels.
+    pub fn over(surfels: &[Surfel]) -> Self {
+        let (low, high) = bounds(surfels.iter().flat_map(|surfel| [surfel.position, surfel.viewpoint]));
+        Self { centre: Pose::at((low + high) / 2.0, 0.0), reach: (high - low) / 2.0, turn: PI }
+    }
+}
+
+/// What a match must achieve.
+#[data]
+#[derive(Copy, Default)]
+pub struct Search {
+    /// The least score, from 0 (all in unknown space) to 1 (all on surfaces).
+    pub min_score: f64,
+    /// The match is refused if a different pose reaches this share of its score.
+    pub ambiguity: f64,
+}
+
+impl Search {
+    /// The one pose in the window at which the query fits the target, to within a cell.
+    pub fn locate(self, query: &[Surfel], target: &[Surfel], window: Window) -> Option<Pose> {
+        if query.len() < FEWEST || target.len() < FEWEST {
+            return None;
+        }
+        let Extent { centre, radius } = Extent::of(query);
+        let lever = centre.norm().hypot(radius);
+        let cell = (radius * CELL_SHARE).clamp(CELL_LIMITS.0, CELL_LIMITS.1);
+        let top = ((window.reach.x.max(window.reach.y) / cell + 2.0).log2() as usize).min(MAX_LEVEL);
+        let (field, points) = (Field::new(target, cell, top), sample(query));
+        let mut tree = Tree::new(&field, &points, window, field.cell / lever.max(1.0), top)?;
+
+        let blank = f64::from(UNKNOWN) * points.len() as f64;
+        let perfect = f64::from(ON_SURFACE) * points.len() as f64;
+        let best = tree.best_above((blank + self.min_score * (perfect - blank)) as u32, None)?;
+        let rival =
+            tree.best_above((blank + self.ambiguity * (f64::from(best.score) - blank)) as u32, Some(best));
+        let pose = tree.pose(best);
+        let conflicts = points.iter().filter(|point| field.is_free(pose * **point)).count();
+        (rival.is_none() && tree.budget > 0 && conflicts as f64 <= CONFLICT * points.len() as f64)
+            .then_some(pose)
+    }
+}
+
+/// Aligns closely from what a search found.
+pub fn settle(query: &[Surfel], map: &SurfelMap, found: Pose) -> Alignment {
+    align(query, map, found, &Prior { pose: found, information: inverse(deviations(CELL_LIMITS.1, 0.1)) })
+}
+
+fn sample(surfels: &[Surfel]) -> Vec<Point> {
+    let mut groups = [const { Vec::new() }; DIRECTIONS];
+    for surfel in surfels {
+        let direction = (surfel.normal.angle() + PI) / PI * DIRECTIONS as f64;
+        groups[direction as usize % DIRECTIONS].push(surfel.position);
+    }
+    groups.sort_by_key(Vec::len);
+    let mut points = Vec::with_capacity(SAMPLES);
+    for (done, group) in groups.iter().enumerate() {
+        let count = group.len().min((SAMPLES - points.len()) / (DIRECTIONS - done));
+        points.extend((0..count).map(|index| group[index * group.len() / count]));
+    }
+    points
+}
+
+/// The poses with one heading in a square of shifts, and a score that none of them exceeds.
+#[derive(Clone, Copy)]
+struct Block {
+    heading: usize,
+    shift: [i32; 2],
+    level: usize,
+    score: u32,
+}
+
+struct Tree<'a> {
+    field: &'a Field,
+    centre: Point,
+    turn_step: f64,
+    /// The largest shift along each axis, in cells.
+    reach: [i32; 2],
+    /// Each heading, and the points' cells at the window's centre.
+    headings: Vec<(f64, Vec<[i32; 2]>)>,
+    /// From worst to best.
+    roots: Vec<Block>,
+    budget: usize,
+}
+
+impl<'a> Tree<'a> {
+    fn new(field: &'a Field, points: &[Point], window: Window, turn_step: f64, top: usize) -> Option<Self> {
+        let centre = window.centre.position();
+        let reach = [window.reach.x, window.reach.y].map(|metres| (metres / field.cell).min(1e5) as i32 + 2);
+        let turns = (window.turn / turn_step) as i32 + 1;
+        let heading = |turn: i32| {
+            let yaw = wrap_angle(window.centre.yaw + f64::from(turn) * turn_step);
+            let place = Pose::at(centre, yaw).transform();
+            (yaw, points.iter().map(|point| field.locate(place(*point))).collect())
+        };
+        let headings: Vec<_> = (-turns..=turns).map(heading).collect();
+        let [columns, rows] = reach.map(|reach| (-reach..reach + 1).step_by(1 << top));
+        let budget = BUDGET.checked_sub(headings.len() * columns.len() * rows.len())?;
+        let mut tree = Self { field, centre, turn_step, reach, headings, roots: Vec::new(), budget };
+        for heading in 0..tree.headings.len() {
+            for shift in rows.clone().flat_map(|row| columns.clone().map(move |column| [column, row])) {
+                tree.roots.push(tree.block(heading, shift, top));
+            }
+        }
+        tree.roots.sort_by_key(|root| root.score);
+        Some(tree)
+    }
+
+    fn block(&self, heading: usize, shift: [i32; 2], level: usize) -> Block {
+        Block { heading, shift, level, score: self.field.score(level, &self.headings[heading].1, shift) }
+    }
+
+    /// The best pose that scores above `floor`; given a `winner`, the first such pose that is distinct from it.
+    fn best_above(&mut self, mut floor: u32, winner: Option<Block>) -> Option<Block> {
+        let (mut stack, mut best) = (self.roots.clone(), None);
+        while let Some(block) = stack.pop() {
+            if block.score <= floor || winner.is_some_and(|winner| self.is_beside(block, winner)) {
+                continue;
+            }
+            if block.level == 0 {
+                (floor, best) = (block.score, Some(block));
+                if winner.is_some() {
+                    break;
+                }
+                continue;
+            }
+            self.budget = self.budget.saturating_sub(4);
+            if self.budget == 0 {
+                return None;
+            }
+            let (level, [column, row], siblings) = (block.level - 1, block.shift, stack.len());
+            let corners =
+                [[0, 0], [1, 0], [0, 1], [1, 1]].map(|[x, y]| [column + (x << level), row + (y << level)]);
+            let inside = corners.into_iter().filter(|at| at[0] <= self.reach[0] && at[1] <= self.reach[1]);
+            stack.extend(inside.map(|shift| self.block(block.heading, shift, level)));
+            stack[siblings..].sort_by_key(|child| child.score);
+        }
+        best
+    }
+
+    /// Whether all of a block is the same answer as the winner.
+    fn is_beside(&self, block: Block, winner: Block) -> bool {
+        let turn = wrap_angle(self.headings[block.heading].0 - self.headings[winner.heading].0);
+        let near = |axis: usize| {
+            let offset = block.shift[axis] - winner.shift[axis];
+            -DISTINCT <= offset && offset + (1 << block.level) - 1 <= DISTINCT
+        };
+        turn.abs() <= f64::from(DISTINCT) * self.turn_step && near(0) && near(1)
+    }
+
+    fn pose(&self, Block { heading, shift: [column, row], .. }: Block) -> Pose {
+        Pose::at(
+            self.centre + Point::new(column.into(), row.into()) * self.field.cell,
+            self.headings[heading].0,
+        )
+    }
+}

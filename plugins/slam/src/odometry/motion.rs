@@ -1,0 +1,124 @@
+//! Where the vehicle will be at the next scan.
+
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Pose, StampedPose, Twist};
+
+use super::wheels::{Calibration, WheelSteps};
+use crate::matching::{Alignment, Prior};
+use crate::uncertainty::{chi_square, deviations, inverse, vector};
+
+/// Odometry that moves farther than this between scans was reset. Metres.
+const RESET: f64 = 5.0;
+/// The least doubt in a step, in metres and in radians.
+const JITTER: f64 = 0.004;
+/// The doubt in a step that is only assumed to equal the last, in metres and in radians.
+const COASTING_NOISE: f64 = 0.05;
+/// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
+const VELOCITY_SPAN: f64 = 0.08;
+
+/// What is expected of a scan.
+pub struct Prediction {
+    pub prior: Prior,
+    /// The pose if the last step repeats.
+    pub coasting: Pose,
+    pub velocity: Twist,
+    /// Seconds since the last scan.
+    pub elapsed: f64,
+    /// Whether odometry was reset since.
+    pub jumped: bool,
+    steps: Option<WheelSteps>,
+}
+
+/// The vehicle's recent motion, by the laser and by the wheels.
+#[data]
+#[derive(Copy, Default)]
+pub struct Motion {
+    started: bool,
+    last: StampedPose,
+    last_step: Pose,
+    /// Where the measurement of velocity began.
+    mark: StampedPose,
+    velocity: Twist,
+    has_reading: bool,
+    /// Whether odometry has ever moved. Some recordings fill it with zeros.
+    has_wheels: bool,
+    reading: Pose,
+    reading_at_last_scan: Pose,
+    last_wheel_step: Pose,
+    calibration: Calibration,
+}
+
+impl Motion {
+    /// The vehicle at the last scan.
+    pub fn pose(&self) -> Pose {
+        self.last.pose
+    }
+
+    /// The same vehicle at the start of a new chain.
+    pub fn restarted(&self) -> Self {
+        Self { has_reading: self.has_reading, reading: self.reading, ..Self::default() }
+    }
+
+    /// Takes in a reading of wheel odometry.
+    pub fn read(&mut self, reading: Pose) {
+        if !vector(reading).sum().is_finite() {
+            return;
+        }
+        if !self.has_reading {
+            self.reading_at_last_scan = reading;
+        }
+        self.has_wheels |= self.has_reading && reading != self.reading;
+        (self.has_reading, self.reading) = (true, reading);
+    }
+
+    pub fn predict(&self, stamp: f64, noise: f64) -> Prediction {
+        let latest = self.reading_at_last_scan.between(self.reading);
+        let jumped = self.started && self.has_wheels && latest.position().norm() > RESET;
+        let steps = (self.started && self.has_wheels && !jumped)
+            .then_some(WheelSteps { latest, previous: self.last_wheel_step });
+        let (step, covariance) = match steps {
+            Some(steps) => {
+                let step = self.calibration.correct(steps);
+                let distance = step.position().norm().max(latest.position().norm());
+                let turn = latest.yaw.abs().max(steps.previous.yaw.abs());
+                // Turning makes wheels slip, and a little mistiming shows most in the heading.
+                let (metres, radians) = (distance + 0.3 * turn, 2.0 * turn + 0.5 * distance);
+                (step, deviations(JITTER + noise * metres, JITTER + noise * radians))
+            }
+            None => (self.last_step, deviations(COASTING_NOISE, COASTING_NOISE)),
+        };
+        let pose = self.last.pose * step;
+        Prediction {
+            prior: Prior { pose, information: inverse(covariance) },
+            coasting: self.last.pose * self.last_step,
+            velocity: self.velocity_at(StampedPose { stamp, pose }).unwrap_or(self.velocity),
+            elapsed: if self.started { stamp - self.last.stamp } else { 0.0 },
+            jumped,
+            steps,
+        }
+    }
+
+    /// Moves on to where a scan was found.
+    pub fn arrive(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment) {
+        let now = StampedPose { stamp, pose: found.pose };
+        self.last_step = self.last.pose.between(found.pose);
+        if let Some(steps) = prediction.steps {
+            let surprise =
+                chi_square(prediction.prior.pose.between(found.pose), &prediction.prior.information);
+            self.calibration.learn(steps, self.last_step, found.quality / (1.0 + surprise / 9.0));
+        }
+        if let Some(velocity) = self.velocity_at(now) {
+            (self.velocity, self.mark) = (velocity, now);
+        } else if !self.started || stamp < self.mark.stamp {
+            self.mark = now;
+        }
+        self.last_wheel_step = prediction.steps.unwrap_or_default().latest;
+        (self.started, self.last, self.reading_at_last_scan) = (true, now, self.reading);
+    }
+
+    fn velocity_at(&self, now: StampedPose) -> Option<Twist> {
+        let span = now.stamp - self.mark.stamp;
+        (self.started && span >= VELOCITY_SPAN)
+            .then(|| Twist::reaching(self.mark.pose.between(now.pose), span))
+    }
+}

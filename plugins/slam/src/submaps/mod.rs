@@ -1,0 +1,135 @@
+//! Keyframes, and the submaps that they are bundled into.
+
+mod movers;
+
+use nalgebra::Matrix3;
+use scanloom_sdk::prelude::*;
+use scanloom_types::{Covariance3, Pose, Scan, StampedPose};
+
+use crate::components::LocalPath;
+use crate::matching::SurfelMap;
+use crate::uncertainty::carried;
+use crate::{Constraint, Extent, Keyframe, Link, MatchedScan, Submap};
+
+#[settings]
+pub struct Settings {
+    /// The number of keyframes in a submap.
+    #[param(default = 16, min = 2, max = 200)]
+    keyframes: u32,
+}
+
+/// A keyframe of the open submap.
+#[data]
+#[derive(Default)]
+struct Member {
+    scan: Scan,
+    /// In the submap's frame.
+    pose: Pose,
+}
+
+/// The submap that is still growing.
+#[component]
+#[derive(Default)]
+pub struct OpenSubmap {
+    /// The numbers of submaps and keyframes so far.
+    submaps: u32,
+    keyframes: u32,
+    chain: u32,
+    /// Its first keyframe in the chain's frame.
+    local: Pose,
+    map: SurfelMap,
+    members: Buf<Member>,
+    /// Of the latest scan's pose, seen from the last keyframe and from the submap's first.
+    since_keyframe: Covariance3,
+    since_start: Covariance3,
+}
+
+/// Keeps the keyframes, bundles them into submaps without movers, and links each submap to the next.
+#[stage(finish)]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
+pub fn submaps(
+    params: Params<Settings>,
+    matched: OptionalQuery<&MatchedScan>,
+    mut open: State<OpenSubmap>,
+    mut path: State<LocalPath>,
+    mut keyframes: Owned<Keyframe>,
+    mut submaps: Owned<Submap>,
+    mut motions: Owned<Constraint>,
+    cx: Context,
+) -> Result {
+    // An entity appears only when the stage returns, but a later scan of this tick may need it.
+    let mut started: Vec<Submap> = Vec::new();
+    for scan in matched.iter() {
+        open.advance(path.poses.last().map_or(scan.local, |last| last.pose).between(scan.local), scan);
+        let continues = open.submaps > 0 && open.chain == scan.chain;
+        if !continues || (scan.key && open.members.len() >= params.keyframes as usize) {
+            let previous = open.close(submaps.iter_mut().chain(&mut started));
+            let (submap, motion) = open.start(scan, previous.filter(|_| continues));
+            started.push(submap);
+            if let Some(motion) = motion {
+                motions.spawn(motion);
+            }
+        }
+        if scan.key || !continues {
+            keyframes.spawn(open.add(scan, path.poses.len() as u32));
+        }
+        path.poses.push(StampedPose { stamp: scan.scan.stamp, pose: scan.local });
+    }
+    if cx.finishing() {
+        open.close(submaps.iter_mut().chain(&mut started));
+    }
+    for submap in started {
+        submaps.spawn(submap);
+    }
+    Ok(())
+}
+
+impl OpenSubmap {
+    fn advance(&mut self, step: Pose, scan: &MatchedScan) {
+        for covariance in [&mut self.since_keyframe, &mut self.since_start] {
+            *covariance = (carried((*covariance).into(), step) + Matrix3::from(scan.step_covariance)).into();
+        }
+    }
+
+    /// Gives the open submap's entity its surfels, and returns a copy of it.
+    fn close<'a>(&self, mut submaps: impl Iterator<Item = &'a mut Submap>) -> Option<Submap> {
+        let submap = submaps.find(|submap| submap.index + 1 == self.submaps)?;
+        let views: Vec<_> = self.members.iter().map(|member| (&member.scan, member.pose)).collect();
+        submap.surfels = movers::standing(self.map.surfels(), &views).into();
+        submap.extent = Extent::of(&submap.surfels);
+        Some(submap.clone())
+    }
+
+    /// Opens a submap at a scan, linked to the previous one of its chain.
+    fn start(&mut self, scan: &MatchedScan, previous: Option<Submap>) -> (Submap, Option<Constraint>) {
+        let (index, chain, local) = (self.submaps, scan.chain, scan.local);
+        let motion = previous.as_ref().map(|previous| Constraint {
+            link: Link::Motion,
+            from: previous.index,
+            to: index,
+            pose: previous.local.between(local),
+            covariance: self.since_start,
+        });
+        let (group, pose) =
+            previous.map_or((chain, local), |previous| (previous.group, previous.correction() * local));
+        let Self { keyframes, since_keyframe, .. } = *self;
+        *self = Self { submaps: index + 1, keyframes, chain, local, since_keyframe, ..Self::default() };
+        (Submap { index, chain, group, local, pose, ..Submap::default() }, motion)
+    }
+
+    fn add(&mut self, scan: &MatchedScan, scans_before: u32) -> Keyframe {
+        let pose = self.local.between(scan.local);
+        self.map.fuse(&scan.surfels, pose);
+        self.members.push(Member { scan: scan.scan.clone(), pose });
+        self.keyframes += 1;
+        Keyframe {
+            index: self.keyframes - 1,
+            submap: self.submaps - 1,
+            scans_before,
+            scan: scan.scan.clone(),
+            velocity: scan.velocity,
+            local: scan.local,
+            step_covariance: std::mem::take(&mut self.since_keyframe),
+        }
+    }
+}
