@@ -59,7 +59,12 @@ impl Gaussian {
 
     /// The density at the origin, per square metre.
     pub fn density(&self) -> f64 {
-        (-self.distance_squared() / 2.0).exp() / (std::f64::consts::TAU * self.determinant().sqrt())
+        (-self.distance_squared() / 2.0).exp() * self.peak()
+    }
+
+    /// The density at the mean.
+    pub fn peak(&self) -> f64 {
+        (std::f64::consts::TAU * self.determinant().sqrt()).recip()
     }
 
     /// The inverse of the covariance.

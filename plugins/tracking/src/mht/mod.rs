@@ -100,7 +100,7 @@ impl Forest {
         } else if seconds > 0.0 {
             let step = Step::new(settings.motion, seconds);
             let branches = self.trees.make_mut().iter_mut().flat_map(|tree| tree.branches.make_mut());
-            branches.for_each(|branch| branch.filter.predict(&step));
+            branches.for_each(|branch| branch.predict(&step, settings));
             self.now = stamp;
         }
     }

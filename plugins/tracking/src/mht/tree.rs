@@ -5,7 +5,7 @@ use scanloom_sdk::{Buf, data};
 use super::{Object, Settings};
 use crate::class::Traits;
 use crate::gaussian::{log_odds, probability};
-use crate::imm::Imm;
+use crate::imm::{Imm, Step};
 
 /// The most frames for which a choice can stay open.
 const MAX_DEPTH: usize = 8;
@@ -63,6 +63,8 @@ pub struct Branch {
     pub seen: f64,
     /// Whether it counts as real.
     pub confirmed: bool,
+    /// Whether it was given up before its time had run out.
+    pub abandoned: bool,
     /// Its size and top speed.
     pub traits: Traits,
     /// Its motion.
@@ -90,6 +92,19 @@ impl Branch {
         root
     }
 
+    /// Moves on, unless it is so weak that even a perfect detection would do better to start afresh.
+    /// That clears most clutter away within a frame or two.
+    pub fn predict(&mut self, step: &Step, settings: &Settings) {
+        if self.abandoned {
+            return;
+        }
+        self.filter.predict(step);
+        if !self.confirmed && self.choices[0] == MISSED {
+            let at_best = settings.detection_probability * self.visibility * self.filter.position().peak();
+            self.abandoned = self.score + (at_best / settings.new_density).ln() < 0.0;
+        }
+    }
+
     pub fn detect(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
         self.filter.update(&object.position);
         self.visibility += ADAPTATION * (1.0 - self.visibility);
@@ -103,7 +118,7 @@ impl Branch {
 
     /// Whether it can take no more detections.
     pub fn has_ended(&self, now: f64, settings: &Settings) -> bool {
-        self.outlasts(settings.forget, now) || (!self.confirmed && self.is_lost(now, settings))
+        self.abandoned || self.outlasts(settings.forget, now) || (!self.confirmed && self.is_lost(now, settings))
     }
 
     /// Whether it is a result now.
