@@ -25,7 +25,6 @@ stages:
     use: tracker
     with: { recurring_clutter: 0.5, confirm_hits: 1, confirm_probability: 0.9, coast: 0.2 }
     otherwise: { use: tracker }
-  collisions:      { use: time-to-collision }
   tracks-file:     { use: tracks-file }
   trajectory-file: { use: trajectory-file }
   truth-files:     { use: truth-files }

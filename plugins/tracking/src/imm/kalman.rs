@@ -1,6 +1,6 @@
 //! One Kalman filter on (x, y, vx, vy, ax, ay), of which the position is measured.
 
-use nalgebra::{Matrix2, Matrix6, RowVector6, Vector2, Vector6};
+use nalgebra::{Matrix2, Matrix6, Vector2, Vector6};
 use scanloom_sdk::data;
 use scanloom_types::Point;
 
@@ -39,16 +39,22 @@ impl Kalman {
 
     /// Where it is expected after the interval.
     pub fn ahead(&self, transition: &Transition) -> Point {
-        let mean = transition.apply(&RowVector6::from(self.mean));
-        Point::new(mean[0], mean[1])
+        let [x, y, ..] = transition.apply(self.mean);
+        Point::new(x, y)
     }
 
     /// x ← F x, and P ← F P Fᵀ + Q.
+    #[inline]
     pub fn predict(&mut self, transition: &Transition) {
-        self.mean = transition.apply(&RowVector6::from(self.mean)).into();
-        let mut covariance = transition.apply(&transition.apply(&self.covariance.into()).transpose());
-        transition.disturb(&mut covariance);
-        self.covariance = covariance.into();
+        self.mean = transition.apply(self.mean);
+        for row in &mut self.covariance {
+            *row = transition.apply(*row);
+        }
+        let [a, b, c, d, e, f] = self.covariance;
+        for (at, row) in self.covariance.iter_mut().enumerate() {
+            *row = transition.apply([a[at], b[at], c[at], d[at], e[at], f[at]]);
+        }
+        transition.disturb(&mut self.covariance);
     }
 
     /// Takes in a measured position, and returns its likelihood.
@@ -69,12 +75,17 @@ impl Kalman {
     }
 
     /// Becomes the Gaussian with the moments of a mixture in which `other` has this share.
+    #[inline]
     pub fn blend(&mut self, other: &Self, share: f64) {
         let apart: [f64; 6] = std::array::from_fn(|row| other.mean[row] - self.mean[row]);
-        for (row, (own, others)) in self.covariance.iter_mut().zip(&other.covariance).enumerate() {
+        for row in 0..6 {
             self.mean[row] += share * apart[row];
             let spread = (1.0 - share) * apart[row];
-            *own = std::array::from_fn(|at| own[at] + share * (others[at] - own[at] + spread * apart[at]));
+            for ((own, others), apart) in
+                self.covariance[row].iter_mut().zip(&other.covariance[row]).zip(apart)
+            {
+                *own += share * (others - *own + spread * apart);
+            }
         }
     }
 }

@@ -1,6 +1,5 @@
 //! The four motion models, on the state (x, y, vx, vy, ax, ay).
 
-use nalgebra::{Matrix6, SMatrix};
 use scanloom_sdk::settings;
 use scanloom_types::{Point, Twist};
 
@@ -91,29 +90,27 @@ impl Transition {
         self
     }
 
-    /// `rows · Fᵀ`: moves each row, as a state, through the interval. F is mostly zeros.
+    /// F x, which moves a state through the interval. F is mostly zeros.
     #[inline]
-    pub fn apply<const N: usize>(&self, rows: &SMatrix<f64, N, 6>) -> SMatrix<f64, N, 6> {
-        let Self { travel, turn, push, .. } = *self;
-        let [x, y, vx, vy, ax, ay] = &rows.data.0;
-        let columns: [[f64; N]; 6] = [
-            std::array::from_fn(|i| x[i] + travel.x * vx[i] - travel.y * vy[i] + push[0] * ax[i]),
-            std::array::from_fn(|i| y[i] + travel.y * vx[i] + travel.x * vy[i] + push[0] * ay[i]),
-            std::array::from_fn(|i| turn.x * vx[i] - turn.y * vy[i] + push[1] * ax[i]),
-            std::array::from_fn(|i| turn.y * vx[i] + turn.x * vy[i] + push[1] * ay[i]),
-            std::array::from_fn(|i| push[2] * ax[i]),
-            std::array::from_fn(|i| push[2] * ay[i]),
-        ];
-        columns.into()
+    pub fn apply(&self, [x, y, vx, vy, ax, ay]: [f64; 6]) -> [f64; 6] {
+        let Self { travel, turn, push, .. } = self;
+        [
+            x + travel.x * vx - travel.y * vy + push[0] * ax,
+            y + travel.y * vx + travel.x * vy + push[0] * ay,
+            turn.x * vx - turn.y * vy + push[1] * ax,
+            turn.y * vx + turn.x * vy + push[1] * ay,
+            push[2] * ax,
+            push[2] * ay,
+        ]
     }
 
     /// Adds the process noise Q.
     #[inline]
-    pub fn disturb(&self, covariance: &mut Matrix6<f64>) {
+    pub fn disturb(&self, covariance: &mut [[f64; 6]; 6]) {
         for (row, noises) in self.noise.iter().enumerate() {
             for (column, noise) in noises.iter().enumerate() {
-                covariance[(2 * row, 2 * column)] += noise;
-                covariance[(2 * row + 1, 2 * column + 1)] += noise;
+                covariance[2 * row][2 * column] += noise;
+                covariance[2 * row + 1][2 * column + 1] += noise;
             }
         }
     }

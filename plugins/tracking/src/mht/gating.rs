@@ -1,8 +1,9 @@
 //! Which objects each branch may take, and how likely each is (section V-A).
 
+use std::f64::consts::PI;
 use std::ops::Range;
 
-use scanloom_types::Point;
+use scanloom_types::{FieldOfView, Point};
 
 use super::tree::{Branch, Tree};
 use super::{Frame, MARGIN, Object, Settings};
@@ -51,13 +52,15 @@ impl Gates {
         self.first_leaves.clear();
         self.candidates.clear();
         self.index.fill(&frame.objects);
+        let views: Vec<_> = frame.views.iter().map(coverage).collect();
         for (tree, Tree { branches, .. }) in trees.iter().enumerate() {
             self.first_leaves.push(self.leaves.len());
             for (index, branch) in branches.iter().enumerate() {
                 let (first, position) = (self.candidates.len(), branch.filter.position());
                 let mut chance = 0.0;
                 if !branch.has_ended(now, settings) {
-                    let view = if frame.covers(position.point()) { 1.0 } else { OUT_OF_VIEW };
+                    let in_view = views.iter().any(|covers| covers(position.point()));
+                    let view = if in_view { 1.0 } else { OUT_OF_VIEW };
                     chance = settings.detection_probability * branch.visibility * view;
                     self.gate(branch, &position, chance, &frame.objects, settings);
                 }
@@ -105,6 +108,15 @@ impl Gates {
                 }
             }
         });
+    }
+}
+
+/// [`FieldOfView::covers`], with the trigonometry done once.
+fn coverage(view: &FieldOfView) -> impl Fn(Point) -> bool {
+    let (facing, edge) = (Point::polar(1.0, view.mount.yaw), (view.angle / 2.0).min(PI).cos());
+    move |point| {
+        let ray = point - view.mount.position();
+        ray.norm() <= view.range && ray.dot(facing) >= edge * ray.norm()
     }
 }
 

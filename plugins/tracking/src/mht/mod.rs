@@ -15,7 +15,7 @@ use association::{Association, Decisions, Growth, Scene};
 use clusters::Clusters;
 use gating::Gates;
 use scanloom_sdk::{Buf, component};
-use scanloom_types::{FieldOfView, Point};
+use scanloom_types::FieldOfView;
 pub use settings::Settings;
 pub use tree::{Branch, Tree};
 
@@ -42,12 +42,6 @@ pub struct Frame {
     /// Mounted in the map frame.
     pub views: Vec<FieldOfView>,
     pub objects: Vec<Object>,
-}
-
-impl Frame {
-    fn covers(&self, point: Point) -> bool {
-        self.views.iter().any(|view| view.covers(point))
-    }
 }
 
 /// All of a tracker's track trees.

@@ -4,7 +4,7 @@ use nalgebra::Matrix2;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use scanloom_sdk::Random;
-use scanloom_types::Pose;
+use scanloom_types::{Point, Pose};
 
 use super::*;
 

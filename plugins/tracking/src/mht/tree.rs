@@ -118,7 +118,9 @@ impl Branch {
 
     /// Whether it can take no more detections.
     pub fn has_ended(&self, now: f64, settings: &Settings) -> bool {
-        self.abandoned || self.outlasts(settings.forget, now) || (!self.confirmed && self.is_lost(now, settings))
+        self.abandoned
+            || self.outlasts(settings.forget, now)
+            || (!self.confirmed && self.is_lost(now, settings))
     }
 
     /// Whether it is a result now.

@@ -29,7 +29,9 @@ pub struct TrackerPose {
 ///
 /// Each sensor's frame is taken in by itself, so sensors may have any rates, with or without `fuse`.
 /// Tracks get a class from their size and speed, and a predicted path.
-#[stage(if_empty = "no object was detected twice: check the detections, and that `motion.speed` suits them")]
+#[stage(
+    if_empty = "no object was detected twice: check the detections, the poses, `motion.speed` and `forget`"
+)]
 #[allow(clippy::too_many_arguments)]
 pub fn tracker(
     cx: Context,
@@ -41,15 +43,19 @@ pub fn tracker(
     mut forest: State<Forest>,
     mut vehicle: State<TrackerPose>,
     mut workspace: Cache<Workspace>,
+    mut path: Cache<Vec<Step>>,
 ) -> Result {
     if let Some(last) = poses.iter().last() {
         *vehicle = TrackerPose { known: true, last: *last };
     }
-    if !vehicle.known {
+    let lists = lists(frames.iter(), detections.iter(), cx.log());
+    // A tick of some other source leaves the tracks as they are, until the sensors have long been silent.
+    let idle = lists.is_empty() && poses.is_empty() && cx.time() - forest.now <= settings.forget;
+    if idle || !vehicle.known {
         return Ok(());
     }
-    let mut stamp = cx.time();
-    for list in lists(frames.iter(), detections.iter(), cx.log()) {
+    let mut stamp = poses.iter().last().map_or(cx.time(), |pose| pose.stamp);
+    for list in lists {
         let apart = |pose: &VehiclePose| (pose.stamp - list.stamp).abs();
         let nearest = poses.iter().min_by(|a, b| apart(a).total_cmp(&apart(b))).unwrap_or(&vehicle.last);
         let pose = pose_at(nearest, list.stamp);
@@ -64,7 +70,11 @@ pub fn tracker(
     if forest.trees.len() >= MAX_TREES {
         cx.log().warn(format_args!("{MAX_TREES} objects are being followed, so further ones are ignored"));
     }
-    tracks.assign_by_key(report(&mut forest, stamp, &settings), |track| track.id);
+    if path.is_empty() {
+        let points = 1..=(settings.horizon / PATH_INTERVAL).ceil() as u32;
+        path.extend(points.map(|point| Step::new(settings.motion, f64::from(point) * PATH_INTERVAL)));
+    }
+    tracks.assign_by_key(report(&mut forest, stamp, &path, &settings), |track| track.id);
     Ok(())
 }
 
@@ -87,10 +97,8 @@ fn in_map_frame(list: List, vehicle: Pose) -> Frame {
 }
 
 /// The best hypothesis as tracks, without the lone detections that most clutter remains.
-fn report(forest: &mut Forest, stamp: f64, settings: &Settings) -> Vec<Track> {
+fn report(forest: &mut Forest, stamp: f64, path: &[Step], settings: &Settings) -> Vec<Track> {
     let now = stamp.max(forest.now);
-    let ahead = |point: usize| Step::new(settings.motion, point as f64 * PATH_INTERVAL);
-    let path: Vec<Step> = (1..=(settings.horizon / PATH_INTERVAL).ceil() as usize).map(ahead).collect();
     let since_frame = (now > forest.now).then(|| Step::new(settings.motion, now - forest.now));
     let shown = |branch: &&Branch| (branch.confirmed || branch.hits > 1) && !branch.has_ended(now, settings);
 
@@ -101,16 +109,13 @@ fn report(forest: &mut Forest, stamp: f64, settings: &Settings) -> Vec<Track> {
             tree.id = forest.ids;
         }
         let Some(branch) = tree.best().filter(shown) else { continue };
-        let mut track = match &since_frame {
-            None => describe(tree, branch, now, &path, settings),
-            Some(step) => {
-                let mut branch = branch.clone();
-                branch.filter.predict(step);
-                describe(tree, &branch, now, &path, settings)
-            }
-        };
-        track.stamp = stamp;
-        tracks.push(track);
+        let carried = since_frame.as_ref().map(|step| {
+            let mut carried = branch.clone();
+            carried.filter.predict(step);
+            carried
+        });
+        tracks
+            .push(Track { stamp, ..describe(tree, carried.as_ref().unwrap_or(branch), now, path, settings) });
     }
     tracks
 }

@@ -78,7 +78,7 @@ fn a_track_is_in_the_map_frame_with_a_class_and_a_path_at_any_rate() {
 fn a_slow_sensor_carries_a_track_that_a_fast_one_cannot_see() {
     for laser_sees_until in [0.0, 1.0] {
         let (mut drive, mut ids) = (Drive::new(json!({})), BTreeSet::new());
-        for frame in 0..150 {
+        for frame in (0..150).filter(|frame| frame % 2 == 0 || frame % 5 == 0) {
             let stamp = f64::from(frame) * 0.02;
             if frame % 2 == 0 {
                 drive.pose(stamp).see(
@@ -129,6 +129,8 @@ fn odd_stamps_keep_a_track_and_silence_or_a_jump_of_the_clock_ends_it() {
         }
         drive
     };
+    assert_eq!(started().confirmed(0.45)[0].stamp, 0.4);
+    assert_eq!(started().pose(0.45).confirmed(0.45)[0].stamp, 0.45);
     assert!(started().confirmed(2.5).is_empty());
     for stamp in [-100.0, 1e9] {
         assert!(started().pose(stamp).see("laser", stamp, 0.9, []).confirmed(stamp).is_empty());
