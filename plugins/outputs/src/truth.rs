@@ -138,7 +138,8 @@ fn shows_two_sides(car: Rectangle, hits: &[Point]) -> bool {
     const LEAST_RETURNS: usize = 3;
     let (to_car, half) = (car.pose.inverse().transform(), Point::new(car.length, car.width) / 2.0);
     let (mut flank, mut end) = (0, 0);
-    for local in hits.iter().map(|&hit| to_car(hit)) {
+    let reach = half.norm() + NOISE;
+    for local in hits.iter().filter(|hit| (hit.x - car.pose.x).abs() < reach).map(|&hit| to_car(hit)) {
         let (past_end, past_flank) = (local.x.abs() - half.x, local.y.abs() - half.y);
         flank += usize::from(past_flank.abs() < NOISE && past_end < -CORNER);
         end += usize::from(past_end.abs() < NOISE && past_flank < -CORNER);

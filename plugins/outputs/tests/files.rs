@@ -112,8 +112,10 @@ fn references_tell_parked_from_moving_and_seen_from_hidden() {
 #[test]
 fn scan_points_follow_the_path_in_hindsight() {
     let picture = |drift: f64, corrected: bool| {
+        // A coarse clock gives each stamp twice.
         let mut host = TestHost::new::<map_picture>(json!({ "size": 200 })).unwrap();
-        let at = |stamp: f64, drift: f64| StampedPose { stamp, pose: Pose::new(stamp, drift * stamp, 0.0) };
+        let at =
+            |x: f64, drift: f64| StampedPose { stamp: (x / 2.0).floor(), pose: Pose::new(x, drift * x, 0.0) };
         for StampedPose { stamp, pose } in (0..10).map(|tick| at(tick.into(), drift)) {
             host.give("scans", Scan { angle_step: 0.1, ranges: Buf::filled(30, 4.0), ..Default::default() });
             host.give("poses", VehiclePose { stamp, pose, ..Default::default() }).tick(stamp).unwrap();
@@ -130,6 +132,6 @@ fn scan_points_follow_the_path_in_hindsight() {
     };
     let straight = picture(0.0, false);
     assert!(picture(0.5, true) == straight && picture(0.5, false) != straight);
-    let dot = Color::PAPER.mix(Color::SLATE, 0.45).0;
+    let dot = Color::PAPER.mix(Color::SLATE, 0.6).0;
     assert!(straight.chunks(4).filter(|pixel| *pixel == dot).count() > 200);
 }

@@ -50,6 +50,7 @@ impl Resource for Simulation {
 
     fn create(Settings { scene }: Settings, setup: &Setup) -> Result<Self> {
         let world = World::new(&scene, setup.seed(), &|path| setup.read(path)).context("`scene`")?;
+        world.warning.iter().for_each(|warning| setup.log().warn(warning));
         Ok(Self { scene, world, last: None, odometry: Pose::default() })
     }
 

@@ -36,7 +36,10 @@ impl<'a> Layers<'a> {
         let mut by_stamp = hindsight.to_vec();
         by_stamp.sort_by(|a, b| a.stamp.total_cmp(&b.stamp));
         for view in &memory.views.kept {
-            let pose = nearest(&by_stamp, view.from.stamp).unwrap_or(view.from.pose);
+            // By number if that fits, since stamps may repeat.
+            let same = hindsight.get(view.frame as usize).filter(|at| at.stamp == view.from.stamp);
+            let corrected = same.map(|at| at.pose).or_else(|| nearest(&by_stamp, view.from.stamp));
+            let pose = corrected.unwrap_or(view.from.pose);
             let to_map = pose.transform();
             for track in &view.tracks {
                 layers.tracks.entry(track.id).or_default().push(to_map(track.position));
@@ -55,9 +58,7 @@ impl<'a> Layers<'a> {
         }
         self.draw_truth(&mut canvas);
         self.draw_landmarks(&mut canvas);
-        // Over a grid, the points only add what it has dropped or left out.
-        let opacity = if self.grid.is_some() { 0.15 } else { 0.45 };
-        canvas.dots(self.scan_points(1), Color::SLATE.faded(opacity));
+        self.draw_scans(&mut canvas);
         self.draw_tracks(&mut canvas);
         if let Some(&start) = self.path.first() {
             canvas.line(self.path.iter().copied(), 1.8, Color::BLUE);
@@ -74,31 +75,37 @@ impl<'a> Layers<'a> {
         })
     }
 
-    /// Holds the results, and the scan points but for a few strays.
     fn bounds(&self) -> Bounds {
         const SAMPLED_VIEWS: usize = 100;
-        const ONE_STRAY_IN: usize = 300;
-        let mut bounds = Bounds::around(self.path.iter().chain(&self.true_path).copied())
+        let results = Bounds::around(self.path.iter().chain(&self.true_path).copied())
             .with(self.landmarks.iter().flat_map(|landmark| landmark.outline.corners()))
             .with(self.tracks.values().flatten().copied());
-        let mut points: Vec<_> = self.scan_points(self.views.len() / SAMPLED_VIEWS + 1).collect();
+        let points: Vec<_> = self.scan_points(self.views.len() / SAMPLED_VIEWS + 1).collect();
         if points.is_empty() {
-            return bounds.with(self.grid.into_iter().flat_map(known_edges));
+            let true_objects = self.true_objects.iter().flat_map(|object| object.outline.corners());
+            results.with(self.grid.into_iter().flat_map(known_edges)).with(true_objects)
+        } else {
+            results.with(without_strays(points))
         }
-        let strays = points.len() / ONE_STRAY_IN;
-        for rank in [strays, points.len() - 1 - strays] {
-            let x = points.select_nth_unstable_by(rank, |a, b| a.x.total_cmp(&b.x)).1.x;
-            let y = points.select_nth_unstable_by(rank, |a, b| a.y.total_cmp(&b.y)).1.y;
-            bounds = bounds.with([Point::new(x, y)]);
-        }
-        bounds
     }
 
     fn draw_truth(&self, canvas: &mut Canvas) {
         canvas.line(self.true_path.iter().copied(), 1.0, Color::GREY);
-        for object in &self.true_objects {
-            canvas.rectangle(object.outline, Color::GREY.faded(0.2), Color::GREY);
+        for TrueObject { outline, .. } in &self.true_objects {
+            if outline.length == outline.width {
+                canvas.disc(outline.pose.position(), 5.0, Color::GREY.faded(0.7));
+            } else {
+                canvas.rectangle(*outline, Color::GREY.faded(0.2), Color::GREY);
+            }
         }
+    }
+
+    /// Where the grid has its say, the points are only a hint of what it left out.
+    fn draw_scans(&self, canvas: &mut Canvas) {
+        let (faint, plain) = (Color::SLATE.faded(0.12), Color::SLATE.faded(0.6));
+        self.scan_points(1).for_each(|point| {
+            canvas.dot(point, if self.grid.is_some_and(|grid| grid.at(point) != 0) { faint } else { plain });
+        });
     }
 
     fn draw_landmarks(&self, canvas: &mut Canvas) {
@@ -137,6 +144,21 @@ impl<'a> Layers<'a> {
         ];
         entries.into_iter().filter_map(|(shown, color, meaning)| shown.then_some((color, meaning))).collect()
     }
+}
+
+/// Leaves out the few points, seen through a window or down a street, that lie well outside the rest.
+fn without_strays(mut points: Vec<Point>) -> impl Iterator<Item = Point> {
+    const ONE_STRAY_IN: usize = 200;
+    const LEEWAY: f64 = 0.1;
+    let strays = points.len() / ONE_STRAY_IN;
+    let [low, high] = [strays, points.len() - 1 - strays].map(|rank| {
+        let x = points.select_nth_unstable_by(rank, |a, b| a.x.total_cmp(&b.x)).1.x;
+        Point::new(x, points.select_nth_unstable_by(rank, |a, b| a.y.total_cmp(&b.y)).1.y)
+    });
+    let (low, high) = (low - (high - low) * LEEWAY, high + (high - low) * LEEWAY);
+    let clamp =
+        move |point: Point| Point::new(point.x.max(low.x).min(high.x), point.y.max(low.y).min(high.y));
+    points.into_iter().filter(move |&point| clamp(point) == point)
 }
 
 fn nearest(by_stamp: &[StampedPose], stamp: f64) -> Option<Pose> {

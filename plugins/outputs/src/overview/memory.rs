@@ -22,6 +22,8 @@ pub struct Sighting {
 #[derive(Default)]
 pub struct View {
     number: u64,
+    /// The number of the pose that it was seen from.
+    pub frame: u64,
     pub from: StampedPose,
     pub points: Buf<[f32; 2]>,
     pub tracks: Buf<Sighting>,
@@ -48,6 +50,7 @@ pub struct Views {
 impl Views {
     pub fn offer<'a>(
         &mut self,
+        frame: u64,
         from: StampedPose,
         scans: impl Iterator<Item = &'a Scan>,
         tracks: impl Iterator<Item = &'a Track>,
@@ -64,7 +67,7 @@ impl Views {
         }
         let to_vehicle = from.pose.inverse().transform();
         let tracks = tracks.map(|track| Sighting { id: track.id, position: to_vehicle(track.position) });
-        let view = View { number, from, points: points.into(), tracks: tracks.collect() };
+        let view = View { number, frame, from, points: points.into(), tracks: tracks.collect() };
         self.weight += view.weight() as u64;
         self.kept.push(view);
         if self.weight > MOST_POINTS as u64 {
@@ -86,7 +89,7 @@ fn survives(number: u64, halvings: u32) -> bool {
 #[derive(Default)]
 pub struct Trail {
     kept: Buf<Point>,
-    offered: u64,
+    pub offered: u64,
     halvings: u32,
     pub last: Pose,
 }
@@ -122,7 +125,7 @@ mod tests {
         let (mut views, mut trail) = (Views::default(), Trail::default());
         for tick in 0..200_000 {
             let from = StampedPose { stamp: tick.into(), pose: Pose::new(tick.into(), 0.0, 0.0) };
-            views.offer(from, [&scan].into_iter(), [].into_iter());
+            views.offer(0, from, [&scan].into_iter(), [].into_iter());
             trail.offer(from.pose);
         }
         let points: usize = views.kept.iter().map(|view| view.points.len()).sum();

@@ -50,7 +50,7 @@ pub fn map_picture(
         // Where nothing estimates the pose, the picture shows the scene as it truly is.
         let pose = if path.is_empty() { true_path.last } else { path.last };
         let confirmed = tracks.iter().filter(|track| track.confirmed);
-        views.offer(StampedPose { stamp, pose }, scans.iter(), confirmed);
+        views.offer(path.offered.saturating_sub(1), StampedPose { stamp, pose }, scans.iter(), confirmed);
         return Ok(());
     }
     let mut layers = Layers {

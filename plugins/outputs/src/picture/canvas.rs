@@ -8,7 +8,7 @@ use super::{Bounds, Color};
 
 /// In pixels: room for the legend, the blank border, and the band that holds the legend.
 const LEAST_WIDTH: f64 = 720.0;
-const MARGIN: f64 = 20.0;
+const MARGIN: f64 = 26.0;
 pub(super) const FOOTER: usize = 36;
 
 /// A picture in the making. Places are in metres; the widths of lines and the radii of discs are in pixels.
@@ -67,11 +67,10 @@ impl Canvas {
         }
     }
 
-    /// Paints a pixel at each point. With a faded colour, dense places come out darker.
-    pub fn dots(&mut self, points: impl IntoIterator<Item = Point>, color: Color) {
-        for point in points {
-            self.paint_pixel(self.to_pixel(point), color);
-        }
+    /// Paints the pixel at a point. With a faded colour, dense places come out darker.
+    #[inline]
+    pub fn dot(&mut self, point: Point, color: Color) {
+        self.paint_pixel(self.to_pixel(point), color);
     }
 
     /// Joins points with a line.
@@ -216,9 +215,9 @@ mod tests {
     fn wild_points_are_left_out() {
         let wild = [Point::new(f64::NAN, 0.0), Point::new(1e300, -1e300), Point::new(0.0, f64::INFINITY)];
         let mut canvas = Canvas::new(Bounds::around(wild), 100);
-        canvas.dots(wild, Color::INK);
         canvas.line(wild, 2.0, Color::INK);
         for point in wild {
+            canvas.dot(point, Color::INK);
             canvas.disc(point, 3.0, Color::INK);
             canvas.label(point, "x", Color::INK);
         }

@@ -14,6 +14,7 @@ use super::actor::{Actor, Class, Motion};
 use crate::motion::{Journey, Path};
 use crate::scene::{FARTHEST, Spot, between};
 
+const COLUMNS: [&str; 4] = ["time", "id", "x", "y"];
 /// The corners of each wanderer's loop.
 const CORNERS: usize = 12;
 /// In m/s²: the sideways acceleration that sets how widely wanderers turn.
@@ -47,11 +48,15 @@ impl Crowd {
         read: &dyn Fn(&std::path::Path) -> Result<Vec<u8>>,
         random: &mut Random,
     ) -> Result {
-        let mut add = |motion| world.add_actor(Actor { shape: self.class.shape(), motion });
-        match &self.file {
-            Some(file) => self.replay(&file.to_string_lossy(), read(file)?)?.into_iter().try_for_each(add),
-            None => (0..self.count).try_for_each(|_| add(self.wander(random)?)),
-        }
+        let actor = |motion| Actor { shape: self.class.shape(), motion };
+        let Some(file) = &self.file else {
+            return (0..self.count).try_for_each(|_| world.add_actor(actor(self.wander(random)?)));
+        };
+        let name = file.to_string_lossy();
+        let mut table = Table::from_bytes(&name, read(file)?, &COLUMNS)?;
+        let motions = self.replay(&name, &mut table)?;
+        world.warning = table.warning().map(String::from);
+        motions.into_iter().try_for_each(|motion| world.add_actor(actor(motion)))
     }
 
     fn wander(&self, random: &mut Random) -> Result<Motion> {
@@ -67,9 +72,8 @@ impl Crowd {
     }
 
     /// The file's first moment is the scene's.
-    fn replay(&self, name: &str, bytes: Vec<u8>) -> Result<Vec<Motion>> {
-        let mut table = Table::from_bytes(name, bytes, &["time", "id", "x", "y"])?;
-        let [time, id, x, y] = table.columns(["time", "id", "x", "y"])?;
+    fn replay(&self, name: &str, table: &mut Table) -> Result<Vec<Motion>> {
+        let [time, id, x, y] = table.columns(COLUMNS)?;
         let (mut paths, mut first) = (BTreeMap::<String, Vec<_>>::new(), f64::MAX);
         while let Some(row) = table.next_row()? {
             let [time, x, y] = row.numbers([time, x, y])?;

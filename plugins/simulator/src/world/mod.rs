@@ -31,6 +31,8 @@ pub struct World {
     /// What never moves and has no ground truth.
     pub scenery: Vec<Solid>,
     pub bays: Vec<Rectangle>,
+    /// What was amiss in the files that the scene names.
+    pub warning: Option<String>,
     actors: Vec<Actor>,
 }
 
@@ -43,7 +45,14 @@ impl World {
             duration <= LONGEST_TIME,
             "the vehicle's route takes {duration:.0} s, and the limit is {LONGEST_TIME} s; set `duration`"
         );
-        let mut world = Self { vehicle, duration, scenery: Vec::new(), bays: Vec::new(), actors: Vec::new() };
+        let mut world = Self {
+            vehicle,
+            duration,
+            scenery: Vec::new(),
+            bays: Vec::new(),
+            warning: None,
+            actors: Vec::new(),
+        };
         // A stream for each item, so that editing one leaves the others as they were.
         let random = |list: u64, item: usize| Random::seed_from_u64(seed ^ (list << 32 | item as u64));
         for (item, row) in scene.rows.iter().enumerate() {
