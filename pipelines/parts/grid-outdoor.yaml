@@ -6,6 +6,7 @@ stages:
   pose:     { use: match-grid }
   classes:  { use: classify-returns }
   sight:    { use: compare-sweeps }
+  timing:   { use: time-beams }
   blobs:    { use: cluster-returns }
   follow:   { use: follow-blobs }
   movers:   { use: detect-movers }

@@ -6,6 +6,7 @@
 //! | Predict the vehicle's step | `predict-motion` | [`Motion`] |
 //! | Put the returns where they were at one instant | `deskew` | [`Sweep`] |
 //! | Find the pose, equations 2 and 3 | `match-grid` | `VehiclePose`, [`Localisation`] |
+//! | Check the beam times of spinning lasers | `time-beams` | `BeamTiming` |
 //! | Class each return | `classify-returns`, `compare-sweeps` | [`ReturnClass`] |
 //! | Find the movers | `cluster-returns`, `follow-blobs`, `detect-movers` | [`Blob`], `Detection` |
 //! | Update the map, equations 1 and 4 | `local-grid` | `Grid` |
@@ -28,6 +29,7 @@ scanloom_sdk::plugin!(
         localisation::predict_motion,
         sweep::deskew,
         localisation::match_grid,
+        localisation::time_beams,
         movers::classify_returns,
         movers::compare_sweeps,
         movers::cluster_returns,

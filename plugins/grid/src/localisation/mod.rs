@@ -2,6 +2,7 @@
 
 mod motion;
 mod refine;
+mod timing;
 mod vote;
 
 use scanloom_sdk::prelude::*;
@@ -10,6 +11,7 @@ use scanloom_types::{Grid, Odometry, Point, Pose, VehiclePose};
 use self::motion::Path;
 pub use self::motion::{Motion, Step, predict_motion};
 use self::refine::{Belief, refine};
+pub use self::timing::{BeamTiming, time_beams};
 use self::vote::Ballot;
 use crate::kernels::Instructions;
 use crate::map::{Map, Surface};

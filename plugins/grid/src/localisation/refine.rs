@@ -43,10 +43,8 @@ impl Belief {
 /// A return on a straight surface pulls only along its normal. Along a corridor or a guard rail
 /// the pose so follows the prior, where the vote would hold it back at the last scan's endpoints.
 pub fn refine(map: Map, returns: &[Return], start: Pose, prior: Belief) -> Belief {
-    let noise = NOISE * map.grid.resolution;
-    let count = returns.len().max(1) as f64;
-    let weight = (INDEPENDENT_RETURNS / count).min(1.0) / (noise * noise);
-    let lever = returns.iter().map(|hit| hit.point.norm()).sum::<f64>() / count;
+    let weight = weight(map, returns.len());
+    let lever = returns.iter().map(|hit| hit.point.norm()).sum::<f64>() / returns.len().max(1) as f64;
     let mut belief = Belief { pose: start, ..prior };
     for _ in 0..MAX_ITERATIONS {
         let Pose { x, y, yaw } = belief.pose;
@@ -58,7 +56,7 @@ pub fn refine(map: Map, returns: &[Return], start: Pose, prior: Belief) -> Belie
             let Some(error) = offset_from_surface(map, arm + Point::new(x, y)) else { continue };
             let mut pull = |direction: Point, distance: f64, share: f64| {
                 let jacobian = Vector3::new(direction.x, direction.y, arm.cross(direction));
-                let cauchy = weight * share / (1.0 + (distance / noise).powi(2));
+                let cauchy = share * weight(distance);
                 hessian += jacobian * jacobian.transpose() * cauchy;
                 gradient += jacobian * (cauchy * error.dot(direction));
             };
@@ -81,8 +79,15 @@ pub fn refine(map: Map, returns: &[Return], start: Pose, prior: Belief) -> Belie
     belief
 }
 
+/// The Cauchy weight of one of `count` returns, by its distance from the surface.
+pub fn weight(map: Map, count: usize) -> impl Fn(f64) -> f64 {
+    let (share, variance) =
+        ((INDEPENDENT_RETURNS / count as f64).min(1.0), (NOISE * map.grid.resolution).powi(2));
+    move |distance| share / (variance + distance * distance)
+}
+
 /// From the mean of the obstacles around a point, the nearer and surer counting more, to the point.
-fn offset_from_surface(map: Map, point: Point) -> Option<Point> {
+pub fn offset_from_surface(map: Map, point: Point) -> Option<Point> {
     let per_cell_area = map.grid.resolution.powi(-2);
     let (mut sum, mut total) = (Point::ZERO, 0.0);
     map.obstacles_near(point, REACH, |obstacle, log_odds| {

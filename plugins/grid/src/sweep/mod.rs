@@ -6,6 +6,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Scan, Twist};
 
 use crate::Motion;
+use crate::localisation::BeamTiming;
 
 /// What a return came from.
 #[data]
@@ -36,7 +37,7 @@ pub struct Return {
 #[component]
 #[derive(Default)]
 pub struct Sweep {
-    /// The scan as it was measured.
+    /// The scan as it was measured, with any beam times that `time-beams` has learned.
     pub scan: Scan,
     /// That instant, in seconds: the same for all the sweeps of a tick.
     pub stamp: f64,
@@ -52,8 +53,9 @@ const FARTHEST: f64 = 10_000.0;
 const LONGEST_DELAY: f64 = 1.0;
 
 impl Sweep {
-    fn new(scan: &Scan, stamp: f64, velocity: Twist, settings: &Settings) -> Self {
-        let mut sweep = Self { scan: scan.clone(), stamp, velocity, returns: Buf::new() };
+    fn new(scan: Scan, stamp: f64, velocity: Twist, settings: &Settings) -> Self {
+        let mut sweep = Self { scan, stamp, velocity, returns: Buf::new() };
+        let scan = &sweep.scan;
         let reach = settings.min_range..FARTHEST;
         let mut returns: Vec<_> = scan
             .hits()
@@ -121,6 +123,7 @@ pub fn deskew(
     cx: Context,
     scans: Query<&Scan>,
     motion: Query<&Motion>,
+    timings: OptionalQuery<&BeamTiming>,
     mut sweeps: Spawn<Sweep>,
 ) -> Result {
     let Some(motion) = motion.first() else { return Ok(()) };
@@ -128,6 +131,8 @@ pub fn deskew(
     for scan in scans.iter() {
         let geometry = [scan.mount.x, scan.mount.y, scan.mount.yaw, scan.first_angle, scan.angle_step];
         if geometry.iter().all(|value| value.abs() < FARTHEST) && scan.angle_step != 0.0 {
+            let timing = timings.iter().find(|timing| timing.sensor == scan.sensor);
+            let scan = timing.map_or_else(|| scan.clone(), |timing| timing.applied_to(scan));
             sweeps.spawn(Sweep::new(scan, motion.stamp, velocity, &params));
         } else {
             cx.log().warn(format!(
