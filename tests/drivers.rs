@@ -12,17 +12,13 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use common::{Sandbox, data};
-use emulators::lasers::{Lms111, Lms200, Rplidar, Urg};
+use emulators::lasers::{Lms111, Lms200, Rplidar, SICK_START, SICK_STOP, Urg};
 use emulators::rig::{Cable, END, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
 use emulators::senders::{CAR, CHASSIS_SIGNALS, Chassis, Radar, StereoBox};
 use emulators::{Model, session};
 
 /// Only a run that has hung takes this long.
 const PATIENCE: Duration = Duration::from_secs(300);
-
-const SICK_START: [&str; 5] =
-    ["sEN LMDscandata 0", "sMN SetAccessMode 3 F4724744", "sMN LMCstartmeas", "sMN Run", "sEN LMDscandata 1"];
-const SICK_STOP: [&str; 1] = ["sEN LMDscandata 0"];
 
 const RADAR_PIPELINE: &str = "
 version: 1

@@ -10,14 +10,11 @@ use scanloom_types::{Odometry, Scan};
 
 use super::*;
 use crate::cola::sick;
-use crate::emulators::lasers::{Lms111, Urg};
+use crate::emulators::lasers::{Lms111, SICK_START, SICK_STOP, Urg};
 use crate::emulators::rig::{Cable, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
 use crate::json::json_lines;
 use crate::scip::hokuyo;
 use crate::transport::DeviceStatus;
-
-const SICK_START: [&str; 5] =
-    ["sEN LMDscandata 0", "sMN SetAccessMode 3 F4724744", "sMN LMCstartmeas", "sMN Run", "sEN LMDscandata 1"];
 
 /// Asks the source again and again until `found` has what it wants.
 #[track_caller]
@@ -69,7 +66,7 @@ fn faults_are_survived_counted_and_told_and_the_capture_replays() {
         assert!(has_warned(&host, words), "no `{words}` in {:?}", host.warnings());
     }
     drop(host);
-    assert_dialogue(rig.finish(), &SICK_START, 3, &["sEN LMDscandata 0"]);
+    assert_dialogue(rig.finish(), &SICK_START, 3, &SICK_STOP);
 
     let replayed = events(&driver::<crate::cola::Sick>(json!({})), &std::fs::read(capture.path()).unwrap());
     let mut replayed = frames(&replayed).into_iter();
@@ -110,12 +107,14 @@ fn it_waits_for_a_serial_device_and_hands_it_to_a_retuned_successor() {
     step(&mut first);
 
     let mut second = TestHost::new::<hokuyo>(json!({ "url": link, "mount": [1, 0, 0] })).unwrap();
+    wait(&mut first, |next, _| (next != Next::Idle).then_some(()));
     second.restore(&first.save().unwrap()).unwrap();
     // The successor leaves the device alone until it is asked for a frame.
     step(&mut first);
     drop(first);
     step(&mut second);
     assert_eq!(second.made::<Scan>()[0].mount.x, 1.0);
+    assert!(second.made::<DeviceStatus>()[0].dropped >= 1, "the frame that was waiting is not counted");
     assert!(!has_warned(&second, "cannot connect"), "{:?}", second.warnings());
     drop(second);
     let heard = rig.finish().into_iter().filter(|request| request != "SS115200").collect();

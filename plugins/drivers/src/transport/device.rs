@@ -1,6 +1,7 @@
 //! The resource that a driver's stage holds.
 
 use scanloom_sdk::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::address::{self, Address};
 use super::inbox::{Offer, Stamped};
@@ -43,6 +44,15 @@ pub struct Device<D: Driver> {
 enum Origin<D: Driver> {
     Live(Live<D>),
     Replay(Replay<D::Decoder>),
+}
+
+#[derive(Deserialize, Serialize)]
+struct Saved {
+    version: u32,
+    url: String,
+    taken: u64,
+    /// What has not reached the stage's status, with the live frames that a successor will never see.
+    uncounted: DeviceStatus,
 }
 
 impl<D: Driver> Device<D> {
@@ -112,21 +122,28 @@ impl<D: Driver> Resource for Device<D> {
     }
 
     fn save(&mut self) -> Result<Vec<u8>> {
-        Ok(serde_json::to_vec(&(SAVE_VERSION, self.url(), self.taken))?)
+        let mut uncounted = DeviceStatus::default();
+        if let Origin::Live(live) = &self.origin {
+            let waiting = live.collect(&mut self.news) + usize::from(self.next.is_some());
+            uncounted = self.news.counts;
+            uncounted.dropped += waiting as u64;
+        }
+        let saved = Saved { version: SAVE_VERSION, url: self.url().into(), taken: self.taken, uncounted };
+        Ok(serde_json::to_vec(&saved)?)
     }
 
     /// A replay decodes its way to the same frame again, which also rebuilds the decoder's state.
     fn restore(&mut self, saved: &[u8]) -> Result {
-        let Ok((SAVE_VERSION, url, taken)) = serde_json::from_slice::<(u32, String, u64)>(saved) else {
-            // Another kind of source had this name before.
+        // Anything else is from another kind of source that had this name before.
+        let Ok(saved @ Saved { version: SAVE_VERSION, .. }) = serde_json::from_slice(saved) else {
             return Ok(());
         };
-        if matches!(self.origin, Origin::Replay(_)) && url == self.url() {
-            while self.taken < taken && self.fetch()? != Next::End {
+        if matches!(self.origin, Origin::Replay(_)) && saved.url == self.url() {
+            while self.taken < saved.taken && self.fetch()? != Next::End {
                 self.hand_over();
             }
-            self.news = News::default();
         }
+        self.news = News { counts: saved.uncounted, messages: Vec::new() };
         Ok(())
     }
 }

@@ -102,8 +102,11 @@ impl<F> Inbox<F> {
         }
     }
 
-    pub fn collect(&self, news: &mut News) {
-        news.take_from(&mut self.lock().news);
+    /// Takes the news, and says how many frames wait.
+    pub fn collect(&self, news: &mut News) -> usize {
+        let mut content = self.lock();
+        news.take_from(&mut content.news);
+        content.frames.len()
     }
 
     pub fn is_closing(&self) -> bool {

@@ -56,8 +56,9 @@ impl<D: Driver> Live<D> {
         Ok(offer)
     }
 
-    pub fn collect(&self, news: &mut News) {
-        self.inbox.collect(news);
+    /// Takes the news, and says how many frames wait.
+    pub fn collect(&self, news: &mut News) -> usize {
+        self.inbox.collect(news)
     }
 }
 

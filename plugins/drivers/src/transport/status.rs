@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use scanloom_sdk::{Log, component};
+use serde::{Deserialize, Serialize};
 
 use super::Event;
 
@@ -14,11 +15,11 @@ const MAX_MESSAGES: usize = 20;
 
 /// What became of a device's frames so far.
 #[component]
-#[derive(Copy, Default)]
+#[derive(Copy, Default, Deserialize, Serialize)]
 pub struct DeviceStatus {
     /// Frames that reached the pipeline.
     pub frames: u64,
-    /// Frames that were dropped because the pipeline was too slow.
+    /// Frames that were dropped because the pipeline was too slow, or were waiting when the driver was retuned.
     pub dropped: u64,
     /// Damaged frames, and runs of bytes that were no frame.
     pub corrupt: u64,
