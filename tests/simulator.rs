@@ -18,7 +18,9 @@ vars: { scene: scenes/car-park.yaml }
 fn every_bundled_scene_runs() {
     let sandbox = Sandbox::new();
     let names = std::fs::read_dir(checkout("pipelines/scenes")).unwrap().map(|entry| entry.unwrap().path());
-    let ours = |path: &std::path::PathBuf| std::fs::read_to_string(path).unwrap().contains("\nvehicle:");
+    let ours = |path: &std::path::PathBuf| {
+        std::fs::read_to_string(path).is_ok_and(|text| text.contains("\nvehicle:"))
+    };
     let scenes: Vec<_> = names.filter(ours).collect();
     assert!(scenes.len() >= 11);
     for scene in scenes {

@@ -146,3 +146,19 @@ fn shows_two_sides(car: Rectangle, hits: &[Point]) -> bool {
     }
     flank.min(end) >= LEAST_RETURNS
 }
+
+#[cfg(test)]
+mod tests {
+    use scanloom_types::Pose;
+
+    use super::*;
+
+    #[test]
+    fn a_car_counts_once_a_flank_shows_beside_its_end() {
+        let car = Rectangle { pose: Pose::new(8.0, 3.0, 1.0), length: 4.0, width: 2.0 };
+        let end = [-0.5, 0.0, 0.5].map(|y| car.pose * Point::new(-2.0, y));
+        let with_flank = |xs: [f64; 3]| [end, xs.map(|x| car.pose * Point::new(x, 1.0))].concat();
+        assert!(shows_two_sides(car, &with_flank([-1.5, -1.0, 0.0])));
+        assert!(!shows_two_sides(car, &with_flank([-1.9, -1.8, -1.7])));
+    }
+}
