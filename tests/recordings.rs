@@ -186,6 +186,15 @@ fn every_real_bag_runs_or_is_refused_with_the_reason() {
 
 #[test]
 #[ignore = "needs SCANLOOM_DATA"]
+fn calibration_finds_what_two_real_robots_do_not_record() {
+    let warnings = |bag: &str| Sandbox::new().printed(&["info", &data(bag), "--json"])["warnings"].to_string();
+    assert!(warnings("bags/hrp_rplidar_odom.bag").contains("turned by 180°"));
+    assert!(warnings("bags/turtlebot4_olin_db3").contains("measured first and the odometry leads it by 0.1"));
+    assert!(!warnings("bags/turtlebot3_no_tf_db3").contains("turned by"));
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
 fn the_real_logs_have_their_ceilings_and_mounts() {
     for (log, scans, no_returns, ahead) in [
         ("intel", 13_631, 68_313, 0.0),

@@ -34,6 +34,10 @@ pub struct Settings {
     odometry_delay: f64,
     /// The vehicle's tf frame. By default `base_link`, else `base_footprint`, else the odometry's.
     base_frame: Option<String>,
+    /// In a ROS recording with one laser, finds from how the scans move which way an unplaced laser faces,
+    /// the order of its beams and `odometry_delay`. What clearly differs from the recording is corrected.
+    #[param(default = true)]
+    calibrate: bool,
     /// How a point cloud becomes a scan.
     #[param(default)]
     cloud: CloudBand,
@@ -91,30 +95,19 @@ impl Resource for Playback {
     type Settings = Settings;
 
     fn create(settings: Settings, setup: &Setup) -> Result<Self> {
-        let Settings {
-            path,
-            lasers,
-            mounts,
-            upside_down,
-            max_range,
-            odometry,
-            odometry_delay,
-            base_frame,
-            cloud,
-        } = settings;
-        let stage = setup.name().into();
         let options = Options {
-            stage,
-            lasers,
-            mounts,
-            upside_down,
-            odometry,
-            odometry_delay,
-            base_frame,
-            cloud,
+            stage: setup.name().into(),
+            lasers: settings.lasers,
+            mounts: settings.mounts,
+            upside_down: settings.upside_down,
+            odometry: settings.odometry,
+            odometry_delay: settings.odometry_delay,
+            base_frame: settings.base_frame,
+            cloud: settings.cloud,
+            calibrate: settings.calibrate,
             every_laser: false,
         };
-        let reader = open(&path, options)?;
+        let (reader, max_range) = (open(&settings.path, options)?, settings.max_range);
         if let Some(problem) = reader.problem() {
             bail!("{problem}");
         }

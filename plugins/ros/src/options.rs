@@ -24,6 +24,8 @@ pub struct Options {
     pub base_frame: Option<String>,
     /// How a point cloud becomes a scan.
     pub cloud: CloudBand,
+    /// Whether to check a single laser's direction and timing against the odometry.
+    pub calibrate: bool,
     /// Plays every planar laser, also those that a run would leave out.
     pub every_laser: bool,
 }
@@ -42,6 +44,12 @@ impl Options {
     /// Whether `lasers` lets this one through.
     pub fn allows(&self, laser: &str) -> bool {
         self.lasers.is_empty() || self.lasers.iter().any(|name| same_name(name, laser))
+    }
+
+    /// Whether nothing here changes which scans and odometry a recording gives.
+    pub(crate) fn leave_inputs_alone(&self) -> bool {
+        let lasers = self.lasers.is_empty() && self.mounts.is_empty() && self.upside_down.is_empty();
+        lasers && self.odometry.is_none() && self.odometry_delay == 0.0 && self.base_frame.is_none()
     }
 
     /// Refuses a setting that names a laser which is not among `known`.

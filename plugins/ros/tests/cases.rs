@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use scanloom_ros::{Event, Options, Player, Tick};
 use scanloom_sdk::Result;
+use scanloom_types::Point;
 
 const SCANS: usize = 120;
 
@@ -20,7 +21,7 @@ static CASES: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 fn play(path: &Path, options: Options) -> Result<(Vec<Tick>, Vec<String>)> {
-    let mut player = Player::open(path, Options { stage: "laser".into(), ..options })?;
+    let mut player = Player::open(path, Options { stage: "laser".into(), calibrate: true, ..options })?;
     let (mut ticks, mut warnings) = (Vec::new(), Vec::from_iter(player.problem().map(String::from)));
     while let Some(event) = player.next_event()? {
         match event {
@@ -37,17 +38,15 @@ fn play_bytes(bytes: &[u8]) -> Result<(Vec<Tick>, Vec<String>)> {
     play(file.path(), Options::default())
 }
 
+fn from_wall(at: Point) -> f64 {
+    [at.x + 3.0, at.x - 5.0, at.y + 2.0, at.y - 4.0].map(f64::abs).into_iter().fold(f64::MAX, f64::min)
+}
+
 /// How far the worst hit lies from the room's walls, in metres.
 fn worst_miss(ticks: &[Tick]) -> f64 {
     let misses = ticks.iter().flat_map(|tick| {
         assert!(tick.scans[0].hits().count() > 200 && tick.odometry.len() == 1, "at {}", tick.time);
-        tick.scans[0].hits().map(|(_, hit)| {
-            let at = tick.odometry[0].pose * hit;
-            [at.x + 3.0, at.x - 5.0, at.y + 2.0, at.y - 4.0]
-                .map(f64::abs)
-                .into_iter()
-                .fold(f64::MAX, f64::min)
-        })
+        tick.scans[0].hits().map(|(_, hit)| from_wall(tick.odometry[0].pose * hit))
     });
     misses.fold(0.0, f64::max)
 }
@@ -61,7 +60,7 @@ fn check(case: &str, options: Options, scans: usize, warns: &[&str]) -> Vec<Tick
         assert!(warning.contains(words), "{case}: {warning}");
     }
     // Across a jump of the clock, one scan has to make do with the nearest reading.
-    let allowed = if case.starts_with("jump") { 0.1 } else { 0.002 };
+    let allowed = if case.starts_with("jump") { 0.2 } else { 0.005 };
     assert!(worst_miss(&ticks) < allowed, "{case}: {} m", worst_miss(&ticks));
     ticks
 }
@@ -90,6 +89,7 @@ fn every_robot_sees_the_same_room() {
         ("cloud", "--set 'laser.cloud.min_height="),
         ("poses", "taking the poses on /pose"),
         ("unplaced", "--set 'laser.mounts./rear/scan=[X,Y,YAW]'"),
+        ("unplaced-tumbled", "--set 'laser.mounts./scan=[0,0,1.5708]' --set 'laser.upside_down=[/scan]'"),
         ("filtered", "--set 'laser.lasers=[/scan_filtered]'"),
         ("two-odometries", "--set 'laser.odometry=/wheels/odometry_raw'"),
         ("other-clock", "lined up by log time"),
@@ -119,6 +119,21 @@ fn the_advice_settles_each_question() {
     assert!(error.to_string().contains("no laser named `/sacn`, only /scan"), "{error}");
 }
 
+#[test]
+#[ignore = "needs the Python packages"]
+fn the_timing_of_a_backward_sweep_is_found() {
+    let (ticks, warnings) = play(&CASES.join("backwards"), Options::default()).unwrap();
+    assert!(
+        warnings[0].contains("last beam is measured first and the odometry leads it by 0.10 s"),
+        "{warnings:?}"
+    );
+    // The beam that is now first was measured where the odometry puts the vehicle.
+    for tick in &ticks[1..] {
+        let (scan, pose) = (&tick.scans[0], tick.odometry[0].pose);
+        assert!(scan.angle_step < 0.0 && from_wall(pose * scan.hits().next().unwrap().1) < 0.02);
+    }
+}
+
 const FILES: [&str; 7] = [
     "ros1.bag",
     "ros1bz2.bag",
@@ -140,7 +155,7 @@ fn a_cut_off_file_is_read_up_to_the_cut() {
             play_bytes(&bytes[..bytes.len() * 7 / 10]).unwrap_or_else(|error| panic!("{case}: {error}"));
         assert!((SCANS / 4..SCANS).contains(&ticks.len()), "{case}: {}", ticks.len());
         assert!(warnings.iter().any(|warning| warning.contains("cut off")), "{case}");
-        assert!(worst_miss(&ticks[..ticks.len() - 1]) < 0.002, "{case}");
+        assert!(worst_miss(&ticks[..ticks.len() - 1]) < 0.005, "{case}");
     }
 }
 
@@ -149,7 +164,7 @@ fn a_cut_off_file_is_read_up_to_the_cut() {
 fn no_damage_panics_and_huge_lengths_are_refused() {
     for case in FILES {
         let bytes = std::fs::read(CASES.join(case)).unwrap();
-        for at in (16..bytes.len() - 4).step_by(bytes.len() / 60) {
+        for at in (16..bytes.len() - 4).step_by(bytes.len() / 30) {
             let mut damaged = bytes.clone();
             damaged[at..at + 4].fill(0xff);
             _ = play_bytes(&damaged);

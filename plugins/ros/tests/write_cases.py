@@ -36,7 +36,7 @@ Record = tuple[float, str, Any]  # log time, topic, message
 
 def pose_at(time: float) -> Pose:
     turn = 0.3 * time
-    return math.sin(turn), 1 - math.cos(turn), turn
+    return math.sin(turn), 1 - math.cos(turn), turn + 0.2 * math.sin(2 * time)
 
 
 @dataclass(frozen=True)
@@ -267,6 +267,14 @@ def spoil_ranges(index: int, scan: Any) -> None:
     scan.time_increment = 0.1
 
 
+def sweep_backwards(index: int, scan: Any) -> None:
+    """As the driver of a clockwise laser that turns its beams around, and stamps the end of the sweep."""
+    scan.time_increment = 0.1 / BEAMS
+    for block in range(0, BEAMS, 10):
+        time = index / 10 - (block + 5) * scan.time_increment
+        scan.ranges[block : block + 10] = PLAIN.ranges(time)[block : block + 10]
+
+
 def robots(folder: Path) -> None:
     r, old = Robot(), Robot(ROS1)
     mount, scans, odometry = list(r.mounts(PLAIN)), list(r.scans()), list(r.odometry())
@@ -279,6 +287,8 @@ def robots(folder: Path) -> None:
         "lopsided": r.drive(replace(PLAIN, first=-0.5, step=0.012)),
         "echoes": in_order(mount, r.echoes(), odometry),
         "cloud": in_order(r.mounts(tumbled), r.clouds(tumbled), odometry),
+        "unplaced-tumbled": in_order(r.scans(replace(tumbled, mount=(0, 0, math.pi / 2))), odometry),
+        "backwards": in_order(mount, r.scans(spoil=sweep_backwards), odometry),
         "spoilt": in_order(mount, r.scans(spoil=spoil_ranges), odometry),
         "tf": in_order(scans, r.tf()),
         "poses": in_order(mount, scans, r.poses(), r.poses("/goal_pose")),

@@ -30,7 +30,10 @@ pub struct Info {
 
 /// Reads a whole recording, as a run with the default settings would, and sums it up.
 pub fn info(path: &Path) -> Result<Info> {
-    let mut reader = open(path, Options { stage: STAGE.into(), every_laser: true, ..Options::default() })?;
+    let mut reader = open(
+        path,
+        Options { stage: STAGE.into(), calibrate: true, every_laser: true, ..Options::default() },
+    )?;
     let mut info = Info { format: reader.format(), contents: reader.contents(), ..Info::default() };
     info.warnings.extend(reader.problem().map(String::from));
     while let Some(event) = reader.next()? {

@@ -55,7 +55,7 @@ struct Exact {
 }
 
 impl Joiner {
-    pub fn new(Plan { lasers, odometer, warnings }: Plan, band: CloudBand, exact: bool) -> Self {
+    pub fn new(Plan { lasers, odometer, warnings, exact }: Plan, band: CloudBand) -> Self {
         let warnings = Warnings { waiting: warnings.into(), said: Vec::new() };
         Self { lasers, odometer, warnings, band, exact: exact.then(Exact::default), ..Self::default() }
     }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use nalgebra::Vector3;
+use nalgebra::{UnitQuaternion, Vector3};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, Scan};
 
 use super::Warnings;
+use super::calibrate::Correction;
 use super::clock::Clock;
 use super::survey::Stream;
 use crate::CloudBand;
@@ -30,14 +31,14 @@ pub struct Laser {
     pub clock: Clock,
     pub latency: Option<f64>,
     pose: Isometry,
-    mount: Pose,
+    reversed: bool,
     name: Text,
     period: f64,
 }
 
 impl Laser {
     pub fn new(topic: Arc<Topic>, stream: &Stream, pose: Isometry, placed: bool, moves: bool) -> Self {
-        let (latency, mount) = (stream.latency(), planar(&pose));
+        let latency = stream.latency();
         Self {
             name: topic.name.as_str().into(),
             frame: stream.frame.clone(),
@@ -47,11 +48,16 @@ impl Laser {
             clock: Clock::own(latency),
             latency,
             pose,
-            // A slice of a cloud is already turned.
-            mount: if topic.kind == Kind::Cloud { Pose { yaw: 0.0, ..mount } } else { mount },
+            reversed: false,
             period: stream.period().map_or(MAX_PERIOD, |period| period.min(MAX_PERIOD)),
             topic,
         }
+    }
+
+    pub fn correct(&mut self, correction: Correction) {
+        let roll = if correction.upside_down { std::f64::consts::PI } else { 0.0 };
+        self.pose *= UnitQuaternion::from_euler_angles(roll, 0.0, correction.yaw);
+        self.reversed = correction.reversed;
     }
 
     fn upward(&self) -> f64 {
@@ -75,11 +81,13 @@ impl Laser {
         warnings: &mut Warnings,
     ) -> Result<Scan> {
         let stamp = self.clock.stamp(message.header()?.stamp, logged);
-        let scan = match self.topic.kind {
-            Kind::Cloud => slice_cloud(message, self.pose.rotation, band)?,
-            _ => self.planar_scan(message, warnings)?,
+        let mount = planar(&self.pose);
+        let (scan, mount) = match self.topic.kind {
+            // A slice is already turned.
+            Kind::Cloud => (slice_cloud(message, self.pose.rotation, band)?, Pose { yaw: 0.0, ..mount }),
+            _ => (self.planar_scan(message, warnings)?, mount),
         };
-        Ok(Scan { sensor: self.name.clone(), stamp, mount: self.mount, ..scan })
+        Ok(Scan { sensor: self.name.clone(), stamp, mount, ..scan })
     }
 
     fn planar_scan(&self, message: Decoder, warnings: &mut Warnings) -> Result<Scan> {
@@ -99,6 +107,11 @@ impl Laser {
                 );
             }
             scan.beam_interval = 0.0;
+        }
+        if self.reversed {
+            scan.first_angle += scan.angle_step * scan.ranges.len().saturating_sub(1) as f64;
+            scan.angle_step = -scan.angle_step;
+            scan.ranges.make_mut().reverse();
         }
         if self.is_upside_down() {
             (scan.first_angle, scan.angle_step) = (-scan.first_angle, -scan.angle_step);

@@ -1,5 +1,7 @@
-//! Plays a recording: surveys it, plans what to use, then joins each scan with its odometry.
+//! Plays a recording: surveys it, plans what to use, calibrates, then joins each scan with its odometry.
 
+mod calibrate;
+mod choice;
 mod clock;
 mod frames;
 mod join;
@@ -14,15 +16,24 @@ use std::path::Path;
 use std::sync::Arc;
 
 use scanloom_sdk::prelude::*;
+use scanloom_types::{Odometry, Pose, Scan};
 
+use self::calibrate::{Correction, calibrate, distance};
 use self::join::{Joiner, Warnings};
 use self::laser::Laser;
 use self::merge::Merge;
+use self::odometer::WINDOW;
 use self::plan::Plan;
 use self::survey::Survey;
 use crate::messages::Kind;
 use crate::storage::{Topic, parts};
-use crate::{Event, Options};
+use crate::{Event, Options, Tick};
+
+/// Calibration looks at this many scans in motion, within this many seconds of the start.
+const TRIAL_SCANS: usize = 400;
+const TRIAL_SECONDS: f64 = 120.0;
+/// In metres plus radians.
+const STANDING: f64 = 1e-3;
 
 /// What a recording holds, as far as it has been played.
 #[derive(Clone, Debug, Default)]
@@ -80,42 +91,65 @@ impl Player {
     pub fn open(path: &Path, options: Options) -> Result<Self> {
         let (name, mut missing) = (path.display().to_string(), Vec::new());
         let parts = parts(path, &mut missing)?;
-        let is_placed = |survey: &Survey| {
-            Plan::new(survey, &options).is_ok_and(|plan| {
-                plan.lasers.iter().all(|laser| laser.placed || laser.topic.kind == Kind::Cloud && !laser.used)
+        let plan = |survey: &Survey, correction| {
+            Plan::new(survey, &options, correction).map_err(|error| anyhow!("{name}: {error}"))
+        };
+        let survey = Survey::of(&parts, |survey| {
+            plan(survey, Correction::default()).is_ok_and(|plan| plan.is_placed())
+        })?;
+        let start = |mut plan: Plan| -> Result<Self> {
+            plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
+            let apart =
+                survey.topics.keys().filter(|topic| survey.appended && plan.reads(topic)).cloned().collect();
+            Ok(Self {
+                messages: Merge::open(&parts, apart)?,
+                counts: BTreeMap::new(),
+                name: name.clone(),
+                problem: (plan.lasers.is_empty() && !plan.exact).then(|| why_unplayable(&name, &survey)),
+                ended: false,
+                joiner: Joiner::new(plan, options.cloud.clone()),
             })
         };
-        let survey = Survey::of(&parts, is_placed)?;
-        let Options { lasers, mounts, upside_down, odometry, odometry_delay, base_frame, .. } = &options;
-        let untouched =
-            lasers.is_empty() && mounts.is_empty() && upside_down.is_empty() && *odometry_delay == 0.0;
-        let exact = untouched
-            && odometry.is_none()
-            && base_frame.is_none()
-            && survey.topics.keys().any(|topic| topic.kind == Kind::Tick);
-        let mut plan = Plan::new(&survey, &options).map_err(|error| anyhow!("{name}: {error}"))?;
-        if exact {
-            (plan.lasers, plan.warnings) = (Vec::new(), Vec::new());
-        }
-        plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
-        let problem = (plan.lasers.is_empty() && !exact).then(|| why_unplayable(&name, &survey));
 
-        let matters = |topic: &&Arc<Topic>| {
-            plan.lasers.iter().any(|laser| laser.topic == **topic)
-                || plan.odometer.as_ref().is_some_and(|odometer| odometer.origin.reads(topic))
-        };
-        let apart =
-            survey.topics.keys().filter(|_| survey.appended && !exact).filter(matters).cloned().collect();
+        let (trial, mut correction) = (plan(&survey, Correction::default())?, Correction::default());
+        if let Some(find_mount) = trial
+            .only_laser()
+            .filter(|_| options.calibrate && trial.odometer.is_some())
+            .map(|laser| !laser.placed)
+        {
+            correction = calibrate(&start(trial)?.trial_drive(), find_mount, options.odometry_delay == 0.0);
+        }
+        let mut plan = plan(&survey, correction)?;
         plan.warnings.extend(missing);
-        let joiner = Joiner::new(plan, options.cloud, exact);
-        Ok(Self {
-            messages: Merge::open(&parts, apart)?,
-            counts: BTreeMap::new(),
-            name,
-            problem,
-            ended: false,
-            joiner,
-        })
+        start(plan)
+    }
+
+    /// The first stretch with steady stamps and odometry, less the time spent standing. Playing
+    /// proper reports any error.
+    fn trial_drive(mut self) -> Vec<(Scan, Pose)> {
+        self.joiner.lasers.retain(|laser| laser.used);
+        let (mut drive, mut began) = (Vec::<(Scan, Pose)>::new(), None);
+        while drive.len() < TRIAL_SCANS
+            && let Ok(Some(event)) = self.next_event()
+        {
+            let Event::Tick(Tick { time, mut scans, odometry }) = event else { continue };
+            let is_steady =
+                drive.last().is_none_or(|(last, _)| time > last.stamp && time < last.stamp + WINDOW);
+            if !is_steady || time > *began.get_or_insert(time) + TRIAL_SECONDS {
+                break;
+            }
+            let (Some(scan), Some(&Odometry { pose, .. })) = (scans.pop(), odometry.first()) else {
+                continue;
+            };
+            if drive
+                .last_chunk::<2>()
+                .is_some_and(|last| last.iter().all(|(_, before)| distance(*before, pose) < STANDING))
+            {
+                drive.pop();
+            }
+            drive.push((scan, pose));
+        }
+        drive
     }
 
     /// The container's name.

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use nalgebra::{UnitQuaternion, Vector3};
 use scanloom_sdk::prelude::*;
 
+use super::calibrate::Correction;
+use super::choice::{choose, explain};
 use super::clock::Clock;
 use super::laser::Laser;
 use super::odometer::{Odometer, Origin};
@@ -16,52 +18,72 @@ use crate::storage::Topic;
 
 /// What REP 105 and REP 120 call the vehicle's frame.
 const BASE_NAMES: [&str; 2] = ["base_link", "base_footprint"];
-/// A laser that leans by more than this, in radians, sees the floor or the ceiling.
-const MAX_TILT: f64 = 0.25;
 /// A `PoseStamped` topic with more seconds than this between messages holds goals, not motion.
 const MAX_POSE_PERIOD: f64 = 1.0;
 
+#[derive(Default)]
 pub struct Plan {
-    /// All that have messages, the preferred first.
+    /// Those to play, the preferred first.
     pub lasers: Vec<Laser>,
     pub odometer: Option<Odometer>,
     pub warnings: Vec<String>,
+    /// Whether the recording is one of ours, and says itself what each tick held.
+    pub exact: bool,
 }
 
 impl Plan {
-    pub fn new(survey: &Survey, options: &Options) -> Result<Self> {
-        let mut planner = Planner { survey, options, warnings: Vec::new() };
+    /// `correction` is for the only laser in use.
+    pub fn new(survey: &Survey, options: &Options, correction: Correction) -> Result<Self> {
         let mut found: Vec<_> = survey.topics.iter().filter(|(topic, _)| topic.kind.is_laser()).collect();
         found.sort_by_key(|(topic, _)| laser_preference(topic));
-        let Some(&(_, first)) = found.first() else {
-            return Ok(Self { lasers: Vec::new(), odometer: None, warnings: Vec::new() });
-        };
+        let exact =
+            options.leave_inputs_alone() && survey.topics.keys().any(|topic| topic.kind == Kind::Tick);
+        let Some(&(_, first)) = found.first() else { return Ok(Self { exact, ..Self::default() }) };
         options.check_names(&found.iter().map(|(topic, _)| topic.name.as_str()).collect::<Vec<_>>())?;
         let allowed = found.iter().filter(|(topic, _)| options.allows(&topic.name));
-        let frames: Vec<_> = allowed.map(|(_, stream)| stream.frame.as_str()).collect();
-        let frame =
-            frames.iter().find(|frame| survey.frames.has(frame)).map_or(first.frame.as_str(), |frame| frame);
+        let frame = allowed
+            .map(|(_, stream)| &stream.frame)
+            .find(|frame| survey.frames.has(frame))
+            .unwrap_or(&first.frame);
 
+        let mut planner = Planner { survey, options, warnings: Vec::new() };
         let odometry = planner.odometry(frame)?;
         let base = planner.base(frame, odometry.as_ref().map(|(_, stream)| stream.child.as_str()))?;
         let mut lasers: Vec<_> =
             found.iter().map(|(topic, stream)| planner.place(topic, stream, base.as_deref())).collect();
-        planner.choose(&mut lasers);
-        let leader = lasers.iter().position(|laser| laser.used).and_then(|index| found[index].1.latency());
-        for (laser, (topic, stream)) in lasers.iter_mut().zip(&found).filter(|(laser, _)| laser.used) {
-            laser.clock = Clock::new(&topic.name, stream.latency(), leader, &mut planner.warnings);
+        choose(&mut lasers, options);
+        lasers.iter_mut().filter(|laser| laser.used).for_each(|laser| laser.correct(correction));
+        let mut warnings = [planner.warnings, explain(&lasers, correction, options)].concat();
+
+        let leader = lasers.iter().find(|laser| laser.used).and_then(|laser| laser.latency);
+        for laser in lasers.iter_mut().filter(|laser| laser.used) {
+            laser.clock = Clock::new(&laser.topic.name, laser.latency, leader, &mut warnings);
         }
         let odometer = odometry.map(|(origin, stream)| {
-            let clock = Clock::new(&origin.to_string(), stream.latency(), leader, &mut planner.warnings);
+            let clock = Clock::new(&origin.to_string(), stream.latency(), leader, &mut warnings);
             let base = base.as_deref().and_then(|base| survey.frames.locate(base, &stream.child));
-            Odometer::new(
-                origin,
-                clock,
-                base.map_or(Isometry::identity(), |(pose, _)| pose),
-                options.odometry_delay,
-            )
+            let base = base.map_or(Isometry::identity(), |(pose, _)| pose);
+            Odometer::new(origin, clock, base, options.odometry_delay + correction.delay)
         });
-        Ok(Self { lasers, odometer, warnings: planner.warnings })
+        if exact {
+            return Ok(Self { exact, odometer, ..Self::default() });
+        }
+        Ok(Self { lasers, odometer, warnings, exact })
+    }
+
+    /// Whether no more of tf is needed.
+    pub fn is_placed(&self) -> bool {
+        self.lasers.iter().all(|laser| laser.placed || laser.topic.kind == Kind::Cloud && !laser.used)
+    }
+
+    pub fn only_laser(&self) -> Option<&Laser> {
+        let mut used = self.lasers.iter().filter(|laser| laser.used);
+        used.next().filter(|_| used.next().is_none())
+    }
+
+    pub fn reads(&self, topic: &Topic) -> bool {
+        let is_odometry = self.odometer.as_ref().is_some_and(|odometer| odometer.origin.reads(topic));
+        !self.exact && (is_odometry || self.lasers.iter().any(|laser| *laser.topic == *topic))
     }
 }
 
@@ -206,49 +228,5 @@ impl<'a> Planner<'a> {
             pose *= UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI);
         }
         Laser::new(topic.clone(), stream, pose, given.or(in_tf).is_some(), moves)
-    }
-
-    /// Lasers are used together only if each has a mount and a frame of its own.
-    fn choose(&mut self, lasers: &mut [Laser]) {
-        let options = self.options;
-        let is_level = |laser: &Laser| laser.topic.kind == Kind::Cloud || laser.tilt() <= MAX_TILT;
-        let has_planar = lasers.iter().any(|laser| laser.topic.kind != Kind::Cloud);
-        let is_candidate = |laser: &Laser| (laser.topic.kind != Kind::Cloud) == has_planar;
-        for index in 0..lasers.len() {
-            let laser = &lasers[index];
-            let is_repeat = options.mount(&laser.topic.name).is_none()
-                && lasers.iter().any(|other| other.used && other.frame == laser.frame);
-            lasers[index].used = match options.lasers.is_empty() {
-                true => is_candidate(laser) && laser.placed && is_level(laser) && !is_repeat,
-                false => options.allows(&laser.topic.name),
-            };
-        }
-        if !lasers.iter().any(|laser| laser.used) {
-            lasers[0].used = true;
-        }
-        for laser in
-            lasers.iter().filter(|laser| laser.used || options.lasers.is_empty() && is_candidate(laser))
-        {
-            let (name, frame, tilt) = (&laser.topic.name, &laser.frame, laser.tilt().to_degrees());
-            let (mount, only) = (
-                options.advice(format_args!("mounts.{name}=[X,Y,YAW]")),
-                options.advice(format_args!("lasers=[{name}]")),
-            );
-            self.warnings.extend(match (laser.used, laser.placed, is_level(laser)) {
-                (true, false, _) => Some(format!("tf does not say where {name} (frame `{frame}`) is on the vehicle, so it is put at the origin, facing forward. To place it: {mount}")),
-                (false, false, _) => Some(format!("{name} is left out, because tf does not say where it (frame `{frame}`) is on the vehicle. To use it: {mount} for each laser")),
-                (true, true, false) => Some(format!("{name} leans by {tilt:.0}°, but is treated as level")),
-                (false, true, false) => Some(format!("{name} is left out, because it leans by {tilt:.0}°. To use it instead: {only}")),
-                (false, true, true) => Some(format!("{name} is left out, because another topic has the same frame. To use it instead: {only}")),
-                (true, true, true) if laser.moves => Some(format!("{name} moves on the vehicle, but is treated as fixed where tf first has it. To place it: {mount}")),
-                (true, true, true) => None,
-            });
-            if laser.used && laser.topic.kind == Kind::Cloud && options.cloud == Default::default() {
-                let (low, high) =
-                    (options.advice("cloud.min_height=LOW"), options.advice("cloud.max_height=HIGH"));
-                let band = options.cloud.max_height;
-                self.warnings.push(format!("{name} is a point cloud; using the points within {band} m of the sensor's height. To change that: {low} {high}"));
-            }
-        }
     }
 }
