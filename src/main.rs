@@ -42,18 +42,18 @@ fn main() -> ExitCode {
 fn distribution() -> Distribution {
     Distribution {
         plugins: vec![
-            scanloom_recordings::plugin,
-            scanloom_tables::plugin,
-            scanloom_drivers::plugin,
-            scanloom_simulator::plugin,
-            scanloom_cars::plugin,
-            scanloom_fastslam::plugin,
-            scanloom_grid::plugin,
-            scanloom_tracking::plugin,
-            scanloom_hidden::plugin,
-            scanloom_parking::plugin,
-            scanloom_slam::plugin,
-            scanloom_outputs::plugin,
+            scanloom_recordings::LINKED,
+            scanloom_tables::LINKED,
+            scanloom_drivers::LINKED,
+            scanloom_simulator::LINKED,
+            scanloom_cars::LINKED,
+            scanloom_fastslam::LINKED,
+            scanloom_grid::LINKED,
+            scanloom_tracking::LINKED,
+            scanloom_hidden::LINKED,
+            scanloom_parking::LINKED,
+            scanloom_slam::LINKED,
+            scanloom_outputs::LINKED,
         ],
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
         checkout: env!("CARGO_MANIFEST_DIR").into(),
@@ -63,7 +63,9 @@ fn distribution() -> Distribution {
 fn files(folder: &'static Dir, prefix: &str) -> Vec<(String, &'static [u8])> {
     let within = |entry: &'static DirEntry| match entry {
         DirEntry::Dir(folder) => files(folder, prefix),
-        DirEntry::File(file) => vec![(format!("{prefix}{}", file.path().display()).replace('\\', "/"), file.contents())],
+        DirEntry::File(file) => {
+            vec![(format!("{prefix}{}", file.path().display()).replace('\\', "/"), file.contents())]
+        }
     };
     folder.entries().iter().flat_map(within).collect()
 }

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use anyhow::Error;
 use scanloom_core::{Bundle, Catalog, Level};
-use scanloom_sdk::abi::Entry;
+use scanloom_sdk::Linked;
 
 pub use crate::arguments::Command;
 pub use crate::console::print;
@@ -20,7 +20,7 @@ const STACK_BYTES: usize = 512 << 20;
 /// What one build of the program comes with.
 pub struct Distribution {
     /// The linked-in plugins.
-    pub plugins: Vec<Entry>,
+    pub plugins: Vec<Linked>,
     /// The bundled pipelines, scenes and scripts.
     pub files: Bundle,
     /// Where the SDK's source was at build time, for `new plugin`.
@@ -64,6 +64,6 @@ impl Distribution {
         // On Linux this still works after the program's file has been replaced.
         let running = Some(PathBuf::from("/proc/self/exe")).filter(|path| path.exists());
         let probe = vec![running.map_or_else(std::env::current_exe, Ok)?, "probe-plugin".into()];
-        Catalog::new(&self.plugins, self.files.clone(), search_path, probe)
+        Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe))
     }
 }

@@ -1,9 +1,10 @@
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use scanloom_sdk::abi::Entry;
+use scanloom_sdk::Linked;
 use scanloom_sdk::settings::suggest;
 
 use crate::files::{BUNDLED, Bundle, Files};
@@ -26,7 +27,7 @@ pub struct Request {
 /// Everything that pipelines can be made of.
 #[derive(Clone)]
 pub struct Catalog {
-    built_in: Vec<Arc<Plugin>>,
+    built_in: Rc<[(Linked, OnceCell<Arc<Plugin>>)]>,
     search_path: Vec<PathBuf>,
     pub(crate) bundle: Rc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
@@ -36,21 +37,18 @@ impl Catalog {
     /// From the linked-in plugins and the bundled files. Every library in a folder of the search
     /// path is loaded too. `probe_command`, given a library's path, must call [`crate::probe`].
     pub fn new(
-        built_in: &[Entry],
+        built_in: &[Linked],
         bundle: Bundle,
         search_path: Vec<PathBuf>,
         probe_command: Vec<PathBuf>,
-    ) -> Result<Self> {
-        let describe = |entry: &Entry| {
-            Plugin::describe(*entry, None).map(Arc::new).context("a built-in plugin is broken")
-        };
-        let built_in = built_in.iter().map(describe).collect::<Result<_>>()?;
-        Ok(Self {
+    ) -> Self {
+        let built_in = built_in.iter().map(|linked| (*linked, OnceCell::new())).collect();
+        Self {
             built_in,
             search_path,
             bundle: Rc::new(bundle),
             libraries: Arc::new(Libraries::new(probe_command)),
-        })
+        }
     }
 
     /// The names of the bundled pipelines.
@@ -108,6 +106,25 @@ impl Catalog {
         let found = found.iter().map(|path| self.libraries.load(path)).collect::<Result<_>>()?;
         let flagged =
             flagged.iter().map(|name| self.library(files, Path::new(""), name)).collect::<Result<_>>()?;
-        Registry::new([self.built_in.clone(), found, listed, flagged])
+        Registry::new([self.built_in(|_| true)?, found, listed, flagged])
+    }
+
+    /// Only the built-in plugins that have these stages or schemes, unless there are libraries.
+    pub(crate) fn registry_of(&self, names: &[String]) -> Option<Registry> {
+        let wanted = |linked: &Linked| {
+            linked.names.iter().copied().flatten().any(|name| names.iter().any(|wanted| wanted == name))
+        };
+        self.search_path.is_empty().then(|| Registry::new([self.built_in(wanted).ok()?]).ok())?
+    }
+
+    fn built_in(&self, wanted: impl Fn(&Linked) -> bool) -> Result<Vec<Arc<Plugin>>> {
+        let describe = |(linked, known): &(Linked, OnceCell<Arc<Plugin>>)| match known.get() {
+            Some(plugin) => Ok(plugin.clone()),
+            None => {
+                let plugin = Plugin::describe(linked.entry, None).context("a built-in plugin is broken")?;
+                Ok(known.get_or_init(|| Arc::new(plugin)).clone())
+            }
+        };
+        self.built_in.iter().filter(|(linked, _)| wanted(linked)).map(describe).collect()
     }
 }

@@ -45,6 +45,7 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
         #[automatically_derived]
         #[allow(clippy::type_complexity)]
         unsafe impl #sdk::Stage for #ident {
+            const NAMES: &'static [&'static str] = &[#name, #(#opens),*];
             fn declare() -> #sdk::Declaration {
                 let mut stage = #sdk::Declaration::default();
                 stage.info.name = #name.into();

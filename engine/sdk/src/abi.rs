@@ -35,6 +35,8 @@ pub const LOG_WARNING: u32 = 1;
 pub const OUTPUT_WHOLE: u32 = 0;
 /// For `Host.output`: the bytes follow those given before.
 pub const OUTPUT_APPEND: u32 = 1;
+/// For `Host.output`: the bytes start the file, and are ignored if it has been started.
+pub const OUTPUT_HEADER: u32 = 2;
 
 /// For `Host.read`: the bytes of the file at a path, which may be a bundled one.
 pub const READ_FILE: u32 = 0;

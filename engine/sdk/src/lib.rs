@@ -83,6 +83,7 @@ pub use scanloom_macros::{component, data, settings, stage};
 pub use serde_json::{Value as Json, json};
 pub use stage::context::{Context, Log, Random, Setup, Waker};
 pub use stage::dynamic::{AnyQuery, AnySpawn};
+pub use stage::export::Linked;
 pub use stage::own::{Insert, Owned, Spawn, State};
 pub use stage::private::{Cache, Feed, Local, Next, Params, Resource, Source};
 pub use stage::query::{Every, OptionalQuery, Query, Without};
@@ -111,5 +112,5 @@ pub mod __private {
         Fields, describe_field, describe_record, describe_variants, read_variant,
     };
     pub use crate::stage::export::{Export, Exported};
-    pub use crate::stage::{Arg, Call, Declaration, Slots, Stage};
+    pub use crate::stage::{Arg, Call, Declaration, Described, Slots, Stage};
 }

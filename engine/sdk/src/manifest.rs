@@ -21,7 +21,7 @@ pub struct Manifest {
 pub struct Schema {
     /// The name that pipelines and scripts use.
     pub name: String,
-    /// Raised when a field changes its meaning.
+    /// Raise it when fields change. Older values migrate by field name; newer ones are refused.
     pub version: u32,
     /// What it is.
     #[serde(default)]

@@ -11,6 +11,7 @@ mod landmark;
 mod motion;
 mod outline;
 mod scan;
+mod shape;
 mod track;
 mod truth;
 
@@ -21,5 +22,6 @@ pub use landmark::{Landmark, Particle};
 pub use motion::{Odometry, StampedPose, Trajectory, VehiclePose};
 pub use outline::{Cluster, Hypothesis, Segment, Verdict};
 pub use scan::{Beam, Scan};
+pub use shape::{Shape, ShapeFrame, ShapeKind};
 pub use track::{ObjectClass, Track};
 pub use truth::{TrueObject, TruePose};

@@ -12,8 +12,7 @@ pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
     for name in components {
         let mut schema = registry.component(name)?.0.clone();
         let name = identifier(name);
-        text += &format!("\n{}", comment(&std::mem::take(&mut schema.doc), ""));
-        declare_struct(&name, &schema.fields, &mut text);
+        declare_struct(&name, &std::mem::take(&mut schema.doc), &schema.fields, &mut text);
         schema.fields.iter_mut().for_each(forget_docs);
         let quoted = serde_json::to_string(&serde_json::to_string(&schema)?)?;
         text += &format!(
@@ -26,13 +25,13 @@ pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
 }
 
 /// The structs inside it come first, named after the way to them.
-fn declare_struct(name: &str, fields: &[Field], text: &mut String) {
+fn declare_struct(name: &str, doc: &str, fields: &[Field], text: &mut String) {
     let member = |field: &Field| {
         let (ty, suffix, note) = declare_type(&format!("{name}_{}", field.name), &field.ty, text);
         format!("{}  {ty} {}{suffix};{note}\n", comment(&field.doc, "  "), field.name)
     };
     let members: String = fields.iter().map(member).collect();
-    *text += &format!("typedef struct {{\n{members}}} {name};\n");
+    *text += &format!("\n{}typedef struct {{\n{members}}} {name};\n", comment(doc, ""));
 }
 
 /// What stands before a member's name, after it, and after its semicolon.
@@ -67,7 +66,7 @@ fn declare_type(name: &str, ty: &Type, text: &mut String) -> (String, String, St
             plain("uint32_t")
         }
         Type::Struct(fields) => {
-            declare_struct(name, fields, text);
+            declare_struct(name, "", fields, text);
             plain(name)
         }
     }

@@ -24,6 +24,7 @@ use scanloom_sdk::Json;
 pub use self::cases::{Verdict, run_cases};
 use self::journal::Journal;
 pub use self::journal::{Level, Reload, Reporter};
+pub use self::outputs::Mode;
 use self::outputs::Outputs;
 pub use self::pace::wake;
 pub use self::run::{Observer, RunOptions};
@@ -147,6 +148,6 @@ impl Engine {
 
     /// Sets the whole content of an output file, in the name of `writer`.
     pub fn write_output(&mut self, writer: &str, name: &str, bytes: &[u8]) -> Result<()> {
-        self.outputs.write(writer, name, bytes, false)
+        self.outputs.write(writer, name, bytes, Mode::Whole)
     }
 }

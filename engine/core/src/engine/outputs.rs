@@ -13,6 +13,15 @@ use crate::files::draft_beside;
 /// A file larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;
 
+/// How bytes go into a file.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    Whole,
+    Append,
+    /// Only if the file has not been started.
+    Header,
+}
+
 pub struct Outputs {
     folder: PathBuf,
     pub files: BTreeMap<String, Output>,
@@ -48,12 +57,15 @@ impl Outputs {
         &self.folder
     }
 
-    pub fn write(&mut self, writer: &str, name: &str, bytes: &[u8], append: bool) -> Result<()> {
+    pub fn write(&mut self, writer: &str, name: &str, bytes: &[u8], mode: Mode) -> Result<()> {
         let known = self.files.get(name).and_then(|file| file.writer.as_deref());
         if let Some(other) = known.filter(|other| *other != writer) {
             anyhow::bail!("`{other}` already writes {name}; give one of the two another file name");
         }
-        if known.is_none() || !append {
+        if known.is_some() && mode == Mode::Header {
+            return Ok(());
+        }
+        if known.is_none() || mode == Mode::Whole {
             let is_inside = !name.is_empty()
                 && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
             ensure!(is_inside, "`{name}` is not a file name inside the output folder");

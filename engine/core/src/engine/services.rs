@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use scanloom_sdk::reflect::Value;
 
-use super::Level;
+use super::{Level, Mode};
 use crate::files::Files;
 use crate::plugins::Registry;
 use crate::world::{Change, Kind, Lifetime};
@@ -37,8 +37,7 @@ pub struct Moment {
 pub struct Effects {
     pub last_id: u64,
     pub changes: Vec<Change>,
-    /// Each file's name, bytes, and whether they are appended.
-    pub outputs: Vec<(String, Vec<u8>, bool)>,
+    pub outputs: Vec<(String, Vec<u8>, Mode)>,
     pub messages: Vec<(Level, String)>,
     pub kept: Vec<u8>,
 }

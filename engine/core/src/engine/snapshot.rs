@@ -10,9 +10,9 @@ use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Decoder, Encoder, Layout};
 use serde::{Deserialize, Serialize};
 
-use super::Engine;
 use super::install::continues;
 use super::stage::{Active, Body, input_of};
+use super::{Engine, Level, Mode};
 use crate::files::write_atomically;
 use crate::pipeline::Edits;
 use crate::script;
@@ -142,7 +142,7 @@ impl Engine {
             if same_input
                 && writer.as_ref().is_none_or(|writer| self.stages.iter().any(|stage| stage.name == *writer))
             {
-                self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, true)?;
+                self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, Mode::Whole)?;
             }
         }
         self.outputs.disown("");
@@ -166,15 +166,14 @@ impl Engine {
         let same_input = plans.iter().filter(|plan| plan.enabled && plan.is_source()).all(reads_on);
         if !same_input {
             self.journal.warnings.clear();
-            self.journal
-                .tell(super::Level::Info, "the input is not the snapshot's, so it is read from its start");
+            self.journal.tell(Level::Info, "the input is not the snapshot's, so it is read from its start");
         }
         let (kept, left): (Vec<_>, Vec<_>) =
             self.stages.drain(..).partition(|stage| plans.iter().any(|plan| continues(stage, plan)));
         if !left.is_empty() {
             let names: Vec<_> = left.iter().map(|stage| &*stage.name).collect();
             self.journal.tell(
-                super::Level::Info,
+                Level::Info,
                 &format!("this pipeline does not continue the snapshot's {}", names.join(", ")),
             );
         }
@@ -195,11 +194,12 @@ impl Engine {
             .iter()
             .map(|schema| Ok((schema, Arc::new(Layout::of(schema)?))))
             .collect::<Result<Vec<_>>>()?;
+        let continued = |name: &String| self.stages.iter().any(|stage| stage.name == *name);
         let mut decoder = Decoder::new(bytes);
         while !decoder.is_done() {
             let (table, id) = (decoder.number()?, decoder.number()?);
             let table = header.tables.get(table as usize).context("an entity has no table")?;
-            let wanted = self.stages.iter().any(|stage| stage.name == table.owner);
+            let wanted = continued(&table.owner);
             let mut components = Vec::new();
             for name in &table.components {
                 let (schema, layout) = layouts
@@ -207,7 +207,12 @@ impl Engine {
                     .find(|(schema, _)| schema.name == *name)
                     .context("a component has no schema")?;
                 let value = decoder.value(layout)?;
-                if wanted {
+                // What a stage added is of no use to a pipeline that has neither it nor its plugin.
+                let orphaned = || {
+                    registry.component(name).is_err()
+                        && table.contributors.iter().any(|name| !continued(name))
+                };
+                if wanted && !orphaned() {
                     let current = registry.component(name).context("a plugin is missing")?;
                     let value = Store::migrated(value.get(), schema.version, current)?;
                     components.extend(store.kind(name).map(|kind| (kind, value)));

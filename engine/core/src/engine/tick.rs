@@ -92,7 +92,7 @@ impl Engine {
         journal.relay(&stage.name, effects);
         let (changes, mut files) = (effects.changes.drain(..), effects.outputs.drain(..));
         outcome?;
-        files.try_for_each(|(name, bytes, append)| outputs.write(&stage.name, &name, &bytes, append))?;
+        files.try_for_each(|(name, bytes, mode)| outputs.write(&stage.name, &name, &bytes, mode))?;
         if changes.len() > 0 {
             stage.productive = true;
             store.borrow_mut().apply(stage.owner, changes);

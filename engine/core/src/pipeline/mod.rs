@@ -44,11 +44,37 @@ pub struct Pipeline {
 impl Pipeline {
     pub(crate) fn load(catalog: &Catalog, request: &Request, files: Rc<Files>) -> Result<Self> {
         let outline = Rc::new(Outline::load(&files, &catalog.locate(&files, &request.pipeline)?, request)?);
+        // Reading every plugin's manifest takes as long as a short run, so the fewest are tried first.
+        let fewest = outline
+            .kinds()
+            .filter(|_| request.plugins.is_empty())
+            .and_then(|kinds| catalog.registry_of(&kinds));
+        if let Some(Ok(pipeline)) =
+            fewest.map(|registry| Self::check(catalog, request, &files, &outline, registry))
+        {
+            return Ok(pipeline);
+        }
         let library = |name: &Node| {
             catalog.library(&files, name.folder(), name.text()?).map_err(|error| name.blame(&error))
         };
         let listed = outline.plugins.iter().map(library).collect::<Result<_>>()?;
-        let registry = Rc::new(catalog.registry_with(&files, listed, &request.plugins)?);
+        Self::check(
+            catalog,
+            request,
+            &files,
+            &outline,
+            catalog.registry_with(&files, listed, &request.plugins)?,
+        )
+    }
+
+    fn check(
+        catalog: &Catalog,
+        request: &Request,
+        files: &Rc<Files>,
+        outline: &Rc<Outline>,
+        registry: Registry,
+    ) -> Result<Self> {
+        let (files, outline, registry) = (files.clone(), outline.clone(), Rc::new(registry));
         let supervisor = outline.supervisor.as_ref().map(|name| {
             let source = files.text(&name.path(&files)?).map_err(|error| name.blame(&error))?;
             Script::compile(&source, Purpose::Supervisor, &files, &registry).map(Rc::new)
@@ -105,11 +131,6 @@ impl Pipeline {
     /// Its stages in the order that they run, disabled ones included.
     pub fn stages(&self) -> &[Planned] {
         &self.stages
-    }
-
-    /// Every stage and component that it could use.
-    pub fn registry(&self) -> &Registry {
-        &self.registry
     }
 
     /// The bundled files that it was made from.

@@ -137,6 +137,16 @@ impl Node {
             .error(node.origin.position(problem.at_key), format_args!("{subject}: {}", problem.message))
     }
 
+    pub fn for_each_text(&mut self, visit: &mut impl FnMut(&str, &mut Origin)) {
+        match &mut self.content {
+            Content::Scalar(value) => {
+                value.as_str().into_iter().for_each(|text| visit(text, &mut self.origin))
+            }
+            Content::List(items) => items.iter_mut().for_each(|item| item.for_each_text(visit)),
+            Content::Map(entries) => entries.iter_mut().for_each(|(_, node)| node.for_each_text(visit)),
+        }
+    }
+
     pub fn is_null(&self) -> bool {
         matches!(self.content, Content::Scalar(Json::Null))
     }

@@ -92,6 +92,19 @@ impl Outline {
         Ok(outline)
     }
 
+    /// The kinds of stage and the schemes that it uses; None if a script or library may need more.
+    pub fn kinds(&self) -> Option<Vec<String>> {
+        let kind = |stage: &Draft| match &stage.choice {
+            _ if stage.when.is_some() => None,
+            Choice::Use(kind) => kind.as_text().filter(|kind| *kind != "script").map(String::from),
+            Choice::Open(target) => {
+                Some(target.as_text()?.split_once("://").map_or("file", |(scheme, _)| scheme).into())
+            }
+        };
+        let is_plain = self.plugins.is_empty() && self.supervisor.is_none() && self.cases.is_empty();
+        is_plain.then(|| self.stages.iter().map(kind).collect())?
+    }
+
     pub fn stage(&self, name: &str) -> Option<&Draft> {
         self.stages.iter().find(|stage| stage.name == name)
     }

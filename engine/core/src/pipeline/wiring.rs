@@ -130,7 +130,10 @@ impl Wiring<'_> {
         if suppliers.is_empty() || port.kind == PortKind::Every {
             suppliers.extend(self.offering(component, Supply::Lasting));
         }
-        if let ([], Some(later)) = (&suppliers[..], self.offering(component, Supply::TooLate).first()) {
+        if let ([], Some(later)) = (
+            &suppliers[..],
+            self.offering(component, Supply::TooLate).iter().find(|later| !self.depends_on_reader(later)),
+        ) {
             return Err(origin.key_error(format_args!(
                 "`{name}` runs before `{later}`, which makes its {component}; move it after that"
             )));
@@ -143,6 +146,24 @@ impl Wiring<'_> {
             )));
         }
         Ok(suppliers)
+    }
+
+    /// Whether a later stage needs what the reader makes, directly or not, and so could not run first.
+    fn depends_on_reader(&self, later: &str) -> bool {
+        let mut downstream: Vec<&String> = Vec::new();
+        for (index, stage) in self.stages.iter().enumerate().skip(self.reader) {
+            let ports = || stage.wires.iter().map(|wire| (wire.port.kind, &wire.port.terms[0].component));
+            if index == self.reader
+                || ports().any(|(kind, component)| kind.is_input() && downstream.contains(&component))
+            {
+                if stage.name == later {
+                    return true;
+                }
+                downstream
+                    .extend(ports().filter(|(kind, _)| !kind.is_input()).map(|(_, component)| component));
+            }
+        }
+        false
     }
 
     fn named(&self, port: &PortInfo, named: &Node) -> Result<Vec<String>> {

@@ -9,7 +9,7 @@ use scanloom_sdk::abi::{self, Bytes};
 use scanloom_sdk::manifest::PortKind;
 use scanloom_sdk::reflect::{self, Value};
 
-use crate::engine::{Effects, Level, Services, Workers, wake};
+use crate::engine::{Effects, Level, Mode, Services, Workers, wake};
 use crate::pipeline::Node;
 use crate::world::{Change, Lifetime, PortView};
 
@@ -125,7 +125,13 @@ callback!(fn insert(call, port: usize, id: u64, value: *const c_void) {
 });
 
 callback!(fn output(call, name: Bytes, bytes: Bytes, mode: u32) {
-    call.effects.outputs.push((name.to_text(), bytes.as_slice().to_vec(), mode == abi::OUTPUT_APPEND));
+    let mode = match mode {
+        abi::OUTPUT_WHOLE => Mode::Whole,
+        abi::OUTPUT_APPEND => Mode::Append,
+        abi::OUTPUT_HEADER => Mode::Header,
+        _ => return call.misuse = Some(format!("it called `output` with the unknown mode {mode}")),
+    };
+    call.effects.outputs.push((name.to_text(), bytes.as_slice().to_vec(), mode));
 });
 
 callback!(fn read(call, kind: u32, name: Bytes, answer: *mut Bytes) -> abi::Status {

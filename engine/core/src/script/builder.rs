@@ -22,6 +22,8 @@ struct Builder(Rc<Parts>);
 struct Parts {
     source: Rc<Source>,
     variables: Variables,
+    /// Texts that came from outside. A path among them stays relative to where it was written.
+    given: RefCell<Vec<(String, Origin)>>,
     top: RefCell<Keys>,
     plugins: RefCell<Vec<Node>>,
     cases: RefCell<Vec<Node>>,
@@ -33,10 +35,11 @@ struct Parts {
 struct Entry(usize);
 
 pub fn build_pipeline(source: &Rc<Source>, files: &Rc<Files>, variables: &Variables) -> Result<Node> {
-    let (top, plugins, cases, stages) = Default::default();
+    let (given, top, plugins, cases, stages) = Default::default();
     let builder = Builder(Rc::new(Parts {
         source: source.clone(),
         variables: variables.clone(),
+        given,
         top,
         plugins,
         cases,
@@ -66,7 +69,15 @@ impl Builder {
     }
 
     fn node(&self, call: &NativeCallContext, value: impl Into<Dynamic>) -> Fallible<Node> {
-        Ok(Node::from_json(&fallible(convert::to_json(&value.into()))?, &self.origin(call)))
+        let mut node = Node::from_json(&fallible(convert::to_json(&value.into()))?, &self.origin(call));
+        node.for_each_text(&mut |text, origin| {
+            if let Some((_, outside)) =
+                self.0.given.borrow().iter().find(|(given, _)| text.starts_with(given))
+            {
+                *origin = outside.clone();
+            }
+        });
+        Ok(node)
     }
 
     fn entry(&self, call: &NativeCallContext, name: &str, keys: &[(&str, Dynamic)]) -> Fallible<Entry> {
@@ -82,7 +93,12 @@ impl Builder {
     }
 
     fn variable(&self, name: &str, default: Dynamic) -> Dynamic {
-        self.0.variables.get(name).map(Node::to_json).as_ref().map_or(default, convert::from_json)
+        let Some(mut value) = self.0.variables.get(name).cloned() else { return default };
+        let mut given = self.0.given.borrow_mut();
+        value.for_each_text(&mut |text, origin| {
+            given.extend((!text.is_empty()).then(|| (text.into(), origin.clone())))
+        });
+        convert::from_json(&value.to_json())
     }
 }
 

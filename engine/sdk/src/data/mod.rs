@@ -28,7 +28,7 @@ pub unsafe trait Data: Clone + Send + Sync + 'static {
 pub trait Component: Data + Default {
     /// The name that pipelines and scripts use.
     const NAME: &'static str;
-    /// Raised when a field changes its meaning.
+    /// Raise it when fields change. Older values migrate by field name; newer ones are refused.
     const VERSION: u32;
     /// What it is.
     const DOC: &'static str;

@@ -99,6 +99,12 @@ impl<'a> Context<'a> {
         self.output(name, bytes.as_ref(), abi::OUTPUT_APPEND);
     }
 
+    /// Starts a file that [`Self::append`] adds to. It does nothing the second time, so call it in
+    /// every tick: a reload or a resumed run then needs no care.
+    pub fn header(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        self.output(name, bytes.as_ref(), abi::OUTPUT_HEADER);
+    }
+
     fn output(&self, name: &str, bytes: &[u8], mode: u32) {
         // SAFETY: the host is valid for the call, and only borrows the name and bytes.
         unsafe { (self.host.output)(self.host.context, Bytes::of(name), Bytes::of(bytes), mode) }

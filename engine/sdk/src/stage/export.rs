@@ -5,12 +5,12 @@ use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::context::Log;
-use super::{Call, Declaration, Slots, Stage};
+use super::{Call, Declaration, Described, Slots, Stage};
 use crate::abi::{self, Bytes, Config, Host, Status};
-use crate::manifest::{Manifest, Schema};
+use crate::manifest::Manifest;
 use crate::{Next, Result, Setup, anyhow};
 
-/// Defines `pub extern "C" fn plugin()`, which describes a plugin with a name and these stages.
+/// Defines a plugin with a name and these stages: `plugin()` for [`export!`], and `LINKED`.
 ///
 /// Components that no port mentions, such as those meant for scripts, follow as a second list.
 #[macro_export]
@@ -21,11 +21,15 @@ macro_rules! plugin {
             static PLUGIN: ::std::sync::OnceLock<$crate::__private::Exported> = ::std::sync::OnceLock::new();
             let describe = || {
                 let stages = ::std::vec![$($crate::__private::Export::of::<$stage>()),*];
-                let components = ::std::vec![$($(<$component as $crate::Component>::schema()),*)?];
+                let components = ::std::vec![$($($crate::__private::Described::of::<$component>()),*)?];
                 $crate::__private::Exported::new($name, stages, components)
             };
             PLUGIN.get_or_init(describe).as_ptr()
         }
+
+        /// This plugin, for a program that links it in.
+        pub const LINKED: $crate::Linked =
+            $crate::Linked { entry: plugin, names: &[$(<$stage as $crate::__private::Stage>::NAMES),*] };
     };
 }
 
@@ -41,6 +45,16 @@ macro_rules! export {
             $plugin()
         }
     };
+}
+
+/// A plugin that is linked into a program. It is still called through the C ABI.
+#[derive(Clone, Copy)]
+pub struct Linked {
+    /// Its entry point.
+    pub entry: abi::Entry,
+    /// For each stage, its name and the schemes that it opens. With these, a short run need not
+    /// spend its time on the manifests of plugins that it does not use.
+    pub names: &'static [&'static [&'static str]],
 }
 
 /// One stage, ready to be exported.
@@ -80,18 +94,15 @@ unsafe impl Sync for Exported {}
 
 impl Exported {
     /// Gathers the stages and their components into a manifest.
-    pub fn new(name: &str, exports: Vec<Export>, components: Vec<Schema>) -> Self {
-        let mut manifest = Manifest { name: name.into(), components, stages: Vec::new() };
+    pub fn new(name: &str, exports: Vec<Export>, mut components: Vec<Described>) -> Self {
+        let mut manifest = Manifest { name: name.into(), ..Manifest::default() };
         let mut stages = Vec::new();
         for Export { declaration, functions } in exports {
-            for schema in declaration.components {
-                if !manifest.components.contains(&schema) {
-                    manifest.components.push(schema);
-                }
-            }
+            components.extend(declaration.components);
             manifest.stages.push(declaration.info);
             stages.push(functions);
         }
+        manifest.components = Described::schemas(&components);
         let manifest = serde_json::to_string(&manifest).unwrap_or_default();
         let plugin = abi::Plugin {
             size: size_of::<abi::Plugin>(),

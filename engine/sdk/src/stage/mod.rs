@@ -11,7 +11,7 @@ pub(crate) mod private;
 pub(crate) mod query;
 pub(crate) mod threads;
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::cell::Cell;
 
 use crate::manifest::{Access, PortInfo, PortKind, Schema, StageInfo, Term};
@@ -22,6 +22,9 @@ use crate::{Component, Log, Next, Result, Setup, abi};
 /// # Safety
 /// All four functions must visit the same arguments in the same order.
 pub unsafe trait Stage: 'static {
+    /// Its name, then the schemes that it opens.
+    const NAMES: &'static [&'static str];
+
     fn declare() -> Declaration;
     fn check(setup: &Setup) -> Result;
     fn create(setup: &Setup, slots: &mut Slots) -> Result;
@@ -53,7 +56,22 @@ pub trait Arg<'a>: Sized {
 #[derive(Default)]
 pub struct Declaration {
     pub info: StageInfo,
-    pub components: Vec<Schema>,
+    pub(crate) components: Vec<Described>,
+}
+
+/// A component whose schema is worked out only when needed, as many ports share one.
+pub struct Described(TypeId, fn() -> Schema);
+
+impl Described {
+    pub fn of<T: Component>() -> Self {
+        Self(TypeId::of::<T>(), T::schema)
+    }
+
+    /// The schema of each different component.
+    pub(crate) fn schemas(all: &[Self]) -> Vec<Schema> {
+        let is_first = |(index, one): &(usize, &Self)| all[..*index].iter().all(|other| other.0 != one.0);
+        all.iter().enumerate().filter(is_first).map(|(_, one)| one.1()).collect()
+    }
 }
 
 impl Declaration {
@@ -64,7 +82,7 @@ impl Declaration {
 
     /// Adds a term to the last port.
     fn term<T: Component>(&mut self, access: Access) {
-        self.components.push(T::schema());
+        self.components.push(Described::of::<T>());
         if let Some(port) = self.info.ports.last_mut() {
             port.terms.push(Term { component: T::NAME.into(), access });
         }

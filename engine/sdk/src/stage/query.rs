@@ -138,8 +138,8 @@ const EVERY: u8 = 2;
 /// `Option<&T>` and [`Without<T>`].
 ///
 /// The port connects to the stage that supplies the first component. If several do, the pipeline
-/// names one or more with `from:`. A tick's entities come in the order that they were made;
-/// lasting ones in an order that is merely the same in equal runs.
+/// names one or more with `from:`. One stage's entities come in the order that they were made,
+/// until some are removed or added to. The order is always the same in equal runs.
 ///
 /// Reading and changing are told apart at compile time:
 ///

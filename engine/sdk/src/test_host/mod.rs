@@ -11,8 +11,8 @@ use self::services::{Entity, Services};
 use crate::abi::{self, Bytes};
 use crate::manifest::{Access, PortInfo, Schema, Term};
 use crate::reflect::{Layout, Value};
-use crate::stage::Stage;
 use crate::stage::export::Export;
+use crate::stage::{Described, Stage};
 use crate::{Component, Id, Json, Next, Result, bail, ensure, settings};
 
 /// Runs one stage in a unit test. The crate's front page has an example.
@@ -35,15 +35,15 @@ impl TestHost {
 
     /// The same, knowing further components, for a stage whose settings name them.
     pub fn with_components<S: Stage>(mut settings: Json, components: Vec<Schema>) -> Result<Self> {
-        let Export { mut declaration, functions } = Export::of::<S>();
-        declaration.components.extend(components);
+        let Export { declaration, functions } = Export::of::<S>();
+        let components = [Described::schemas(&declaration.components), components].concat();
         let info = &declaration.info;
         if let Err(problem) = settings::check(&info.settings, &settings) {
             bail!("{}", problem.message);
         }
         settings::fill_defaults(&info.settings, &mut settings);
         let ports = info.ports.iter().flat_map(|port| port.expand(&settings)).collect();
-        let services = Box::new(Services::new(ports, declaration.components)?);
+        let services = Box::new(Services::new(ports, components)?);
         let mut host = Self { services, functions, instance: ptr::null_mut(), given: Vec::new(), ticks: 0 };
 
         let (settings, out) = (settings.to_string(), std::env::temp_dir().to_string_lossy().into_owned());

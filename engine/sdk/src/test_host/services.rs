@@ -138,7 +138,9 @@ callback!(fn output(services, name: Bytes, bytes: Bytes, mode: u32) {
     if mode == abi::OUTPUT_WHOLE {
         file.clear();
     }
-    file.extend(bytes.as_slice());
+    if mode != abi::OUTPUT_HEADER || file.is_empty() {
+        file.extend(bytes.as_slice());
+    }
 });
 
 callback!(fn read(services, kind: u32, name: Bytes, answer: *mut Bytes) -> abi::Status {
