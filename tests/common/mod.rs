@@ -3,6 +3,8 @@
 // Each test file uses its own part of this.
 #![allow(dead_code)]
 
+pub mod live;
+
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -50,7 +52,8 @@ impl Sandbox {
         let text = self.read(name);
         let mut lines = text.lines();
         let header: Vec<_> = lines.next().unwrap().split(',').map(String::from).collect();
-        let cells = |line: &str| line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN)).collect::<Vec<_>>();
+        let cells =
+            |line: &str| line.split(',').map(|cell| cell.parse().unwrap_or(f64::NAN)).collect::<Vec<_>>();
         lines.map(|line| header.iter().cloned().zip(cells(line)).collect()).collect()
     }
 
@@ -63,7 +66,11 @@ impl Sandbox {
     pub fn run(&self, args: &[impl AsRef<OsStr>]) -> Outcome {
         let output = self.command(args).output().unwrap();
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-        Outcome { status: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Outcome {
+            status: output.status.code().unwrap_or(-1),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     /// Runs a command that must succeed.
@@ -80,6 +87,35 @@ impl Sandbox {
         let Outcome { status: found, stderr, .. } = self.run(args);
         assert_eq!(found, status, "{stderr}");
         says.iter().for_each(|words| assert!(stderr.contains(words), "no `{words}` in:\n{stderr}"));
+    }
+
+    /// Builds a C file of the checkout into a shared library here.
+    #[track_caller]
+    pub fn compile(&self, source: &str, library: &str, flags: &[&str]) -> &Self {
+        let mut compiler = Command::new("cc");
+        compiler.args([
+            "-shared",
+            "-fPIC",
+            "-Wall",
+            "-Werror",
+            "-I",
+            &checkout("engine/sdk/include"),
+            &checkout(source),
+        ]);
+        assert!(compiler.args(flags).arg("-o").arg(self.path(library)).status().unwrap().success());
+        self
+    }
+
+    /// Builds a version of the engine tests' plugin.
+    #[track_caller]
+    pub fn probe(&self, library: &str, flags: &[&str]) -> &Self {
+        self.compile("tests/fixtures/probe.c", library, flags)
+    }
+
+    /// The names of the bundled pipelines.
+    pub fn bundled(&self) -> Vec<String> {
+        let listing = self.succeed(&["pipelines"]).stdout;
+        listing.lines().filter_map(|line| line.split(' ').next()).map(String::from).collect()
     }
 
     /// The JSON that a command prints, such as `eval` or `info --json`.
@@ -99,7 +135,9 @@ impl Sandbox {
         let (ours, theirs) = (results(first), results(second));
         assert!(!ours.is_empty(), "{first} holds no results");
         assert_eq!(ours.keys().collect::<Vec<_>>(), theirs.keys().collect::<Vec<_>>());
-        ours.iter().for_each(|(name, bytes)| assert!(*bytes == theirs[name], "{name:?} differs in {first} and {second}"));
+        ours.iter().for_each(|(name, bytes)| {
+            assert!(*bytes == theirs[name], "{name:?} differs in {first} and {second}")
+        });
     }
 }
 

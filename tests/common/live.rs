@@ -1,0 +1,66 @@
+//! A run that goes on while a test edits its files.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+/// Only a test that has gone wrong waits this long.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+pub struct Live {
+    child: Child,
+    lines: Receiver<String>,
+    heard: String,
+}
+
+impl Live {
+    pub fn start(mut command: Command) -> Self {
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let (stderr, (sender, lines)) = (BufReader::new(child.stderr.take().unwrap()), channel());
+        std::thread::spawn(move || {
+            stderr.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        Self { child, lines, heard: String::new() }
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// The next line on standard error that has these words.
+    #[track_caller]
+    pub fn wait_for(&mut self, words: &str) -> String {
+        loop {
+            let Ok(line) = self.lines.recv_timeout(PATIENCE) else {
+                panic!("no `{words}` after:\n{}", self.heard)
+            };
+            self.heard += &format!("{line}\n");
+            if line.contains(words) {
+                return line;
+            }
+        }
+    }
+
+    /// Waits for a good end.
+    #[track_caller]
+    pub fn finish(mut self) {
+        self.wait_for("done in");
+        assert!(self.child.wait().unwrap().success());
+    }
+
+    /// Presses Ctrl-C, and waits for a good end.
+    #[track_caller]
+    pub fn interrupt(self) {
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -INT {}", self.id())]).status().unwrap().success()
+        );
+        self.finish();
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}

@@ -1,0 +1,232 @@
+//! Writing and checking pipelines, and the commands that describe them.
+
+mod common;
+
+use common::{Sandbox, checkout};
+
+const LASER: &str = "version: 1\nstages:\n  source: { include: parts/laser.yaml }\n";
+
+#[track_caller]
+fn refused(stages: &str, says: &[&str]) {
+    Sandbox::new().write("p.yaml", format!("{LASER}{stages}")).refuse(&["check", "p.yaml"], 2, says);
+}
+
+/// The warnings of a short run, which is how these tests' scripts report.
+fn warnings(sandbox: &Sandbox, arguments: &[&str]) -> serde_json::Value {
+    sandbox.succeed(&[&["run", "--ticks", "1"], arguments].concat());
+    sandbox.json("out/summary.json")["warnings"].clone()
+}
+
+#[test]
+fn every_bundled_pipeline_is_sound_and_described() {
+    let sandbox = Sandbox::new();
+    let names = sandbox.bundled();
+    for promised in
+        "car-park detect-cars landmarks outdoor indoor track track-fused hidden-obstacles live-car-park slam"
+            .split(' ')
+    {
+        assert!(names.iter().any(|name| name == promised), "{promised} is missing");
+    }
+    names.iter().for_each(|name| drop(sandbox.succeed(&["check", name])));
+    sandbox.refuse(&["run", "carpark"], 2, &["did you mean `car-park`?"]);
+}
+
+#[test]
+fn mistakes_come_with_file_line_column_and_a_suggestion() {
+    refused("  a: { use: clustr }\n", &["p.yaml:4:13:", "did you mean `cluster`?", "a: { use: clustr }"]);
+    refused("  a: { use: cluster, with: { gapp: 1 } }\n", &["p.yaml:4:30:", "did you mean `gap`?"]);
+    refused("  a: { use: cluster, with: { gap: -1 } }\n", &["p.yaml:4:35:", "a.gap: expected", "found -1"]);
+    refused("  a: { use: cluster, with: { gap: .nan } }\n", &["p.yaml:4:35:", "expected a number"]);
+    refused("  a: { use: cluster, wiht: {} }\n", &["p.yaml:4:22:", "did you mean `with`?"]);
+    refused("  a: { use: cluster, from: { scan: laser } }\n", &["p.yaml:4:30:", "did you mean `scans`?"]);
+    refused("  a: { use: cluster, from: { scans: lazer } }\n", &["p.yaml:4:37:", "did you mean `laser`?"]);
+    refused("  a: { use: cluster, with: { gap: \"${gap}\" } }\n", &["p.yaml:4:35:", "no variable `gap`"]);
+    refused("  a: { use: cluster }\n  a: { use: cluster }\n", &["p.yaml:5:3:", "`a` appears twice"]);
+    refused("  a: { use: cluster\n", &["p.yaml:5:1:"]);
+    refused("\ta: { use: cluster }\n", &["p.yaml:4:1:", "not tabs"]);
+    refused("  a: { include: p.yaml }\n", &["p.yaml:4:17:", "circle"]);
+    refused("  a: { include: gone.yaml }\n", &["p.yaml:4:17:", "cannot read gone.yaml"]);
+    refused("  a: { open: \"sik://x\" }\n", &["p.yaml:4:14:", "did you mean `sick`?"]);
+}
+
+#[test]
+fn wrong_order_and_unclear_ports_are_found_at_load() {
+    refused(
+        "  b: { use: split-and-merge }\n  a: { use: cluster }\n",
+        &["p.yaml:4:3:", "`b` runs before `a`"],
+    );
+    refused("  b: { use: split-and-merge }\n", &["p.yaml:4:3:", "`b` needs Cluster"]);
+    refused(
+        "  a: { use: cluster, enabled: false }\n  b: { use: split-and-merge }\n",
+        &["`a` would, but is disabled"],
+    );
+    let two = "  a: { use: cluster }\n  b: { use: cluster }\n";
+    refused(
+        &format!("{two}  c: {{ use: split-and-merge }}\n"),
+        &["p.yaml:6:3:", "from: { clusters: [a, b] }"],
+    );
+    refused(
+        &format!("{two}  c: {{ use: split-and-merge, from: {{ clusters: laser }} }}\n"),
+        &["does not supply Cluster; try a or b"],
+    );
+}
+
+#[test]
+fn from_keeps_suppliers_apart_or_joins_them() {
+    let sandbox = Sandbox::new();
+    let pipeline = r#"
+  fine: { use: cluster, with: { gap: 0.1 } }
+  coarse: { use: cluster, with: { gap: 3 } }
+  of-fine: { use: split-and-merge, from: { clusters: fine } }
+  of-coarse: { use: split-and-merge, from: { clusters: coarse } }
+  of-both: { use: split-and-merge, from: { clusters: [fine, coarse] } }
+tests:
+  - name: ports
+    ticks: 2
+    assert:
+      - count("Cluster", "fine") > count("Cluster", "coarse")
+      - count("Segment", "of-fine") != count("Segment", "of-coarse")
+      - count("Segment", "of-both") == count("Segment", "of-fine") + count("Segment", "of-coarse")
+"#;
+    sandbox.write("p.yaml", format!("{LASER}{pipeline}")).succeed(&["test", "p.yaml"]);
+}
+
+#[test]
+fn includes_variables_and_flags_override_in_that_order() {
+    let sandbox = Sandbox::new();
+    let part = "version: 1\nvars: { a: 1, b: 1, c: 1 }\nstages:\n  say: { use: script, with: { file: say.rhai, params: { a: '${a}', b: '${b}', c: 'n${c}', d: [1, 1] } } }\n";
+    sandbox
+        .write("deep/part.yaml", part)
+        .write("deep/say.rhai", "warn(`${params.a} ${params.b} ${params.c} ${params.d}`)");
+    sandbox.write("p.yaml", format!("{LASER}  part: {{ include: deep/part.yaml, vars: {{ b: 2 }} }}\n  say: {{ with: {{ params: {{ d: [2, 2] }} }} }}\n"));
+    assert_eq!(
+        warnings(&sandbox, &["p.yaml", "--set", "c=3", "--set", "say.params.d.1=4"])[0],
+        "say: 1 2 n3 [2, 4]"
+    );
+    sandbox.refuse(
+        &["run", "p.yaml", "--set", "sya.file=x"],
+        2,
+        &["--set sya.file=x", "did you mean `say`?"],
+    );
+    sandbox.refuse(&["run", "p.yaml", "--set", "scen=x"], 2, &["did you mean `scene`?"]);
+}
+
+#[test]
+fn a_file_as_editors_save_it_reads_the_same() {
+    let sandbox = Sandbox::new();
+    let text =
+        format!("{LASER}  say: {{ use: script, with: {{ code: 'warn(\"é\")' }} }}\n").replace('\n', "\r\n");
+    let wide = |bytes: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect::<Vec<_>>()
+    };
+    for bytes in [format!("\u{feff}{text}").into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)] {
+        assert_eq!(warnings(sandbox.write("p.yaml", bytes), &["p.yaml"])[0], "say: é");
+    }
+    sandbox.write("p.yaml", b"version: 1\n# \xe9\n").refuse(
+        &["check", "p.yaml"],
+        2,
+        &["p.yaml", "line 2 is not UTF-8"],
+    );
+}
+
+#[test]
+fn files_past_the_limits_are_refused() {
+    let sandbox = Sandbox::new();
+    let check = |text: String, says| sandbox.write("p.yaml", text).refuse(&["check", "p.yaml"], 2, &[says]);
+    let ladder = |rung: &dyn Fn(usize) -> String| {
+        format!("version: 1\nvars:\n  v0: &v0 [xxxxxxxx]\n{}", (1..25).map(rung).collect::<String>())
+    };
+    check("[".repeat(1_000_000), "nested more than 32 levels");
+    check("#".repeat(5 << 20), "larger than the limit");
+    check(ladder(&|n| format!("  v{n}: &v{n} [*v{0}, *v{0}, *v{0}]\n", n - 1)), "p.yaml");
+    check(ladder(&|n| format!("  v{n}: ['${{v{0}}}', '${{v{0}}}', '${{v{0}}}']\n", n - 1)), "expands past");
+    check("version: 2\n".into(), "reads pipelines of version 1");
+}
+
+#[test]
+fn exit_statuses_tell_the_input_from_the_command() {
+    let sandbox = Sandbox::new();
+    sandbox.refuse(&["run", "car-park", "gone.clf"], 1, &["gone.clf"]);
+    sandbox.refuse(&["run", "car-park", "--rate", "0"], 2, &["--rate"]);
+    sandbox.refuse(&["run", "hidden-obstacles", "x.clf"], 2, &["takes no INPUT"]);
+    sandbox.write("p.yaml", "version: 1\nstages:\n  laser: { use: recording, with: { path: '${input}' } }\n");
+    sandbox.succeed(&["check", "p.yaml"]);
+    sandbox.refuse(&["run", "p.yaml"], 2, &["needs an INPUT"]);
+    sandbox.write("file", "").refuse(
+        &["run", "car-park", "--out", "file/out"],
+        1,
+        &["cannot write to the output folder"],
+    );
+    sandbox.refuse(&["run", "car-park", "--save", "gone/s"], 1, &["cannot write the snapshot"]);
+}
+
+#[test]
+fn a_run_that_finds_nothing_blames_the_first_empty_stage() {
+    let sandbox = Sandbox::new();
+    let blind = "  blind: { use: script, after: laser, with: { code: 'for scan in query(\"Scan\") { scan.ranges = [] }' } }\n";
+    sandbox.write("p.yaml", format!("version: 1\nstages:\n  all: {{ include: detect-cars.yaml }}\n{blind}"));
+    let said = warnings(&sandbox, &["p.yaml"]);
+    assert!(said[0].as_str().unwrap().starts_with("clusters: found nothing"), "{said}");
+}
+
+#[test]
+fn a_copied_pipeline_stands_alone_and_gives_the_same_results() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["new", "pipeline", "mine/p.yaml", "--from", "car-park"]);
+    assert!(
+        sandbox.path("mine/parts/laser.yaml").exists() && sandbox.path("mine/scenes/car-park.yaml").exists()
+    );
+    sandbox.succeed(&["run", "mine/p.yaml", "--ticks", "20", "--out", "copy"]);
+    sandbox.succeed(&["run", "car-park", "--ticks", "20"]);
+    sandbox.assert_same_results("out", "copy");
+    sandbox.refuse(&["new", "pipeline", "mine/p.yaml", "--from", "car-park"], 2, &["already exists"]);
+    sandbox.write("mine/parts/laser.yaml", "version: 3\n").refuse(
+        &["check", "mine/p.yaml"],
+        2,
+        &["mine/parts/laser.yaml:1:10"],
+    );
+}
+
+#[test]
+fn graphs_and_the_schema_follow_the_stages() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.yaml", format!("{LASER}  a: {{ use: cluster, when: 'tick < 3' }}\n"));
+    let mermaid = sandbox.succeed(&["graph", "p.yaml"]).stdout;
+    assert!(mermaid.contains("s0 -->|\"Scan\"| s1") && mermaid.contains("when tick #60; 3"), "{mermaid}");
+    assert!(
+        sandbox
+            .succeed(&["graph", "p.yaml", "--format", "dot"])
+            .stdout
+            .contains("s0 -> s1 [label=\"Scan\"];")
+    );
+    assert!(sandbox.succeed(&["stages", "cluster"]).stdout.contains("gap"));
+    let schema = sandbox.printed(&["schema"]);
+    let kinds = schema["definitions"]["stage"]["allOf"].as_array().unwrap();
+    let cluster = kinds.iter().find(|kind| kind["if"]["properties"]["use"]["const"] == "cluster").unwrap();
+    assert_eq!(
+        cluster["then"]["properties"]["with"]["anyOf"][0]["properties"]["gap"]["anyOf"][0]["unit"],
+        "m"
+    );
+}
+
+#[test]
+#[ignore = "needs Python's jsonschema and PyYAML"]
+fn the_schema_accepts_the_bundled_files_and_refuses_a_typo() {
+    let sandbox = Sandbox::new();
+    sandbox.write("schema.json", sandbox.succeed(&["schema"]).stdout);
+    let script = "import glob, json, sys, jsonschema, yaml
+schema = jsonschema.Draft7Validator(json.load(open(sys.argv[1])))
+paths = glob.glob(sys.argv[2] + '/*.yaml') + glob.glob(sys.argv[2] + '/parts/*.yaml')
+assert paths
+for path in paths: schema.validate(yaml.safe_load(open(path)))
+assert not schema.is_valid({'version': 1, 'stages': {'a': {'use': 'cluster', 'with': {'gapp': 1}}}})";
+    assert!(
+        common::python()
+            .args(["-c", script])
+            .arg(sandbox.path("schema.json"))
+            .arg(checkout("pipelines"))
+            .status()
+            .unwrap()
+            .success()
+    );
+}
