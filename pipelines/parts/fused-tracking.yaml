@@ -6,4 +6,4 @@ stages:
     use: tracker
     from: { detections: fuse, frames: fuse }
     # The first level has already followed each laser object over three scans.
-    with: { confirm_hits: 2, recurring_clutter: 0.1 }
+    with: { confirm_hits: 2, recurring_clutter: 0.1, coast: 0.25 }

@@ -104,7 +104,7 @@ fn in_line(one: &Return, next: &Return, reach: f64) -> bool {
     let step = next.point - one.point;
     let follows =
         |hit: &Return| hit.normal != Point::ZERO && hit.normal.dot(step).abs() < ALONG * step.norm();
-    one.beam + 1 == next.beam && step.norm() < reach && (follows(one) || follows(next))
+    step.norm() < reach && (follows(one) || follows(next))
 }
 
 /// A box at the points' centroid, as long as the way from the first to the last.

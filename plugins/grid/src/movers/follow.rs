@@ -4,7 +4,7 @@
 //! but they do not travel. A mover that halts, in turn, gives none and is still a mover.
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Pose, Rectangle, VehiclePose};
+use scanloom_types::{Point, Pose, Rectangle, VehiclePose};
 
 use super::Followed;
 use super::outline::Seen;
@@ -107,8 +107,13 @@ fn follow(
         let returns: Buf<u32> = parts.iter().flat_map(|part| &blobs[*part].returns).copied().collect();
         let points: Vec<_> =
             returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
-        let seen =
-            Seen { points: &points, laser, spacing: sweep.spacing(blobs[first].outline.pose.position()) };
+        let cuts: Vec<_> = cuts(sweep, &returns).map(to_map).collect();
+        let seen = Seen {
+            points: &points,
+            laser,
+            cuts: &cuts,
+            spacing: sweep.spacing(blobs[first].outline.pose.position()),
+        };
         object.update(seen, evidence / points.len() as f64, stamp, settings);
         if trusted {
             object.weigh_travel(pose, settings);
@@ -125,6 +130,17 @@ fn follow(
         Followed::new(places[blob], blobs[blob].returns.len(), blobs[blob].evidence, pose, stamp)
     }));
     objects.truncate(MOST_FOLLOWED);
+}
+
+/// Those of an object's two outermost returns whose outer neighbour is nearer, or out of view.
+fn cuts(sweep: &Sweep, returns: &[u32]) -> impl Iterator<Item = Point> {
+    let ends = [(returns.iter().min().copied(), -1), (returns.iter().max().copied(), 1)];
+    ends.into_iter().filter_map(|(index, outwards)| {
+        let (hit, ranges) = (sweep.returns[index? as usize], &sweep.scan.ranges);
+        let own = ranges.get(hit.beam as usize)?;
+        let outer = ranges.get((hit.beam as usize).wrapping_add_signed(outwards));
+        outer.is_none_or(|outer| outer < own).then_some(hit.point)
+    })
 }
 
 /// The object that each blob continues: proven movers choose first, and the nearest pairs first.
@@ -170,16 +186,22 @@ fn gather_parts(
     };
     let vehicles = objects.iter().enumerate().filter(|(_, object)| object.moving && is_vehicle(object));
     for (index, vehicle) in vehicles {
-        let Rectangle { pose, length, width } = vehicle.expected(stamp);
-        let reach = Rectangle { pose, length: length + 3.0 * settings.gate, width: width + settings.gate };
-        let is_part = |other: &Followed| {
-            let alike = other.velocity.distance(vehicle.velocity) < vehicle.velocity.norm() / 2.0;
-            !other.moving || alike && other.outline.length <= length
+        let outline = vehicle.expected(stamp).grown(settings.gate / 3.0);
+        // More of it may lie ahead or behind than has been seen so far.
+        let reach =
+            Rectangle { length: (outline.length + 2.0 * settings.gate).min(settings.max_length), ..outline };
+        let is_part = |blob: &Rectangle, owner: Option<&Followed>| {
+            let place = blob.pose.position();
+            let alike = owner.is_some_and(|other| {
+                other.velocity.distance(vehicle.velocity) < vehicle.velocity.norm() / 2.0
+                    && other.outline.length <= outline.length
+            });
+            let unproven = owner.is_none_or(|other| !other.moving) && blob.length <= outline.length;
+            alike && reach.contains(place) || unproven && outline.contains(place)
         };
         if owners.contains(&Some(index)) {
             for (blob, owner) in blobs.iter().zip(&mut *owners) {
-                if reach.contains(blob.pose.position()) && owner.is_none_or(|other| is_part(&objects[other]))
-                {
+                if is_part(blob, owner.map(|other| &objects[other])) {
                     *owner = Some(index);
                 }
             }

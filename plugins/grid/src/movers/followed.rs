@@ -138,7 +138,8 @@ impl Followed {
 
         let under_way = self.velocity.norm() * TRIAL > settings.travel;
         let course = if under_way { self.velocity.angle() } else { self.outline.pose.yaw };
-        let kept = if self.moving { (-elapsed / SIZE_MEMORY).exp() } else { 0.0 };
+        let fading = if seen.cuts.is_empty() { elapsed / SIZE_MEMORY } else { 0.0 };
+        let kept = if self.moving { (-fading).exp() } else { 0.0 };
         let known = [self.outline.length, self.outline.width].map(|size| size * kept);
         self.outline = outline::complete(seen, course, known, settings.vehicle_width);
         (self.stamp, self.centroid, self.sightings) = (stamp, centroid, self.sightings.saturating_add(1));

@@ -6,6 +6,10 @@ use scanloom_types::{Point, Pose, Rectangle};
 
 /// Cars, vans and lorries are at least about this many times as long as wide.
 const ASPECT: f64 = 2.3;
+/// The widest vehicle is this many times as wide as the narrowest.
+const WIDEST: f64 = 2.0;
+/// This share of a side counts as its end.
+const END: f64 = 0.25;
 /// A vehicle's sides are looked for in this many directions over a quarter turn.
 const DIRECTIONS: i32 = 30;
 
@@ -51,6 +55,8 @@ pub struct Seen<'a> {
     pub laser: Point,
     /// The distance between neighbouring beams there.
     pub spacing: f64,
+    /// The outermost points past which it may go on unseen: behind something, or out of view.
+    pub cuts: &'a [Point],
 }
 
 /// The box of an object that travels along `course`, no smaller than `known` (length and width).
@@ -58,7 +64,7 @@ pub struct Seen<'a> {
 /// Its near sides are where the points are, and the rest lies behind them as seen from the laser.
 /// An object of `vehicle_width` or more has a vehicle's proportions, whichever side shows.
 pub fn complete(seen: Seen, course: f64, known: [f64; 2], vehicle_width: f64) -> Rectangle {
-    let Seen { points, laser, spacing } = seen;
+    let Seen { points, laser, spacing, cuts } = seen;
     let is_large = extents(points, course).iter().any(|[low, high]| high - low >= vehicle_width);
     let heading = if is_large && points.len() >= 4 { heading_of_sides(points, course) } else { course };
     let seen = extents(points, heading);
@@ -66,18 +72,34 @@ pub fn complete(seen: Seen, course: f64, known: [f64; 2], vehicle_width: f64) ->
     let size = |[low, high]: [f64; 2]| high - low + spacing.min(high - low);
     let [mut length, mut width] = [0, 1].map(|axis| size(seen[axis]).max(known[axis]));
     if width >= vehicle_width || length >= ASPECT * vehicle_width {
-        width = width.max(vehicle_width);
-        length = length.max(ASPECT * width.min(2.0 * vehicle_width));
+        width = width.clamp(vehicle_width, WIDEST * vehicle_width);
+        length = length.max(ASPECT * width);
     }
-    let middle = |[low, high]: [f64; 2], size: f64, laser: f64| {
-        // With the laser alongside, neither end is known to be the true one.
-        let hidden = (size - (high - low)) / 2.0;
-        low.midpoint(high) + (low - laser).clamp(0.0, hidden.max(0.0))
-            - (laser - high).clamp(0.0, hidden.max(0.0))
+    let axes = [Point::polar(1.0, heading), Point::polar(1.0, heading).perpendicular()];
+    let middle = |axis: usize, size: f64| {
+        let ([low, high], laser) = (seen[axis], laser.dot(axes[axis]));
+        let is_cut = |end: f64| {
+            let at_end = |point: &&Point| (point.dot(axes[axis]) - end).abs() <= END * (high - low);
+            let across = points.iter().filter(at_end).map(|point| point.dot(axes[1 - axis]));
+            let spread = across.clone().fold(f64::MIN, f64::max) - across.fold(f64::MAX, f64::min);
+            // A side that shows at that end is the true end.
+            cuts.iter().any(|cut| at_end(&cut)) && spread < END * vehicle_width
+        };
+        let hidden = ((size - (high - low)) / 2.0).max(0.0);
+        let face_on = high - low < END * (seen[1 - axis][1] - seen[1 - axis][0]);
+        low.midpoint(high)
+            + match (is_cut(low), is_cut(high)) {
+                (true, false) if !face_on => -hidden,
+                (false, true) if !face_on => hidden,
+                // With the laser alongside, neither end is known to be the true one.
+                _ => (low - laser).max(0.0).min(hidden) - (laser - high).max(0.0).min(hidden),
+            }
     };
-    let laser = laser.rotated(-heading);
-    let centre = Point::new(middle(seen[0], length, laser.x), middle(seen[1], width, laser.y));
-    Rectangle { pose: Pose::at(centre.rotated(heading), heading), length, width }
+    Rectangle {
+        pose: Pose::at(axes[0] * middle(0, length) + axes[1] * middle(1, width), heading),
+        length,
+        width,
+    }
 }
 
 #[cfg(test)]
@@ -85,9 +107,17 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_car_that_is_half_out_of_view_is_measured_from_the_end_that_shows() {
+        let side: Vec<_> = (0..9).map(|index| Point::new(1.0 + 0.25 * f64::from(index), 3.0)).collect();
+        let seen = Seen { points: &side, laser: Point::ZERO, spacing: 0.0, cuts: &side[..1] };
+        let car = complete(seen, 0.0, [4.6, 2.0], 1.3);
+        assert!(car.pose.position().distance(Point::new(0.7, 4.0)) < 1e-9, "{car:?}");
+    }
+
+    #[test]
     fn a_car_seen_from_behind_has_its_centre_half_a_length_further_on() {
         let rear: Vec<_> = (0..10).map(|index| Point::new(20.0, -0.9 + 0.2 * f64::from(index))).collect();
-        let seen = |points| Seen { points, laser: Point::ZERO, spacing: 0.0 };
+        let seen = |points| Seen { points, laser: Point::ZERO, spacing: 0.0, cuts: &[] };
         let car = complete(seen(&rear), 0.2, [0.0; 2], 1.3);
         assert!(
             car.pose.position().distance(Point::new(22.07, 0.0)) < 0.1 && car.pose.yaw.abs() < 0.03,

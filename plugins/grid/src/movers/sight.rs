@@ -34,7 +34,10 @@ pub struct Settings {
     /// A place was empty if the beams cleared it by this much on every side.
     #[param(default = 0.25, min = 0.005, max = 5.0, unit = "m")]
     clearance: f64,
-    /// The clearance grows by this share of how far the vehicle's own motion has shifted a place in
+    /// The clearance grows by this share of the range, for errors of heading and of far returns.
+    #[param(default = 0.005, min = 0.0, max = 0.5)]
+    growth: f64,
+    /// It also grows by this share of how far the vehicle's own motion has shifted a place in
     /// its view. It allows for errors of pose and range, and for skewed scans.
     #[param(default = 0.01, min = 0.0, max = 1.0)]
     drift: f64,
@@ -47,8 +50,6 @@ pub struct Settings {
 const VIEWS: f64 = 6.0;
 /// Bounds the memory, whatever the stamps and the lasers' names do.
 const MOST_VIEWS: usize = 128;
-/// The clearance grows by this much for each metre of range, for errors of heading.
-const CLEARANCE_PER_METRE: f64 = 0.005;
 /// At most this many beams to each side are looked at, which bounds the cost near the laser.
 const WIDEST: usize = 32;
 /// A laser misses much near the end of its range: no return means nothing past this share of it.
@@ -112,8 +113,8 @@ enum Sight {
 
 fn look(sweep: &Sweep, place: Point, clearance: f64) -> Sight {
     let Some((middle, range)) = sweep.beam_towards(place) else { return Sight::Unclear };
-    let (scan, clearance) = (&sweep.scan, clearance + CLEARANCE_PER_METRE * range);
-    let side = ((clearance / sweep.spacing(place)).ceil() as usize).clamp(1, WIDEST);
+    let scan = &sweep.scan;
+    let side = ((clearance / (range * scan.angle_step.abs())) as usize).min(WIDEST - 1) + 1;
     let mut empty = middle >= side && middle + side < scan.ranges.len();
     for beam in middle.saturating_sub(side)..(middle + side + 1).min(scan.ranges.len()) {
         match scan.beam(beam) {
@@ -138,32 +139,44 @@ fn judge(
     earlier: &[(&Sweep, impl Fn(Point) -> Point, Pose)],
     settings: &Settings,
 ) -> ReturnClass {
+    let at_rest = if hit.class == ReturnClass::Static { hit.class } else { ReturnClass::Unknown };
+    let least = settings.clearance + settings.growth * hit.point.distance(now.scan.mount.position());
+    let look_from = |then, place: Point| {
+        let clearance = least + settings.drift * place.distance(hit.point);
+        (look(then, place, clearance), clearance)
+    };
+    // This settles most returns, and just as the whole walk back would.
+    if earlier.last().is_some_and(|(oldest, into, _)| look_from(oldest, into(hit.point)).0 == Sight::Taken) {
+        return at_rest;
+    }
     let (mut moved, mut taken, mut uncovered) = (false, false, false);
+    let mut max_speed = settings.max_speed;
     for (then, into, back) in earlier {
-        let place = into(hit.point);
-        let clearance = settings.clearance + settings.drift * place.distance(hit.point);
-        match look(then, place, clearance) {
+        let ((sight, clearance), age) = (look_from(then, into(hit.point)), (now.stamp - then.stamp).abs());
+        match sight {
             Sight::Empty => moved = true,
             // It was there before it seemed absent: a thin or dark thing that the laser often misses.
-            Sight::Taken if moved => {
-                return if hit.class == ReturnClass::Static { hit.class } else { ReturnClass::Unknown };
-            }
-            Sight::Taken => taken = true,
+            Sight::Taken if moved => return at_rest,
+            // What has stayed within the clearance for so long cannot be fast.
+            Sight::Taken => (taken, max_speed) = (true, max_speed.min(2.0 * clearance / age)),
             Sight::Hidden(beam) if !uncovered => {
                 let Ok(cover) = then.returns.binary_search_by_key(&beam, |hit| hit.beam as usize) else {
                     continue;
                 };
-                let farthest = settings.max_speed * (now.stamp - then.stamp).abs();
+
                 uncovered = true;
-                moved |= has_backed_away(hit, *back * then.returns[cover].point, farthest, now, clearance);
+                moved |=
+                    has_backed_away(hit, *back * then.returns[cover].point, max_speed * age, now, clearance);
             }
             Sight::Hidden(_) | Sight::Unclear => {}
         }
     }
-    match hit.class {
-        _ if moved => ReturnClass::Moving,
-        ReturnClass::Moving if taken => ReturnClass::Unknown,
-        class => class,
+    if moved {
+        ReturnClass::Moving
+    } else if taken {
+        at_rest
+    } else {
+        hit.class
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod normals;
 
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Scan, Twist};
 
@@ -89,18 +91,30 @@ impl Sweep {
 
     /// The beam that passed nearest to a point, and the point's range along it.
     pub(crate) fn beam_towards(&self, point: Point) -> Option<(usize, f64)> {
-        let guess = self.scan.beam_towards(point)?;
-        let (delay, Twist { forward, left, yaw_rate }) = (self.delay(guess), self.velocity);
-        // To first order, which is well within a beam over the length of a scan.
-        let then = point - (Point::new(forward, left) + point.perpendicular() * yaw_rate) * delay;
-        let beam = if delay == 0.0 { guess } else { self.scan.beam_towards(then)? };
-        Some((beam, then.distance(self.scan.mount.position())))
+        let (scan, Twist { forward, left, yaw_rate }) = (&self.scan, self.velocity);
+        let (way, step) = (point - scan.mount.position(), scan.angle_step.abs());
+        let turn = (quick_angle(way) - scan.bearing(0)) * scan.angle_step.signum() + step / 2.0;
+        let turn = turn - TAU * ((turn / TAU) as i64 as f64 - f64::from(turn < 0.0));
+        // The point's shift by that beam's time, to first order: well within a beam.
+        let shift = -(Point::new(forward, left) + point.perpendicular() * yaw_rate)
+            * self.delay((turn / step) as usize);
+        let beam = turn / step + way.cross(shift) / (way.dot(way) * scan.angle_step);
+        (0.0..scan.ranges.len() as f64).contains(&beam).then(|| (beam as usize, (way + shift).norm()))
     }
 
     /// The distance between neighbouring beams at a point.
     pub(crate) fn spacing(&self, point: Point) -> f64 {
         point.distance(self.scan.mount.position()) * self.scan.angle_step.abs()
     }
+}
+
+/// A direction to 2·10⁻⁵ rad, in a fifth of the time of `atan2` (Abramowitz and Stegun, 4.4.47).
+fn quick_angle(Point { x, y }: Point) -> f64 {
+    let ratio = x.abs().min(y.abs()) / x.abs().max(y.abs());
+    let terms = [0.020_835_1, -0.085_133, 0.180_141, -0.330_299_5, 0.999_866];
+    let octant = ratio * terms.into_iter().fold(0.0, |sum, term| sum * ratio * ratio + term);
+    let quadrant = if y.abs() > x.abs() { FRAC_PI_2 - octant } else { octant };
+    (if x < 0.0 { PI - quadrant } else { quadrant }).copysign(y)
 }
 
 #[settings]
@@ -142,4 +156,29 @@ pub fn deskew(
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use scanloom_types::Pose;
+
+    use super::*;
+
+    #[test]
+    fn each_return_lies_on_its_own_beam_whichever_way_the_laser_turns() {
+        for (angle_step, yaw) in [(0.01, 0.0), (-0.01, 3.0), (0.01, -9.0)] {
+            let (mount, ranges) = (Pose::new(1.0, -0.5, yaw), vec![15.0; 600].into());
+            let scan =
+                Scan { mount, first_angle: -2.0, angle_step, beam_interval: 5e-5, ranges, ..Scan::default() };
+            let velocity = Twist { forward: 20.0, left: 0.0, yaw_rate: 0.3 };
+            let sweep = Sweep::new(scan, 0.0, velocity, &Settings::default());
+            for hit in &sweep.returns {
+                let (beam, range) = sweep.beam_towards(hit.point).unwrap();
+                assert!(
+                    beam == hit.beam as usize && (range - 15.0).abs() < 0.02,
+                    "{beam} at {range} m for {hit:?}"
+                );
+            }
+        }
+    }
 }
