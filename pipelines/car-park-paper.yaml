@@ -6,8 +6,8 @@ stages:
   hypotheses:  { with: { other_classes: [] } }
   refine:      { enabled: false }
   see-through: { enabled: false }
-  run-on:      { enabled: false }
+  sides:       { enabled: false }
   overlaps:    { with: { lead: 0 } }
-  slam:        { with: { capture: 0 } }
+  slam:        { with: { scatter: 1, capture: 0 } }
   clear:       { enabled: false }
   map:         { with: { min_sightings: 1, refresh: 0 } }

@@ -13,5 +13,5 @@ stages:
   edges:       { use: edge-filter }
   support:     { use: vehicle-support }
   see-through: { use: see-through }
-  run-on:      { use: run-on }
+  sides:       { use: side-lengths }
   overlaps:    { use: best-of-overlapping }

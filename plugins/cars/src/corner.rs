@@ -6,6 +6,8 @@ use scanloom_types::{Beam, Point, Pose, Rectangle, Scan};
 
 /// A side ends where beams pass it for this long. In metres.
 const MIN_OPENING: f64 = 0.4;
+/// So many beams in a row may be lost on a side that goes on.
+const MAX_DROPOUTS: u32 = 3;
 /// What lies behind an obstacle longer than this may be another object. In metres.
 const MAX_HIDDEN: f64 = 2.0;
 
@@ -22,9 +24,18 @@ pub struct Corner {
 pub struct Extent {
     /// To its last return.
     pub seen: f64,
-    /// To the first beam that passes its end, unless that is hidden.
-    pub open: Option<f64>,
-    /// The sine of the angle at which that beam meets the side.
+    /// The returns on it.
+    pub returns: u32,
+    /// Unless its end is hidden.
+    pub open: Option<Opening>,
+}
+
+/// The first beam that passes a side's end.
+#[derive(Clone, Copy, Debug)]
+pub struct Opening {
+    /// How far from the corner it crosses the side's line.
+    pub at: f64,
+    /// The sine of the angle between them.
     pub incidence: f64,
 }
 
@@ -64,44 +75,47 @@ impl Corner {
         let ahead = self.pose.position() - scan.mount.position();
         let laser = local(-ahead);
         let mut extent = Extent::default();
-        let mut last_was_lost = false;
+        // The beams since the last return that went past the side.
+        let (mut first_past, mut lost) = (None, 0);
 
-        for index in beams_from(self.pose.position(), ahead.cross(along) > 0.0, scan) {
-            let direction = local(Point::polar(1.0, scan.bearing(index)));
+        for (beam, direction) in beams_from(self.pose.position(), ahead.cross(along) > 0.0, scan) {
+            let direction = local(direction);
             if laser.y >= 0.0 || direction.y <= 0.0 {
                 break;
             }
             let crossing = laser.x - laser.y * direction.x / direction.y;
-            let beam = scan.beam(index);
             let end = if let Beam::Hit(range) = beam { Some(laser + direction * range) } else { None };
-            let lost = beam == Beam::NoReturn;
 
             if let Some(end) = end.filter(|end| end.y.abs() <= tolerance) {
-                extent = Extent { seen: extent.seen.max(end.x), ..Extent::default() };
-            } else if lost || end.is_some_and(|end| end.y > 0.0) {
-                if extent.open.is_none() {
-                    (extent.open, extent.incidence) = (Some(crossing.max(extent.seen)), direction.y);
-                }
-                // One lost beam may be a dropout.
-                if crossing - extent.seen > MIN_OPENING && (!lost || last_was_lost) {
-                    break;
+                (extent.seen, first_past, lost) = (extent.seen.max(end.x), None, 0);
+                extent.returns += 1;
+            } else if beam == Beam::NoReturn || end.is_some_and(|end| end.y > 0.0) {
+                let past = *first_past
+                    .get_or_insert(Opening { at: crossing.max(extent.seen), incidence: direction.y });
+                lost += 1;
+                if crossing - extent.seen > MIN_OPENING && (end.is_some() || lost > MAX_DROPOUTS) {
+                    return Extent { open: Some(past), ..extent };
                 }
             } else if crossing - extent.seen > MAX_HIDDEN {
                 break;
             }
-            last_was_lost = lost;
         }
         extent
     }
 }
 
-/// The indices of the beams from the one towards a point onwards, across the seam of a full turn.
-fn beams_from(point: Point, leftwards: bool, scan: &Scan) -> impl Iterator<Item = usize> {
+/// The beams and their directions from the one towards a point onwards, across the seam of a full turn.
+fn beams_from(point: Point, leftwards: bool, scan: &Scan) -> impl Iterator<Item = (Beam, Point)> {
     let count = scan.ranges.len();
     let per_turn = ((TAU / scan.angle_step.abs()).round() as usize).clamp(count, 2 * count);
     let step = if leftwards == (scan.angle_step > 0.0) { 1 } else { per_turn.saturating_sub(1) };
-    let next = move |index: &usize| Some((index + step) % per_turn).filter(|next| *next < count);
-    std::iter::successors(scan.beam_towards(point), next).take(count)
+    let turn = Pose::new(0.0, 0.0, scan.angle_step.abs() * if leftwards { 1.0 } else { -1.0 }).transform();
+    let first = scan.beam_towards(point).map(|index| (index, Point::polar(1.0, scan.bearing(index))));
+    let next = move |&(index, direction): &(usize, Point)| {
+        let index = if index + step < per_turn { index + step } else { index + step - per_turn };
+        (index < count).then(|| (index, turn(direction)))
+    };
+    std::iter::successors(first, next).take(count).map(|(index, direction)| (scan.beam(index), direction))
 }
 
 #[cfg(test)]
@@ -115,7 +129,7 @@ mod tests {
             let outline = car(7.0, y, 0.1);
             let extents = Corner::facing(outline, Point::ZERO).extents(&scan_of(&[outline]), 0.1);
             for (Extent { seen, open, .. }, size) in extents.into_iter().zip([4.2, 1.7]) {
-                assert!(seen <= size + 1e-3 && size <= open.unwrap() && open.unwrap() - seen < 0.5);
+                assert!(seen <= size + 1e-3 && size <= open.unwrap().at && open.unwrap().at - seen < 0.5);
             }
         }
     }

@@ -2,7 +2,7 @@
 //! Detection and Car Park Mapping Using Laser Scanner* (IROS 2005).
 //!
 //! The paper's steps are `cluster`, `split-and-merge`, `vehicle-hypotheses`, `edge-filter` and
-//! `vehicle-support`. `refine-pose`, `see-through` and `run-on` go past it, and `best-of-overlapping`
+//! `vehicle-support`. `refine-pose`, `see-through` and `side-lengths` go past it, and `best-of-overlapping`
 //! leaves one hypothesis per car.
 
 mod cluster;
@@ -13,8 +13,8 @@ mod fixtures;
 mod hypotheses;
 mod overlap;
 mod refine;
-mod run_on;
 mod see_through;
+mod side_lengths;
 mod sight;
 mod split_and_merge;
 mod support;
@@ -35,7 +35,7 @@ scanloom_sdk::plugin!(
         edges::edge_filter,
         support::vehicle_support,
         see_through::see_through,
-        run_on::run_on,
+        side_lengths::side_lengths,
         overlap::best_of_overlapping,
     ]
 );

@@ -39,6 +39,9 @@ pub fn best_of_overlapping(params: Params<Settings>, mut hypotheses: Query<&mut 
 
 /// Whether two boxes overlap once each side is moved inwards by the margin.
 pub fn overlap(a: Rectangle, b: Rectangle, margin: f64) -> bool {
+    if a.pose.position().distance(b.pose.position()) > (a.length + a.width + b.length + b.width) / 2.0 {
+        return false;
+    }
     let (a, b) = (a.grown(-margin), b.grown(-margin));
     // They do unless an axis of one of them separates them.
     let reaches = |from: Rectangle, to: Rectangle| {

@@ -11,12 +11,12 @@ pub struct Settings {
     #[param(default = 0.25, min = 0.0, max = 2.0, unit = "m")]
     margin: f64,
     /// The share of beams that may pass, under the body or through a wheel.
-    #[param(default = 0.08, min = 0.0, max = 1.0)]
+    #[param(default = 0.15, min = 0.0, max = 1.0)]
     tolerance: f64,
 }
 
 /// A lost beam counts for this much of one that passed, since black paint loses beams too.
-const LOST_WEIGHT: f64 = 0.5;
+const LOST_WEIGHT: f64 = 0.3;
 
 /// Rejects the hypotheses that beams pass through.
 #[stage]

@@ -7,9 +7,9 @@ use scanloom_types::{Beam, Point, Pose, Rectangle, Scan};
 /// How the beams fared that reached a box.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Look {
-    /// The beams that ended on or in it.
+    /// The beams that ended on its sides.
     pub stopped: u32,
-    /// The beams that crossed its core and hit something behind.
+    /// The beams that went well into its core before they hit something.
     pub passed: u32,
     /// The beams that met its core and never came back: it is not there, or does not reflect.
     pub lost: u32,
@@ -24,7 +24,7 @@ impl Look {
         let mut look = Self::default();
         for (beam, direction) in beams_across(outline, scan, outline.pose.yaw) {
             match (beam, core.crossing(laser, direction)) {
-                (Beam::Hit(range), Some((_, leave))) if range > leave => look.passed += 1,
+                (Beam::Hit(range), Some((enter, _))) if range > enter + margin => look.passed += 1,
                 (Beam::Hit(range), _) if hull.contains(laser + direction * range) => look.stopped += 1,
                 (Beam::NoReturn, Some((_, leave))) if leave < scan.max_range => look.lost += 1,
                 _ => {}

@@ -8,7 +8,7 @@ use crate::Edges;
 #[settings]
 pub struct Settings {
     /// The least support. Two whole sides give the length times the width.
-    #[param(default = 1.5, min = 0.0, unit = "m²")]
+    #[param(default = 1.0, min = 0.0, unit = "m²")]
     threshold: f64,
 }
 

@@ -1,8 +1,9 @@
 //! Past the paper: a car that is later seen not to be there leaves the map.
 
-use scanloom_cars::Look;
+use crate::map::Association;
+use scanloom_cars::{Look, overlap};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Particle, Point, Pose, Rectangle, Scan};
+use scanloom_types::{Particle, Pose, Rectangle, Scan};
 
 use crate::ParticleMap;
 use crate::feature::Feature;
@@ -10,8 +11,6 @@ use crate::particles::heaviest;
 
 /// Fewer beams through a place may be dropouts.
 const MIN_BEAMS: u32 = 3;
-/// The particles' copies of one landmark lie within this of each other. In metres.
-const COPY_RADIUS: f64 = 3.0;
 
 #[settings]
 pub struct Settings {
@@ -27,35 +26,46 @@ pub struct Settings {
     range: f64,
 }
 
-/// Drops the mapped cars that beams now pass through: those that left, moved or were never there.
+/// Drops the mapped cars that beams now pass through or that another car overlaps: those that left, moved or were never there.
 #[stage]
 pub fn clear_landmarks(
     params: Params<Settings>,
     scans: Query<&Scan>,
     mut particles: Query<(&Particle, &mut ParticleMap)>,
 ) -> Result {
-    for scan in scans.iter() {
-        // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
-        let Some((best, map)) = heaviest(particles.iter()) else { break };
-        let nearby = map.tiles.near(best.pose.position(), params.range);
-        let absent = nearby.filter(|feature| is_absent(feature, best.pose, scan, params.margin));
-        let absent: Vec<_> = absent.map(|feature| (feature.tag, feature.centre())).collect();
-        for (_, map) in particles.iter_mut() {
-            absent.iter().for_each(|&(tag, centre)| doubt(map, tag, centre, params.absences));
+    // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
+    let Some((best, map)) = heaviest(particles.iter()).filter(|_| !scans.is_empty()) else { return Ok(()) };
+    let nearby = map.tiles.near(best.pose.position(), params.range);
+    let seen_through =
+        |car: &&Feature| scans.iter().any(|scan| is_seen_through(car, best.pose, scan, params.margin));
+    let mut doubts: Vec<_> = nearby.filter(seen_through).map(|car| (*car, params.absences)).collect();
+    for Association { landmark, .. } in &map.associations {
+        let Some(seen) = map.tiles.find(landmark.id, landmark.outline.pose.position()) else { continue };
+        let around = map.tiles.near(seen.centre(), landmark.outline.length);
+        for other in around.filter(|other| {
+            other.tag != seen.tag && overlap(other.outline(), landmark.outline, params.margin)
+        }) {
+            // Two cars cannot share a place, and the nearer view is the better one.
+            doubts.push(if seen.nearest < other.nearest { (*other, params.absences) } else { (*seen, 1) });
         }
+    }
+    for (_, map) in particles.iter_mut() {
+        doubts.iter().for_each(|(car, limit)| doubt(map, car, *limit));
     }
     Ok(())
 }
 
-fn is_absent(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool {
+fn is_seen_through(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool {
     let outline = feature.outline();
     let look = Look::at(Rectangle { pose: vehicle.between(outline.pose), ..outline }, margin, scan);
     let through = look.passed + look.lost;
     through >= MIN_BEAMS && through > look.stopped
 }
 
-fn doubt(map: &mut ParticleMap, tag: u64, near: Point, limit: u32) {
-    let Some(&feature) = map.tiles.near(near, COPY_RADIUS).find(|feature| feature.tag == tag) else { return };
+/// Counts an absence against a particle's copy of a car, and drops it at the limit.
+fn doubt(map: &mut ParticleMap, car: &Feature, limit: u32) {
+    let Some(&feature) = map.tiles.find(car.tag, car.centre()) else { return };
+    let tag = feature.tag;
     if feature.absences + 1 >= limit.min(feature.sightings + 1) {
         map.tiles.at(feature.centre()).retain(|other| other.tag != tag);
     } else {

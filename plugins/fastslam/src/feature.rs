@@ -13,12 +13,16 @@ use scanloom_types::{Landmark, Point, Pose, Rectangle, wrap_angle, wrap_axis};
 pub struct Observation {
     /// The located point, with the heading.
     pub pose: Pose,
+    /// The heading as a unit vector, which spares each particle its sines.
+    pub axis: Point,
     pub covariance: Matrix3<f64>,
     /// The located point, in lengths and widths from the centre.
     pub anchor: Point,
     /// Length and width; zero for a point.
     pub size: [f64; 2],
     pub size_deviation: [f64; 2],
+    /// From the vehicle to the located point.
+    pub range: f64,
 }
 
 impl Observation {
@@ -32,14 +36,17 @@ impl Observation {
         let rotation = Matrix3::new(ahead.x, -ahead.y, 0.0, ahead.y, ahead.x, 0.0, 0.0, 0.0, 1.0);
         let position = vehicle.position() + ahead * self.pose.x + ahead.perpendicular() * self.pose.y;
         let pose = Pose::at(position, if self.oriented() { vehicle.yaw + self.pose.yaw } else { 0.0 });
-        Self { pose, covariance: rotation * self.covariance * rotation.transpose(), ..*self }
+        Self {
+            pose,
+            axis: ahead * self.axis.x + ahead.perpendicular() * self.axis.y,
+            covariance: rotation * self.covariance * rotation.transpose(),
+            ..*self
+        }
     }
 
     pub fn centre(&self) -> Point {
-        if self.anchor == Point::ZERO {
-            return self.pose.position();
-        }
-        self.pose * -Point::new(self.anchor.x * self.size[0], self.anchor.y * self.size[1])
+        let ([length, width], Point { x, y }) = (self.size, self.anchor);
+        self.pose.position() - self.axis * (x * length) - self.axis.perpendicular() * (y * width)
     }
 }
 
@@ -59,6 +66,8 @@ pub struct Feature {
     pub absences: u32,
     /// The number of the frame that last saw it.
     pub last_frame: u64,
+    /// The least distance that it was seen from.
+    pub nearest: f64,
 }
 
 /// An observation set against a feature.
@@ -75,7 +84,8 @@ impl Feature {
     /// From an observation in the map frame.
     pub fn new(tag: u64, seen: &Observation, frame: u64) -> Self {
         let (centre, [length, width]) = (seen.centre(), seen.size);
-        let mut feature = Self { tag, sightings: 1, last_frame: frame, ..Self::default() };
+        let mut feature =
+            Self { tag, sightings: 1, last_frame: frame, nearest: seen.range, ..Self::default() };
         feature.mean = [centre.x, centre.y, wrap_angle(seen.pose.yaw), length, width];
 
         let mut measured = Matrix5::zeros();
@@ -118,12 +128,12 @@ impl Feature {
     /// Where the observed anchor should be, and the Jacobian H of that and the heading.
     fn predict(&self, seen: &Observation) -> (Point, Matrix3x5<f64>) {
         let [_, _, yaw, length, width] = self.mean;
-        // The heading is known only modulo π: half a turn puts the same corner at the other end.
-        let turn = seen.pose.yaw - yaw;
-        let anchor =
-            if (wrap_angle(turn) - wrap_axis(turn)).abs() > 1.0 { -seen.anchor } else { seen.anchor };
-        let heading = Point::polar(1.0, yaw);
-        let (along, across) = (heading * anchor.x, heading.perpendicular() * anchor.y);
+        // Of the feature's two headings, the one nearer to the observation's. The series for the sine
+        // and cosine are good to 0.1% at any angle that the gate lets through.
+        let turn = wrap_axis(yaw - seen.pose.yaw);
+        let (sin, cos) = (turn - turn.powi(3) / 6.0, 1.0 - turn * turn / 2.0 + turn.powi(4) / 24.0);
+        let heading = seen.axis * cos + seen.axis.perpendicular() * sin;
+        let (along, across) = (heading * seen.anchor.x, heading.perpendicular() * seen.anchor.y);
         let offset = along * length + across * width;
         #[rustfmt::skip]
         let jacobian = Matrix3x5::new(
@@ -180,10 +190,12 @@ mod tests {
     fn corner(x: f64, y: f64, yaw: f64, anchor: [f64; 2]) -> Observation {
         Observation {
             pose: Pose::new(x, y, yaw),
+            axis: Point::polar(1.0, yaw),
             covariance: Matrix3::identity() * 1e-4,
             anchor: anchor.into(),
             size: [4.2, 2.0],
             size_deviation: [0.4, 0.0],
+            range: 10.0,
         }
     }
 

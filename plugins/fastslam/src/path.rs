@@ -14,7 +14,7 @@ pub struct ParticlePath {
     pub recent: Buf<StampedPose>,
     /// The recent velocity, which stands in for missing odometry.
     pub velocity: Twist,
-    /// The motion noise that has not been drawn yet, as there was nothing to guide the draw.
+    /// The part of the latest pose's covariance that has not been drawn.
     pub undrawn: Covariance3,
 }
 

@@ -7,6 +7,8 @@ use crate::feature::Feature;
 
 /// A tile's side, in metres: a few cars, or a few trees.
 const SIDE: f64 = 8.0;
+/// The particles' copies of one landmark lie within this of each other. In metres.
+const COPY_RADIUS: f64 = 3.0;
 
 /// Landmarks by the square tile that their centre is in.
 #[data]
@@ -60,6 +62,11 @@ impl Tiles {
             let offset = feature.centre() - point;
             offset.dot(offset) <= radius * radius
         })
+    }
+
+    /// The copy of a landmark that some particle has at this point.
+    pub fn find(&self, tag: u64, point: Point) -> Option<&Feature> {
+        self.near(point, COPY_RADIUS).find(|feature| feature.tag == tag)
     }
 
     /// The features of the tile that holds a point, for changing.

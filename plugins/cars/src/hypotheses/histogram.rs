@@ -19,24 +19,23 @@ type Cell = [usize; 3];
 #[derive(Default)]
 pub struct Histogram {
     cell: f64,
+    per_metre: f64,
     /// For each tile, where its values start; 0, a tile of zeros, if it has had no vote.
     starts: Vec<u32>,
+    /// The tiles that have had a vote, in the order of their values.
     used: Vec<usize>,
     values: Vec<f32>,
-    /// The cells that have had a vote.
-    voted: Vec<[u16; 3]>,
+    /// The indices of the values that have had a vote.
+    voted: Vec<u32>,
 }
 
 impl Histogram {
     const TILE_VALUES: usize = TILE * TILE * HEADINGS;
 
     pub fn reset(&mut self, cell: f64) {
-        self.cell = cell;
+        (self.cell, self.per_metre) = (cell, cell.recip());
         self.starts.resize(TILES * TILES, 0);
-        while let Some(voted) = self.voted.pop() {
-            let index = self.index(voted.map(usize::from));
-            self.values[index] = 0.0;
-        }
+        self.voted.drain(..).for_each(|index| self.values[index as usize] = 0.0);
         self.used.drain(..).for_each(|tile| self.starts[tile] = 0);
         self.values.resize(self.values.len().max(Self::TILE_VALUES), 0.0);
     }
@@ -73,37 +72,53 @@ impl Histogram {
 
     /// The poses whose values reach the threshold and top all their neighbours'.
     pub fn peaks(&self, threshold: f64) -> Vec<(Pose, f64)> {
-        let peak = |cell: Cell| {
-            let value = self.values[self.index(cell)];
-            let tops = |other: Cell| (self.values[self.index(other)], other) <= (value, cell);
-            (f64::from(value) >= threshold && neighbours(cell).all(tops))
-                .then(|| (self.pose(cell), value.into()))
+        let high = self.voted.iter().map(|index| (*index as usize, self.values[*index as usize]));
+        let high = high.filter(|(_, value)| f64::from(*value) >= threshold);
+        let tops = |&(cell, value): &(Cell, f32)| {
+            neighbours(cell).all(|other| (self.values[self.index(other)], other) <= (value, cell))
         };
-        self.voted.iter().filter_map(|cell| peak(cell.map(usize::from))).collect()
+        let peaks = high.map(|(index, value)| (self.cell_at(index), value)).filter(tops);
+        peaks.map(|(cell, value)| (self.pose(cell), value.into())).collect()
     }
 
+    #[inline]
     fn raise(&mut self, cell: Cell, vote: f32) {
-        let tile = tile_of(cell);
-        if self.starts[tile] == 0 {
-            self.used.push(tile);
-            let start = self.used.len() * Self::TILE_VALUES;
-            self.starts[tile] = start as u32;
-            self.values.resize(self.values.len().max(start + Self::TILE_VALUES), 0.0);
+        if self.starts[tile_of(cell)] == 0 {
+            self.open(tile_of(cell));
         }
         let index = self.index(cell);
         if self.values[index] == 0.0 {
-            self.voted.push(cell.map(|index| index as u16));
+            self.voted.push(index as u32);
         }
         self.values[index] += vote;
     }
 
+    #[cold]
+    fn open(&mut self, tile: usize) {
+        self.used.push(tile);
+        let start = self.used.len() * Self::TILE_VALUES;
+        self.starts[tile] = start as u32;
+        self.values.resize(self.values.len().max(start + Self::TILE_VALUES), 0.0);
+    }
+
+    fn cell_at(&self, index: usize) -> Cell {
+        let (tile, within) = (self.used[index / Self::TILE_VALUES - 1], index % Self::TILE_VALUES);
+        [
+            tile % TILES * TILE + within % TILE,
+            tile / TILES * TILE + within / TILE % TILE,
+            within / (TILE * TILE),
+        ]
+    }
+
+    #[inline]
     fn index(&self, cell @ [column, row, heading]: Cell) -> usize {
         self.starts[tile_of(cell)] as usize + (heading * TILE + row % TILE) * TILE + column % TILE
     }
 
     /// The columns or rows within reach of a coordinate, but for the outermost, which lack neighbours.
     fn cells_about(&self, coordinate: f64, reach: f64) -> std::ops::Range<usize> {
-        let next = |end: f64| ((end / self.cell + (CELLS / 2 + 1) as f64) as i32).clamp(1, CELLS as i32 - 1);
+        let next =
+            |end: f64| ((end * self.per_metre + (CELLS / 2 + 1) as f64) as i32).clamp(1, CELLS as i32 - 1);
         next(coordinate - reach) as usize..next(coordinate + reach) as usize
     }
 
@@ -120,7 +135,8 @@ fn tile_of([column, row, _]: Cell) -> usize {
     row / TILE * TILES + column / TILE
 }
 
+/// With the cell itself, and those at its own heading first, as they are likeliest to be higher.
 fn neighbours([column, row, heading]: Cell) -> impl Iterator<Item = Cell> {
-    (0..27)
-        .map(move |n| [column + n % 3 - 1, row + n / 3 % 3 - 1, (heading + HEADINGS + n / 9 - 1) % HEADINGS])
+    let headings = [heading, (heading + 1) % HEADINGS, (heading + HEADINGS - 1) % HEADINGS];
+    (0..27).map(move |n| [column + n % 3 - 1, row + n / 3 % 3 - 1, headings[n / 9]])
 }

@@ -27,7 +27,7 @@ pub struct Settings {
     #[param(default = 0.15, min = 0.01, max = 1.0, unit = "m")]
     distance_deviation: f64,
     /// The pseudo-Gaussian's deviation, for a segment's angle with a side.
-    #[param(default = 0.17, min = 0.01, max = 0.5, unit = "rad")]
+    #[param(default = 0.14, min = 0.01, max = 0.5, unit = "rad")]
     angle_deviation: f64,
     /// The least factor of a segment. Without it, any segment of another object would zero the product.
     #[param(default = 0.02, min = 1e-6, max = 0.5)]
@@ -69,10 +69,11 @@ pub fn vehicle_hypotheses(
     let covariance = [[position, 0.0, 0.0], [0.0, position, 0.0], [0.0, 0.0, heading]];
 
     for (id, scan) in scans.iter() {
+        let segments: Vec<_> = segments.iter().filter(|segment| segment.scan == id).collect();
         for class in std::iter::once(&usual).chain(&params.other_classes) {
             let model = SensorModel::new(class, &params);
             histogram.reset(params.cell);
-            for segment in segments.iter().filter(|segment| segment.scan == id) {
+            for segment in voters(&segments, class, &usual) {
                 model.vote(segment, scan.mount.position(), &mut histogram);
             }
             let peaks = histogram.peaks(params.threshold - class.prior.ln());
@@ -87,6 +88,17 @@ pub fn vehicle_hypotheses(
         }
     }
     Ok(())
+}
+
+/// A longer class can only beat the usual one around a segment that is too long for that.
+fn voters<'a>(segments: &[&'a Segment], class: &Class, usual: &Class) -> Vec<&'a Segment> {
+    let mut voters = segments.to_vec();
+    if class.length > usual.length {
+        let too_long = segments.iter().filter(|segment| segment.start.distance(segment.end) > usual.length);
+        let middles: Vec<_> = too_long.map(|segment| (segment.start + segment.end) / 2.0).collect();
+        voters.retain(|segment| middles.iter().any(|middle| middle.distance(segment.start) <= class.length));
+    }
+    voters
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use crate::corner::Corner;
 
 const MIN_RETURNS: usize = 5;
 /// The Cauchy kernel's scale in each iteration: wide to catch the sides, then narrow to shed outliers. In metres.
-const SCALES: [f64; 5] = [0.3, 0.2, 0.1, 0.06, 0.06];
+const SCALES: [f64; 4] = [0.3, 0.15, 0.08, 0.06];
 /// A return's deviation from a side, with bodywork that is not quite flat. In metres.
 const RETURN_DEVIATION: f64 = 0.05;
 /// The deviations of the starting pose, which hold what the returns leave open. In metres and radians.
@@ -39,10 +39,10 @@ pub fn corner(rough: Rectangle, laser: Point, returns: &[Point], radius: f64) ->
             let arm = *point - corner.pose.position();
             let (depth, inward) = depth(arm, axes, radius);
             let jacobian = Vector3::new(inward.x, inward.y, arm.cross(inward));
-            let weighted = jacobian / (RETURN_DEVIATION.powi(2) * (1.0 + (depth / scale).powi(2)));
+            let weighted = jacobian * ((scale / RETURN_DEVIATION).powi(2) / (scale * scale + depth * depth));
             information += weighted * jacobian.transpose();
             gradient += weighted * depth;
-            roughness += depth.abs() / returns.len() as f64;
+            roughness += depth.abs();
         }
         covariance = information.try_inverse()?;
         let (step, Pose { x, y, yaw }) = (covariance * gradient, corner.pose);
@@ -54,7 +54,7 @@ pub fn corner(rough: Rectangle, laser: Point, returns: &[Point], radius: f64) ->
     corner.anchor = corner.anchor * (yaw - corner.pose.yaw).cos().signum();
     corner.pose.yaw = yaw;
     covariance += Matrix3::from_diagonal(&variances(SHAPE_DEVIATION));
-    Some(Fit { corner, covariance: covariance.into(), roughness })
+    Some(Fit { corner, covariance: covariance.into(), roughness: roughness / returns.len() as f64 })
 }
 
 /// How far a point, given from the corner, lies inside the outline, and the inward normal there.

@@ -5,7 +5,7 @@ mod fit;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Scan};
 
-use crate::corner::{Corner, Extent};
+use crate::corner::{Extent, Opening};
 use crate::sight::returns_in;
 
 #[settings]
@@ -32,6 +32,8 @@ const MAX_SHORTFALL: f64 = 3.0;
 const SIDE_TOLERANCE: f64 = 0.2;
 /// How well a side's end can be known at best, given that corners differ. In metres.
 const END_DEVIATION: f64 = 0.1;
+/// How well a side's line is known at its far end. In metres.
+const LINE_DEVIATION: f64 = 0.03;
 
 /// Fits each hypothesis's near corner, heading and size to the returns, and rejects rough outlines.
 #[stage]
@@ -54,29 +56,40 @@ fn refine(
     let fit = fit::corner(rough, scan.mount.position(), &returns, settings.corner_radius)
         .ok_or("too few returns")?;
 
-    let [long, short] = Corner::extents(fit.corner, scan, SIDE_TOLERANCE);
+    if fit.roughness > settings.roughness {
+        return Err("too rough");
+    }
+    let [long, short] = fit.corner.extents(scan, SIDE_TOLERANCE);
     let (length, length_deviation) = size(rough.length, long, settings);
     let (width, width_deviation) = size(rough.width, short, settings);
     hypothesis.outline = fit.corner.outline(length, width);
     hypothesis.anchor = fit.corner.anchor;
     hypothesis.covariance = fit.covariance;
     hypothesis.size_deviation = [length_deviation, width_deviation];
-    if fit.roughness > settings.roughness { Err("too rough") } else { Ok(()) }
+    Ok(())
 }
 
 /// A side's size and its deviation, from the class's and from what was seen.
 fn size(usual: f64, extent: Extent, settings: &Settings) -> (f64, f64) {
     let spread = usual * settings.size_spread;
+    let (least, most) = (usual - MAX_SHORTFALL * spread, usual + MAX_EXCESS * spread);
     let (mut size, mut deviation) = (usual, spread);
-    if let Some(open) = extent.open {
+    if let Some(Opening { at, incidence }) = extent.open {
         // A slanting beam clears a rounded corner before the side's end.
-        let rounding = settings.corner_radius * (1.0 - (extent.incidence.asin() / 2.0).tan());
-        let measured = (extent.seen + open + rounding) / 2.0;
-        let variance = (open + rounding - extent.seen).powi(2) / 12.0 + END_DEVIATION.powi(2);
-        let gain = spread * spread / (spread * spread + variance);
-        (size, deviation) = (usual + gain * (measured - usual), spread * (1.0 - gain).sqrt());
+        let end = at + settings.corner_radius * (1.0 - (incidence.asin() / 2.0).tan());
+        let variance =
+            (end - extent.seen).powi(2) / 12.0 + END_DEVIATION.powi(2) + (LINE_DEVIATION / incidence).powi(2);
+        // An end where no vehicle has one is a hole in the side, or another object's.
+        if end >= least && extent.seen <= most {
+            let gain = spread * spread / (spread * spread + variance);
+            (size, deviation) =
+                (usual + gain * ((extent.seen + end) / 2.0 - usual), spread * (1.0 - gain).sqrt());
+        }
     }
-    (size.max(extent.seen).min(usual + MAX_EXCESS * spread).max(usual - MAX_SHORTFALL * spread), deviation)
+    if extent.seen <= most {
+        size = size.max(extent.seen);
+    }
+    (size.clamp(least, most), deviation)
 }
 
 #[cfg(test)]

@@ -36,9 +36,17 @@ pub struct Settings {
     /// The deviations of the odometry's errors.
     #[param(default)]
     odometry_noise: Noise,
+    /// The share of the pose's deviation that FastSLAM 2.0 draws; the rest stays a Gaussian. 1 is the
+    /// published method, whose surviving particles keep their draws as error where landmarks are few.
+    #[param(default = 0.15, min = 0.0, max = 1.0)]
+    scatter: f64,
     /// A deviation added to each observation's position, for errors that the detector does not know of.
     #[param(default = 0.05, min = 0.001, max = 100.0, unit = "m")]
     position_noise: f64,
+    /// A further deviation along the line of sight, for each metre of range. A laser that pitches
+    /// cuts a far car's sloping body at ever different heights.
+    #[param(default = 0.03, min = 0.0, max = 1.0, unit = "m/m")]
+    range_noise: f64,
     /// An observation founds a new landmark if its squared Mahalanobis distance from each old one,
     /// plus a term for that one's uncertainty, exceeds this.
     #[param(default = 16.0, above = 0.0, max = 1000.0)]

@@ -18,8 +18,10 @@ pub fn car(hypothesis: &Hypothesis) -> Option<Observation> {
         pose: outline.pose * Pose::at(Point::new(anchor.x * outline.length, anchor.y * outline.width), 0.0),
         covariance: covariance.into(),
         anchor,
+        axis: Point::polar(1.0, outline.pose.yaw),
         size: [outline.length, outline.width],
         size_deviation,
+        ..Observation::default()
     })
 }
 
@@ -33,17 +35,18 @@ pub fn point(detection: &Detection) -> Observation {
 /// to be associated rightly, and narrow the search for the rest.
 pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log) -> Vec<Observation> {
     let noise = Vector3::new(settings.position_noise, settings.position_noise, HEADING_NOISE);
-    let range = |seen: &Observation| seen.pose.position().norm();
     observations.retain_mut(|seen| {
-        seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise));
-        let numbers = [range(seen), seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
+        seen.range = seen.pose.position().norm();
+        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0) * settings.range_noise;
+        seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise)) + sight * sight.transpose();
+        let numbers = [seen.range, seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
         let sound = numbers.iter().all(|number| number.is_finite()) && seen.covariance.cholesky().is_some();
         if !sound {
             log.warn("left out observations that are not finite, or whose covariance is not positive");
         }
-        sound && range(seen) <= settings.range
+        sound && seen.range <= settings.range
     });
-    observations.sort_by(|a, b| range(a).total_cmp(&range(b)));
+    observations.sort_by(|a, b| a.range.total_cmp(&b.range));
     if observations.len() > MAX_OBSERVATIONS {
         log.warn(format!("a frame had over {MAX_OBSERVATIONS} observations; only the nearest were used"));
         observations.truncate(MAX_OBSERVATIONS);

@@ -61,11 +61,11 @@ impl Frame<'_> {
         let mut proposal = self.predict(*pose, path);
         // FastSLAM 1.0 draws from the motion alone; 2.0 lets the observations narrow it first.
         if self.settings.version == Version::One {
-            proposal.draw(random);
+            proposal.draw(1.0, random);
         }
         let matches = self.associate(&mut proposal, &map.tiles);
         if !self.observations.is_empty() {
-            proposal.draw(random);
+            proposal.draw(self.settings.scatter, random);
         }
         self.update_landmarks(proposal.mean, &matches, map);
 
@@ -163,6 +163,7 @@ impl Frame<'_> {
         feature.sightings = feature.sightings.saturating_add(1);
         feature.absences = feature.absences.saturating_sub(1);
         feature.last_frame = self.number;
+        feature.nearest = feature.nearest.min(seen.range);
         Association { landmark: feature.landmark(), posterior }
     }
 
@@ -185,13 +186,14 @@ impl Proposal {
         self.mean = Pose::new(self.mean.x + by.x, self.mean.y + by.y, wrap_angle(self.mean.yaw + by.z));
     }
 
-    /// Settles on one pose.
-    fn draw(&mut self, random: &mut Random) {
-        let covariance = std::mem::take(&mut self.covariance);
+    /// Draws a share of the deviation, and leaves the rest of the variance for later frames.
+    fn draw(&mut self, scatter: f64, random: &mut Random) {
+        let covariance = self.covariance;
+self.covariance *= 1.0 - scatter * scatter;
         if covariance.trace() > 0.0
             && let Some(factor) = (covariance + Matrix3::identity() * LEAST_VARIANCE).cholesky()
         {
-            self.shift(factor.unpack() * Vector3::from_fn(|_, _| random.sample(StandardNormal)));
+            self.shift(factor.unpack() * Vector3::from_fn(|_, _| random.sample(StandardNormal)) * scatter);
         }
     }
 }

@@ -96,11 +96,11 @@ fn apply(resolutions: &[Resolution], landmarks: &mut Owned<Landmark>) {
 
 /// Whether two landmarks stand for the same thing.
 fn clash(a: &Landmark, b: &Landmark) -> bool {
-    let distance = a.outline.pose.position().distance(b.outline.pose.position());
     if !a.oriented {
+        let distance = a.outline.pose.position().distance(b.outline.pose.position());
         return distance < RIVAL_DISTANCE && a.agreement + b.agreement <= 1.0 + 1e-9;
     }
-    distance < a.outline.length + b.outline.length && scanloom_cars::overlap(a.outline, b.outline, CAR_MARGIN)
+    scanloom_cars::overlap(a.outline, b.outline, CAR_MARGIN)
 }
 
 /// Mapped cars may each reach this far into the other. In metres.
