@@ -1,7 +1,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Scan, Verdict};
 
-use crate::rows::{Header, Rows};
+use crate::Rows;
 
 const FILE: &str = "vehicle_detections.csv";
 
@@ -10,10 +10,9 @@ const FILE: &str = "vehicle_detections.csv";
 pub fn vehicle_detections_file(
     hypotheses: OptionalQuery<&Hypothesis>,
     scans: Every<&Scan>,
-    mut header: State<Header>,
     cx: Context,
 ) -> Result {
-    header.write(&cx, &[(FILE, "time,x,y,yaw,support,length,width,class\n")]);
+    cx.header(FILE, "time,x,y,yaw,support,length,width,class\n");
     let mut rows = Rows::csv();
     for car in hypotheses.iter().filter(|car| car.verdict == Verdict::Accepted) {
         rows.time(scans.get(car.scan).map_or(cx.time(), |scan| scan.stamp)).pose(car.outline.pose);

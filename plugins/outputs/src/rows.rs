@@ -1,23 +1,7 @@
 //! Text tables, written several times faster than by `format!`.
 
-use scanloom_sdk::prelude::*;
+use scanloom_sdk::Context;
 use scanloom_types::{Point, Pose, Rectangle};
-
-/// Whether a stage has begun its files.
-#[component]
-#[derive(Default)]
-pub struct Header {
-    written: bool,
-}
-
-impl Header {
-    /// Starts each file with its line of column names, once in a run.
-    pub(crate) fn write(&mut self, cx: &Context, files: &[(&str, &str)]) {
-        if !std::mem::replace(&mut self.written, true) {
-            files.iter().for_each(|(name, line)| cx.append(name, line));
-        }
-    }
-}
 
 /// Lines of cells, for [`Context::write`] or [`Context::append`].
 ///

@@ -1,7 +1,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Track};
 
-use crate::rows::{Header, Rows};
+use crate::Rows;
 
 const FILE: &str = "tracks.csv";
 
@@ -24,13 +24,8 @@ pub(crate) fn class_name(class: ObjectClass) -> &'static str {
 
 /// Writes `tracks.csv`: the confirmed tracks in the map frame, once for each of their stamps.
 #[stage(finish)]
-pub fn tracks_file(
-    tracks: OptionalQuery<&Track>,
-    mut header: State<Header>,
-    mut written: State<WrittenTracks>,
-    cx: Context,
-) -> Result {
-    header.write(&cx, &[(FILE, "time,id,x,y,vx,vy,length,width,class\n")]);
+pub fn tracks_file(tracks: OptionalQuery<&Track>, mut written: State<WrittenTracks>, cx: Context) -> Result {
+    cx.header(FILE, "time,id,x,y,vx,vy,length,width,class\n");
     let mut fresh: Vec<_> =
         tracks.iter().filter(|track| track.confirmed && !written.stamps.contains(&track.stamp)).collect();
     if fresh.is_empty() {

@@ -3,7 +3,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Point, Rectangle, Scan, StampedPose, TrueObject, TruePose};
 
-use crate::rows::{Header, Rows};
+use crate::Rows;
 use crate::tracks::class_name;
 use crate::trajectory::tum_line;
 
@@ -36,16 +36,16 @@ pub fn truth_files(
     poses: OptionalQuery<&TruePose>,
     objects: OptionalQuery<&TrueObject>,
     scans: Every<&Scan>,
-    mut header: State<Header>,
     mut so_far: State<TruthSoFar>,
     cx: Context,
 ) -> Result {
     let mut objects: Vec<_> = objects.iter().collect();
     objects.sort_by_key(|object| object.id);
     if let Some(&now) = poses.first() {
-        let cars = "time,x,y,yaw,length,width,ignore\n";
-        let moving = "time,id,x,y,ignore,class\n";
-        header.write(&cx, &[(RELATIONS, ""), (GPS, "time,x,y\n"), (CARS, cars), (MOVING, moving)]);
+        cx.header(RELATIONS, "");
+        cx.header(GPS, "time,x,y\n");
+        cx.header(CARS, "time,x,y,yaw,length,width,ignore\n");
+        cx.header(MOVING, "time,id,x,y,ignore,class\n");
         so_far.note(&objects);
         so_far.write_path(now, &cx);
         so_far.write_moving(now, &objects, &cx);
