@@ -5,6 +5,7 @@ stages:
   clusters:    { with: { grazing_angle: 0, skip: 0 } }
   hypotheses:  { with: { other_classes: [] } }
   refine:      { enabled: false }
+  support:     { with: { threshold: 2.5 } }
   see-through: { enabled: false }
   sides:       { enabled: false }
   overlaps:    { with: { lead: 0 } }

@@ -17,13 +17,15 @@ stages:
       path: ${input}/${detections}
       mount: [3.78, 0.5, 0]
       field_of_view: 3.1416
-      noise: { range: 0.3, range_growth: 0.01, across: 0.1, bearing: 0.02 }
+      noise: { range: 0.2, range_growth: 0.008, across: 0.1, bearing: 0.015 }
   particles: { use: particles, with: { count: 100 } }
   resample:  { use: resample }
   slam:
     use: fastslam-points
     with:
-      odometry_noise: { forward: 0.08, sideways: 0.03, heading: 0.01, turn: 0.05 }
+      odometry_noise: { forward: 0.15, sideways: 0.08, heading: 0.02, turn: 0.1 }
+      range_noise: 0 # the detections state their own
+      capture: 0 # trees may stand close together
   map:             { use: final-map, with: { refresh: 100 } }
   landmarks-file:  { use: landmarks-file, with: { name: landmarks.csv } }
   trajectory-file: { use: trajectory-file }

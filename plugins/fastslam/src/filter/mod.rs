@@ -43,9 +43,9 @@ pub struct Settings {
     /// A deviation added to each observation's position, for errors that the detector does not know of.
     #[param(default = 0.05, min = 0.001, max = 100.0, unit = "m")]
     position_noise: f64,
-    /// A further deviation along the line of sight, for each metre of range. A laser that pitches
-    /// cuts a far car's sloping body at ever different heights.
-    #[param(default = 0.03, min = 0.0, max = 1.0, unit = "m/m")]
+    /// A further deviation along the line of sight at 10 m, which grows with the square of the range:
+    /// far cars have few returns, and a laser that pitches cuts their sloping bodies at other heights.
+    #[param(default = 0.2, min = 0.0, max = 10.0, unit = "m")]
     range_noise: f64,
     /// An observation founds a new landmark if its squared Mahalanobis distance from each old one,
     /// plus a term for that one's uncertainty, exceeds this.

@@ -15,13 +15,13 @@ const BLIND_DEVIATION: [f64; 3] = [1.0, 0.2, 0.25];
 #[settings]
 pub struct Noise {
     /// The error along the way after driving one metre. It grows with the root of the distance.
-    #[param(default = 0.02, min = 0.0, max = 10.0, unit = "m")]
+    #[param(default = 0.05, min = 0.0, max = 10.0, unit = "m")]
     pub forward: f64,
     /// The error across the way after driving one metre.
     #[param(default = 0.01, min = 0.0, max = 10.0, unit = "m")]
     pub sideways: f64,
     /// The error in heading after driving one metre.
-    #[param(default = 0.0035, min = 0.0, max = 1.0, unit = "rad")]
+    #[param(default = 0.008, min = 0.0, max = 1.0, unit = "rad")]
     pub heading: f64,
     /// The further error in heading after turning one radian.
     #[param(default = 0.015, min = 0.0, max = 1.0, unit = "rad")]

@@ -11,6 +11,8 @@ use crate::feature::Observation;
 const MAX_OBSERVATIONS: usize = 500;
 /// Added to each heading's deviation, for detectors that state none. In radians.
 const HEADING_NOISE: f64 = 0.01;
+/// Where `Settings::range_noise` holds. In metres.
+const NOISE_RANGE: f64 = 10.0;
 
 pub fn car(hypothesis: &Hypothesis) -> Option<Observation> {
     let Hypothesis { outline, anchor, covariance, size_deviation, verdict, .. } = *hypothesis;
@@ -37,7 +39,7 @@ pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log)
     let noise = Vector3::new(settings.position_noise, settings.position_noise, HEADING_NOISE);
     observations.retain_mut(|seen| {
         seen.range = seen.pose.position().norm();
-        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0) * settings.range_noise;
+        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0) * (seen.range * settings.range_noise / NOISE_RANGE.powi(2));
         seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise)) + sight * sight.transpose();
         let numbers = [seen.range, seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
         let sound = numbers.iter().all(|number| number.is_finite()) && seen.covariance.cholesky().is_some();

@@ -188,8 +188,9 @@ impl Proposal {
 
     /// Draws a share of the deviation, and leaves the rest of the variance for later frames.
     fn draw(&mut self, scatter: f64, random: &mut Random) {
-        let covariance = self.covariance;
-self.covariance *= 1.0 - scatter * scatter;
+        // Rounding would otherwise build up an asymmetry from frame to frame.
+let covariance = (self.covariance + self.covariance.transpose()) / 2.0;
+self.covariance = covariance * (1.0 - scatter * scatter);
         if covariance.trace() > 0.0
             && let Some(factor) = (covariance + Matrix3::identity() * LEAST_VARIANCE).cholesky()
         {
