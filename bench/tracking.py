@@ -60,4 +60,5 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield from traffic(bench)
     for count in (125, 500, 2000):
         yield from swarm(bench, f"{count} objects", count, math.sqrt(500 * count))
+    yield from swarm(bench, "500 objects, 10 times as dense", 500, 158)
     yield from swarm(bench, "500 objects, 100 times as dense", 500, 50)

@@ -41,8 +41,7 @@ pub struct Settings {
     /// 1 suits sensors that are often blocked where others are not.
     #[param(default = 1.0, above = 0.0, max = 1.0)]
     unseen_odds: f64,
-    /// Whether to learn and remove a scale error in a sensor's ranges, against more exact sensors
-    /// that come before it in the pipeline.
+    /// Whether to learn and remove a scale error in a sensor's ranges, against more exact sensors.
     #[param(default = true)]
     calibrate: bool,
 }
@@ -155,6 +154,11 @@ fn nearest_neighbours(rows: &[Polar], columns: &[Polar], settings: &Settings) ->
     costs.partners(columns.len())
 }
 
+fn mean_variance(list: &List) -> f64 {
+    let sum: f64 = list.detections.iter().map(|(_, position)| position.covariance.trace()).sum();
+    sum / list.detections.len().max(1) as f64
+}
+
 /// Merges lists of the same time two by two, keeping the objects that find no partner.
 fn merge(lists: &[List], settings: &Settings, calibration: &mut Calibration) -> Vec<Object> {
     let mut objects: Vec<Object> = Vec::new();
@@ -204,7 +208,9 @@ pub fn fuse(
     mut calibration: State<Calibration>,
 ) -> Result {
     let name = Text::from(FUSED);
-    for lists in lists(frames.iter(), detections.iter(), cx.log()).chunk_by(|a, b| a.stamp == b.stamp) {
+    for lists in lists(frames.iter(), detections.iter(), cx.log()).chunk_by_mut(|a, b| a.stamp == b.stamp) {
+        // The most exact list goes first: the others are paired with it, and calibrated against it.
+        lists.sort_by(|a, b| mean_variance(a).total_cmp(&mean_variance(b)));
         let stamp = lists[0].stamp;
         let views = lists.iter().flat_map(|list| &list.views);
         fused_frames.extend(views.map(|&view| SensorFrame { sensor: name.clone(), stamp, view }));

@@ -75,7 +75,7 @@ fn a_camera_learns_its_range_scale_from_the_laser() {
     for _ in 0..400 {
         tick(
             &mut host,
-            &[("laser", [0.0; 2], 0.1, &[[20.0, 0.0]]), ("camera", [0.0; 2], 1.0, &[[18.5, 0.0]])],
+            &[("camera", [0.0; 2], 1.0, &[[18.5, 0.0]]), ("laser", [0.0; 2], 0.1, &[[20.0, 0.0]])],
         );
     }
     let alone = tick(&mut host, &[("camera", [0.0; 2], 1.0, &[[37.0, 0.0]])]);

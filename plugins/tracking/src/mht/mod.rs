@@ -11,6 +11,8 @@ mod settings;
 mod tests;
 mod tree;
 
+use std::f64::consts::TAU;
+
 use association::{Association, Decisions, Growth, Scene};
 use clusters::Clusters;
 use gating::Gates;
@@ -24,6 +26,9 @@ use crate::imm::Step;
 
 /// Hypotheses are dropped when their score is this far below the best: at odds of 1 to 100.
 const MARGIN: f64 = 4.6;
+
+/// The frames over which the density of clutter is averaged.
+const CLUTTER_FRAMES: f64 = 10.0;
 
 /// Beyond this many trees, no new ones are started.
 pub const MAX_TREES: usize = 20_000;
@@ -54,6 +59,8 @@ pub struct Forest {
     pub detections: u64,
     /// How many track ids have been given out.
     pub ids: u64,
+    /// The detections per frame and square metre that no track has explained of late.
+    pub unexplained: f64,
     /// Oldest first.
     pub trees: Buf<Tree>,
 }
@@ -70,6 +77,7 @@ impl Forest {
     /// One cycle of the paper's second level.
     pub fn observe(&mut self, frame: &Frame, settings: &Settings, workspace: &mut Workspace) {
         let Workspace { gates, clusters, association } = workspace;
+        let settings = &Settings { new_density: settings.new_density.max(self.unexplained), ..*settings };
         self.predict(frame.stamp, settings);
         gates.open(&self.trees, frame, self.now, settings);
 
@@ -83,6 +91,17 @@ impl Forest {
         self.grow(decisions, gates, frame, settings);
         self.fell(settings);
         self.plant(decisions, frame, settings);
+        self.measure_clutter(decisions, frame);
+    }
+
+    /// Follows the density of detections that are new in the best hypothesis. Taking it for less than
+    /// it is would confirm chains of false alarms.
+    fn measure_clutter(&mut self, decisions: &Decisions, frame: &Frame) {
+        let area: f64 = frame.views.iter().map(|view| view.angle.min(TAU) * view.range.powi(2) / 2.0).sum();
+        let new = decisions.objects.iter().filter(|(_, hypotheses)| hypotheses & 1 == 1).count();
+        if area > 0.0 {
+            self.unexplained += (new as f64 / area - self.unexplained) / CLUTTER_FRAMES;
+        }
     }
 
     /// A late frame counts as current, unless the clock has jumped too far for any track to last.

@@ -3,6 +3,7 @@ use scanloom_sdk::{Result, ensure, settings};
 use crate::imm::Agility;
 
 #[settings(check = consistent)]
+#[derive(Copy)]
 pub struct Settings {
     /// How the objects move. The defaults suit road traffic.
     #[param(default)]
@@ -10,7 +11,8 @@ pub struct Settings {
     /// The probability that an object in plain view is detected.
     #[param(default = 0.9, min = 0.01, max = 0.999)]
     pub detection_probability: f64,
-    /// New objects and false alarms per frame and area: the paper's new-track term.
+    /// New objects and false alarms per frame and area: the paper's new-track term. The tracker
+    /// raises it by itself while it measures more.
     #[param(default = 0.001, min = 1e-9, max = 100.0, unit = "1/m²")]
     pub new_density: f64,
     /// The share of false alarms that recur at one place, as a bush taken for a car does. The larger

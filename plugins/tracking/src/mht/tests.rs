@@ -17,6 +17,7 @@ struct Rig {
     settings: Settings,
     workspace: Workspace,
     frames: u32,
+    reach: Option<f64>,
 }
 
 impl Rig {
@@ -30,7 +31,7 @@ impl Rig {
         let object = |at| Object { position: position(at), confidence: 0.7, length: 0.0, width: 0.0 };
         let frame = Frame {
             stamp: f64::from(self.frames) * INTERVAL,
-            views: vec![FieldOfView { mount: Pose::default(), angle: 7.0, range: 1e4 }],
+            views: vec![FieldOfView { mount: Pose::default(), angle: 7.0, range: self.reach.unwrap_or(1e4) }],
             objects: points.into_iter().map(object).collect(),
         };
         self.forest.observe(&frame, &self.settings, &mut self.workspace);
@@ -156,4 +157,21 @@ fn a_dense_cluster_keeps_valid_hypotheses_and_a_bounded_number_of_branches() {
         assert!(branches < 200 + 12 * objects, "{branches} branches for {objects} objects");
         assert!(spacing < NOISE || rig.reported().len() >= objects * 9 / 10, "{}", rig.reported().len());
     }
+}
+
+#[test]
+fn measuring_clutter_that_is_far_denser_than_the_setting_avoids_most_false_tracks() {
+    // In a boundless view, the same false alarms measure as no density at all.
+    let [measured, unmeasured] = [Some(40.0), None].map(|reach| {
+        let (mut rig, mut random) = (Rig { reach, ..Rig::default() }, Random::seed_from_u64(2));
+        for _ in 0..60 {
+            let anywhere =
+                |_| Point::polar(40.0 * random.random::<f64>().sqrt(), random.random_range(0.0..TAU));
+            rig.see((0..100).map(anywhere).map(|point| [point.x, point.y]));
+        }
+        rig
+    });
+    assert!((0.012..0.025).contains(&measured.forest.unexplained), "{}", measured.forest.unexplained);
+    let (few, many) = (measured.reported().len(), unmeasured.reported().len());
+    assert!(5 * few < many, "{few} against {many}");
 }
