@@ -191,22 +191,26 @@ impl<'a> Matcher<'a> {
         let Settings { samples, min_quality, widening, .. } = *self.settings;
         let found = self.search(last, motion.step, samples, random);
         let (belief, agreement) = self.least_contradicted(found, last, motion.step);
-        if agreement.outcome(min_quality) != Outcome::Failed {
-            return (belief, agreement);
-        }
         // Among so many poses one may fit by chance, so a retry has to do better than pass.
         let convincing = min_quality.midpoint(1.0);
         // Coasting is for wheels that spin or skid.
         let retries =
             [(motion.step, widening), (motion.coasting, widening), (motion.step, widening * widening)];
-        let mut results = retries.into_iter().map(|(step, factor)| {
+        let (retries, otherwise) = match agreement.outcome(min_quality) {
+            Outcome::Failed => (&retries[..], Belief::new(last * motion.step.mean, motion.step.deviation)),
+            Outcome::Matched if min_quality > 0.0 && agreement.quality() < convincing => {
+                (&retries[..1], belief)
+            }
+            _ => return (belief, agreement),
+        };
+        let mut results = retries.iter().map(|&(step, factor)| {
             let wider = Step { deviation: step.deviation.map(|deviation| deviation * factor), ..step };
             self.search(last, wider, samples * RETRY_SAMPLES, random)
         });
-        let predicted = Belief::new(last * motion.step.mean, motion.step.deviation);
-        results
-            .find(|(_, agreement)| agreement.outcome(convincing) == Outcome::Matched)
-            .unwrap_or((predicted, agreement))
+        let is_better = |other: Agreement| {
+            other.outcome(convincing) == Outcome::Matched && other.agreeing > agreement.agreeing
+        };
+        results.find(|(_, other)| is_better(*other)).unwrap_or((otherwise, agreement))
     }
 
     fn search(&self, last: Pose, step: Step, samples: usize, random: &mut Random) -> (Belief, Agreement) {

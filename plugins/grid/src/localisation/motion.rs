@@ -65,6 +65,10 @@ impl Path {
         self.poses.last().map(|last| last.pose)
     }
 
+    fn last_step(&self) -> Option<Pose> {
+        self.poses.last_chunk().map(|[before, last]| before.pose.between(last.pose))
+    }
+
     pub(super) fn velocity(&self) -> Option<Twist> {
         let (first, last) = (self.poses.first()?, self.poses.last()?);
         let seconds = last.stamp - first.stamp;
@@ -123,7 +127,8 @@ pub fn predict_motion(
         return Ok(());
     };
     let seconds = (stamp - std::mem::replace(&mut memory.stamp, stamp)).clamp(0.0, LONGEST_COAST);
-    let matched_velocity = localisation.first().and_then(|localisation| localisation.path.velocity());
+    let matched = localisation.first().map(|localisation| &localisation.path);
+    let matched_velocity = matched.and_then(Path::velocity);
     let coasting = coast(matched_velocity, seconds, &params);
 
     let now = std::mem::take(&mut memory.pending).first().copied();
@@ -136,7 +141,9 @@ pub fn predict_motion(
         Some(now) => memory.path.push(stamp, now),
         None => memory.path = Path::default(),
     }
-    let step = before.zip(now).map_or(coasting, |(before, now)| measured(before.between(now), &params));
+    let usual = matched.and_then(Path::last_step).map(|last_step| [last_step, coasting.mean]);
+    let step =
+        before.zip(now).map_or(coasting, |(before, now)| measured(before.between(now), usual, &params));
     let velocity = memory.path.velocity().or(matched_velocity).unwrap_or_default();
     motion.spawn(Motion { stamp, step, coasting, velocity });
     Ok(())
@@ -152,8 +159,14 @@ fn has_jumped(path: &Path, now: Pose, seconds: f64, settings: &Settings) -> bool
         && path.last().is_some_and(|last| error(last) > METRES + DEVIATIONS * expected.deviation[0])
 }
 
-fn measured(mean: Pose, settings: &Settings) -> Step {
-    step(mean, settings.slip * mean.position().norm(), settings.slip * mean.yaw.abs(), settings)
+/// Odometry errs most where it changes abruptly, since it stutters and lags. So the step is also
+/// uncertain by how far it is from the nearer of the `usual` ones.
+fn measured(mean: Pose, usual: Option<[Pose; 2]>, settings: &Settings) -> Step {
+    let surprise = |part: fn(Pose) -> f64| {
+        usual.map_or(0.0, |[one, other]| part(one.between(mean)).abs().min(part(other.between(mean)).abs()))
+    };
+    let distance_error = (settings.slip * mean.position().norm()).hypot(surprise(|pose| pose.x));
+    step(mean, distance_error, (settings.slip * mean.yaw).hypot(surprise(|pose| pose.yaw)), settings)
 }
 
 fn coast(velocity: Option<Twist>, seconds: f64, settings: &Settings) -> Step {

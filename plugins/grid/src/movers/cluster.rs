@@ -29,6 +29,9 @@ pub struct Settings {
     /// The gap grows by this many times the distance between neighbouring beams at that range.
     #[param(default = 2.0, min = 0.0, max = 20.0)]
     beam_spacings: f64,
+    /// Two blobs this close, each less than half as long, are a walker's legs. 0 pairs none.
+    #[param(default = 0.6, min = 0.0, max = 2.0, unit = "m")]
+    stride: f64,
     /// Whether unknown returns count too, so that a mover is whole where only its front shows motion.
     #[param(default = true)]
     with_unknown: bool,
@@ -47,20 +50,51 @@ pub fn cluster_returns(
     mut blobs: Spawn<Blob>,
 ) -> Result {
     for (id, sweep) in sweeps.iter() {
-        blobs.extend(cluster(sweep, &params).map(|blob| Blob { sweep: id, ..blob }));
+        blobs.extend(cluster(sweep, &params).into_iter().map(|blob| Blob { sweep: id, ..blob }));
     }
     Ok(())
 }
 
-fn cluster(sweep: &Sweep, settings: &Settings) -> impl Iterator<Item = Blob> {
+fn cluster(sweep: &Sweep, settings: &Settings) -> Vec<Blob> {
     let returns = &sweep.returns[..];
-    let wanted: Vec<_> = returns
-        .iter()
-        .map(|hit| {
-            hit.class == ReturnClass::Moving || settings.with_unknown && hit.class == ReturnClass::Unknown
-        })
-        .collect();
-    let (mut objects, mut blobs) = (Groups::new(returns.len()), Groups::new(returns.len()));
+    let wanted = |index: usize| match returns[index].class {
+        ReturnClass::Moving => true,
+        ReturnClass::Unknown => settings.with_unknown,
+        ReturnClass::Static => false,
+    };
+    let (mut objects, mut groups) = (Groups::new(returns.len()), Groups::new(returns.len()));
+    for_each_link(sweep, settings, |one, other| {
+        objects.join(one, other);
+        if wanted(one) && wanted(other) {
+            groups.join(one, other);
+        }
+    });
+
+    let (mut members, mut statics) = (vec![Buf::new(); returns.len()], vec![0; returns.len()]);
+    for index in 0..returns.len() {
+        if wanted(index) {
+            members[groups.root(index)].push(index as u32);
+        } else {
+            statics[objects.root(index)] += 1;
+        }
+    }
+    let mut blob_of = |members: Buf<u32>| {
+        let touched = statics[objects.root(members[0] as usize)];
+        blob(returns, members, touched)
+    };
+    let mut blobs: Vec<_> =
+        members.into_iter().filter(|members| !members.is_empty()).map(&mut blob_of).collect();
+    for (one, other) in pairs_of_legs(&blobs, settings.stride) {
+        let other = std::mem::take(&mut blobs[other].returns);
+        blobs[one] = blob_of(blobs[one].returns.iter().chain(&other).copied().collect());
+    }
+    blobs.retain(|blob| !blob.returns.is_empty());
+    blobs
+}
+
+/// Calls `link` with each two returns that belong to the same object.
+fn for_each_link(sweep: &Sweep, settings: &Settings, mut link: impl FnMut(usize, usize)) {
+    let returns = &sweep.returns[..];
     for (index, hit) in returns.iter().enumerate() {
         let gap = settings.gap + settings.beam_spacings * sweep.spacing(hit.point);
         // Looking back past the first return closes the circle of a laser that sees all round.
@@ -69,33 +103,49 @@ fn cluster(sweep: &Sweep, settings: &Settings) -> impl Iterator<Item = Blob> {
             let grazing =
                 || settings.beam_spacings > 0.0 && in_line(&returns[other], hit, GRAZING_GAPS * gap);
             if step.dot(step) < gap * gap || other + 1 == index && grazing() {
-                objects.join(index, other);
-                if wanted[index] && wanted[other] {
-                    blobs.join(index, other);
-                }
+                link(index, other);
             }
         }
     }
+}
 
-    let (mut members, mut statics) = (vec![Vec::new(); returns.len()], vec![0; returns.len()]);
-    for index in 0..returns.len() {
-        if wanted[index] {
-            members[blobs.root(index)].push(index as u32);
-        } else {
-            statics[objects.root(index)] += 1;
+/// The blob of some returns, which touch a number of static ones.
+fn blob(returns: &[Return], members: Buf<u32>, touched: usize) -> Blob {
+    let hits = members.iter().map(|index| &returns[*index as usize]);
+    let moving = hits.clone().filter(|hit| hit.class == ReturnClass::Moving).count();
+    Blob {
+        evidence: moving as f64 / (members.len() + touched) as f64,
+        outline: about_centroid(hits.map(|hit| hit.point)),
+        moving: 2 * moving > members.len(),
+        returns: members,
+        sweep: Id::default(),
+    }
+}
+
+/// Pairs of thin, moving blobs: the nearest first and each blob at most once.
+fn pairs_of_legs(blobs: &[Blob], stride: f64) -> Vec<(usize, usize)> {
+    let thin: Vec<_> = blobs
+        .iter()
+        .enumerate()
+        .filter(|(_, blob)| blob.moving && blob.outline.length < stride / 2.0)
+        .collect();
+    let mut pairs = Vec::new();
+    for (place, &(one, first)) in thin.iter().enumerate() {
+        for &(other, second) in thin[place + 1..].iter().take(LOOK_BACK) {
+            let distance = first.outline.pose.position().distance(second.outline.pose.position());
+            pairs.extend((distance < stride).then_some((distance, one, other)));
         }
     }
-    members.into_iter().filter(|members| !members.is_empty()).map(move |members| {
-        let hits = members.iter().map(|index| &returns[*index as usize]);
-        let moving = hits.clone().filter(|hit| hit.class == ReturnClass::Moving).count();
-        Blob {
-            evidence: moving as f64 / (members.len() + statics[objects.root(members[0] as usize)]) as f64,
-            outline: about_centroid(hits.map(|hit| hit.point)),
-            moving: 2 * moving > members.len(),
-            returns: members.into(),
-            sweep: Id::default(),
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut single = vec![true; blobs.len()];
+    let unclaimed = |&(one, other): &(usize, usize)| {
+        let both = single[one] && single[other];
+        if both {
+            (single[one], single[other]) = (false, false);
         }
-    })
+        both
+    };
+    pairs.into_iter().map(|(_, one, other)| (one, other)).filter(unclaimed).collect()
 }
 
 fn in_line(one: &Return, next: &Return, reach: f64) -> bool {
@@ -107,7 +157,7 @@ fn in_line(one: &Return, next: &Return, reach: f64) -> bool {
     step.norm() < reach && (follows(one) || follows(next))
 }
 
-/// A box at the points' centroid, as long as the way from the first to the last.
+/// A box at the points' centroid, as long as they spread.
 fn about_centroid(points: impl Iterator<Item = Point> + Clone) -> Rectangle {
     let centroid = super::outline::centroid(points.clone());
     let farthest = |from: Point| {
@@ -137,5 +187,39 @@ impl Groups {
     fn join(&mut self, one: usize, other: usize) {
         let (one, other) = (self.root(one), self.root(other));
         self.0[one.max(other)] = one.min(other);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use scanloom_types::Scan;
+
+    use super::*;
+
+    /// The sizes of the blobs of moving returns at these ranges, one degree apart.
+    fn sizes(ranges: &[f64], settings: &Settings) -> Vec<usize> {
+        let angle_step = 1f64.to_radians();
+        let hit = |(beam, range): (u32, &f64)| Return {
+            point: Point::polar(*range, angle_step * f64::from(beam)),
+            beam,
+            class: ReturnClass::Moving,
+            ..Return::default()
+        };
+        let returns = (0..).zip(ranges).map(hit).collect();
+        let sweep = Sweep { scan: Scan { angle_step, ..Scan::default() }, returns, ..Sweep::default() };
+        cluster(&sweep, settings).iter().map(|blob| blob.returns.len()).collect()
+    }
+
+    #[test]
+    fn the_papers_fixed_gap_splits_a_far_car_and_the_scaled_one_does_not() {
+        let paper = Settings { beam_spacings: 0.0, stride: 0.0, ..Settings::default() };
+        assert_eq!(sizes(&[16.0; 4], &paper), [4]);
+        assert_eq!(sizes(&[18.0; 4], &paper), [1; 4]);
+        assert_eq!(sizes(&[50.0, 50.0, 50.0, 54.0], &Settings::default()), [3, 1]);
+    }
+
+    #[test]
+    fn legs_pair_up_two_by_two() {
+        assert_eq!(sizes(&[2.0, 2.0, 2.45, 2.45, 3.0, 3.0], &Settings::default()), [4, 2]);
     }
 }

@@ -101,7 +101,10 @@ fn follow(
 
     for (index, object) in objects.iter_mut().enumerate() {
         let parts: Vec<_> = (0..blobs.len()).filter(|blob| owners[*blob] == Some(index)).collect();
-        let Some(&first) = parts.first() else { continue };
+        let Some(&first) = parts.first() else {
+            object.miss();
+            continue;
+        };
         let evidence: f64 =
             parts.iter().map(|part| blobs[*part].evidence * blobs[*part].returns.len() as f64).sum();
         let returns: Buf<u32> = parts.iter().flat_map(|part| &blobs[*part].returns).copied().collect();
@@ -116,7 +119,7 @@ fn follow(
         };
         object.update(seen, evidence / points.len() as f64, stamp, settings);
         if trusted {
-            object.weigh_travel(pose, settings);
+            object.weigh_travel(sweep, pose, settings);
         }
         if object.moving {
             parts.iter().for_each(|part| blobs[*part].returns = Buf::new());
@@ -153,13 +156,10 @@ fn associate(
 ) -> Vec<Option<usize>> {
     let mut pairs = Vec::new();
     for (index, object) in objects.iter().enumerate() {
-        let (expected, gate) = object.gate(stamp, settings);
         for (blob, outline) in blobs.iter().enumerate().filter(|(_, blob)| blob.length <= settings.max_length)
         {
-            // Else a mover that goes out of sight would pass its name to whatever comes into view.
-            let gate = if evidence[blob] > 0.0 { gate } else { settings.gate / 2.0 };
-            let distance = outline.pose.position().distance(expected);
-            pairs.extend((distance <= gate).then_some((distance, index, blob)));
+            let distance = object.distance(outline.pose.position(), evidence[blob] > 0.0, stamp, settings);
+            pairs.extend(distance.map(|distance| (distance, index, blob)));
         }
     }
     pairs.sort_by(|a, b| objects[b.1].moving.cmp(&objects[a.1].moving).then(a.0.total_cmp(&b.0)));

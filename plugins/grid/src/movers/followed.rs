@@ -5,6 +5,8 @@ use scanloom_types::{Point, Pose, Rectangle};
 
 use super::follow::Settings;
 use super::outline::{self, Seen};
+use super::sight::{Sight, look};
+use crate::Sweep;
 
 /// Two sightings give a velocity, and the third tests it.
 const FEWEST_SIGHTINGS: f64 = 3.0;
@@ -13,14 +15,25 @@ const FEWEST_SIGHTINGS: f64 = 3.0;
 const LONE_SIGHTING: f64 = 0.25;
 /// Running means forget over about this many seconds.
 const SMOOTHING: f64 = 0.3;
-/// A mover is given up after this many seconds out of sight, and any other blob after half of them.
-const LOST_AFTER: f64 = 0.6;
+/// A mover is given up after this many seconds out of sight.
+const MOVER_LOST_AFTER: f64 = 1.5;
+/// Any other blob is given up after this many.
+const LOST_AFTER: f64 = 0.3;
+/// The share of its way by which a blob may miss where it is expected.
+const WAYWARD: f64 = 0.3;
+/// Nothing is followed from one sweep to the next if they are more seconds apart than this.
+const SLOWEST_SCAN: f64 = 1.1;
 /// A blob that has not completed a leg within this many seconds starts afresh.
 const TRIAL: f64 = 1.0;
 /// Each leg earns a mover this many seconds of standing still, up to `rest`.
 const REST_PER_LEG: f64 = 0.15;
-/// Two legs are alike if their velocities differ by less than this share of the greater.
-const ALIKE: f64 = 0.6;
+/// It has this many from the start.
+const LEAST_REST: f64 = 0.6;
+/// The most credit, enough for the longest `rest`.
+const MOST_LEGS: u32 = 100_000;
+/// Two legs are alike if they are within 45° of each other, and their speeds within this factor.
+const ALIKE_SPEEDS: f64 = 3.0;
+const ALIKE_COSINE: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// A mover's way is at least this many times as long as the jumps of its centroid.
 const STEADY: f64 = 4.0;
 /// What was seen of a size fades over this many seconds, in case two things were taken for one.
@@ -60,11 +73,13 @@ pub struct Followed {
     birthplace: Point,
     /// The last one, or where it was first seen.
     milestone: Milestone,
-    /// How many legs it has completed that were like the one before.
+    /// Its credit: one up for each leg that was like the one before, and one down for any other.
     legs: u32,
+    /// How many sweeps have come since it was last seen.
+    sweeps_since: u32,
     /// How many sweeps have shown it.
     sightings: u32,
-    /// The same, with those of a single return counting for less.
+    /// The same, with those of a single return counting for less, and misses against it.
     support: f64,
     /// The running mean of its blobs' evidence.
     evidence: f64,
@@ -105,26 +120,52 @@ impl Followed {
         Rectangle { pose: Pose::at(pose.position() + self.drift(stamp), pose.yaw), ..self.outline }
     }
 
-    /// Where its centroid should be at a time, and how far from there it may be.
-    pub(super) fn gate(&self, stamp: f64, settings: &Settings) -> (Point, f64) {
+    /// How far a blob is from where this should be at a time, if it is near enough to be this.
+    pub(super) fn distance(
+        &self,
+        blob: Point,
+        shows_motion: bool,
+        stamp: f64,
+        settings: &Settings,
+    ) -> Option<f64> {
         let unknown = if self.sightings == 1 { (stamp - self.stamp).abs().min(SMOOTHING / 2.0) } else { 0.0 };
-        let size = self.outline.length.max(self.outline.width);
-        (self.centroid + self.drift(stamp), settings.gate + size / 2.0 + settings.max_speed * unknown)
+        let slack = settings.gate + WAYWARD * self.drift(stamp).norm() + settings.max_speed * unknown;
+        let distance = blob.distance(self.centroid + self.drift(stamp));
+        let near = if shows_motion {
+            let size = self.outline.length.max(self.outline.width);
+            distance <= slack + size / 2.0 && self.expected(stamp).grown(slack).contains(blob)
+        } else {
+            // Else a mover that goes out of sight would pass its name to whatever comes into view.
+            distance <= settings.gate / 2.0
+        };
+        near.then_some(distance)
     }
 
     pub(super) fn is_current(&self, stamp: f64, settings: &Settings) -> bool {
         let (unseen, standing) = if self.moving {
-            (LOST_AFTER, settings.rest.min(REST_PER_LEG * f64::from(self.legs)).max(LOST_AFTER))
+            (MOVER_LOST_AFTER, settings.rest.min(REST_PER_LEG * f64::from(self.legs)).max(LEAST_REST))
         } else {
-            (LOST_AFTER / 2.0, TRIAL)
+            (LOST_AFTER, TRIAL)
         };
-        (stamp - self.stamp).abs() <= unseen && stamp - self.milestone.stamp <= standing
+        // However slow the laser, the very next sweep gets its chance.
+        let in_sight = (stamp - self.stamp).abs()
+            <= if self.sweeps_since == 0 { unseen.max(SLOWEST_SCAN) } else { unseen };
+        in_sight && self.stamp - self.milestone.stamp <= standing
+    }
+
+    pub(super) fn miss(&mut self) {
+        self.sweeps_since = self.sweeps_since.saturating_add(1);
+        self.support = (self.support - LONE_SIGHTING / 2.0).max(0.0);
     }
 
     pub(super) fn update(&mut self, seen: Seen, evidence: f64, stamp: f64, settings: &Settings) {
         let (centroid, elapsed) =
             (outline::centroid(seen.points.iter().copied()), (stamp - self.stamp).max(0.0));
         let innovation = centroid - self.centroid - self.drift(stamp);
+        if elapsed > LOST_AFTER && self.sweeps_since > 0 && self.drift(stamp).norm() > settings.travel {
+            // It may be something else that stands there, so it has to show one more leg.
+            (self.moving, self.milestone.stamp, self.milestone.centroid) = (false, stamp, centroid);
+        }
         // A plain mean at first, and then a running one.
         let span = (stamp - self.born).min(SMOOTHING + elapsed).max(elapsed).max(SMOOTHING / 30.0);
         let share = elapsed / span;
@@ -134,6 +175,7 @@ impl Followed {
             self.surprise +=
                 (innovation.norm() - self.surprise) * share.max(1.0 / f64::from(self.sightings - 1));
         }
+        self.sweeps_since = 0;
         self.support += sighting(seen.points.len());
 
         let under_way = self.velocity.norm() * TRIAL > settings.travel;
@@ -145,8 +187,10 @@ impl Followed {
         (self.stamp, self.centroid, self.sightings) = (stamp, centroid, self.sightings.saturating_add(1));
     }
 
-    /// Makes it a mover after two like legs in a row. One alone may be a jump of its outline.
-    pub(super) fn weigh_travel(&mut self, vehicle: Pose, settings: &Settings) {
+    /// Makes it a mover after like legs in a row; one alone may be a jump of its outline. It needs
+    /// more of them unless the place that it came from is seen empty, since a hedge that a tilted
+    /// laser cuts ever further along travels too.
+    pub(super) fn weigh_travel(&mut self, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
         let Self { stamp, centroid, milestone: last, .. } = *self;
         let shift_in_view = last.vehicle.to_local(centroid).distance(vehicle.to_local(centroid));
         let leg = centroid - last.centroid;
@@ -158,10 +202,20 @@ impl Followed {
             return;
         }
         let velocity = leg / (stamp - last.stamp);
-        let alike = velocity.distance(last.velocity) < ALIKE * velocity.norm().max(last.velocity.norm());
-        self.legs = self.legs.saturating_add(alike.into());
+        // Strides make a walker's speed swing, so the direction counts for more.
+        let [faster, slower] = [f64::max, f64::min].map(|pick| pick(velocity.norm(), last.velocity.norm()));
+        let alike =
+            velocity.dot(last.velocity) > ALIKE_COSINE * faster * slower && faster < ALIKE_SPEEDS * slower;
+        self.legs = if alike { (self.legs + 1).min(MOST_LEGS) } else { self.legs.saturating_sub(1) };
+        let needed = match look(sweep, vehicle.to_local(self.birthplace), settings.travel / 4.0) {
+            Sight::Empty => 1,
+            Sight::Hidden(_) | Sight::Unclear => 2,
+            Sight::Taken => 3,
+        };
+        self.moving &= self.legs > 0;
         self.milestone = Milestone { stamp, centroid, vehicle, velocity };
-        self.moving |= alike
+
+        self.moving |= self.legs >= needed
             && self.support >= FEWEST_SIGHTINGS
             && self.evidence >= settings.min_evidence
             && self.velocity.norm() <= settings.max_speed

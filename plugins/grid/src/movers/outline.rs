@@ -86,11 +86,11 @@ pub fn complete(seen: Seen, course: f64, known: [f64; 2], vehicle_width: f64) ->
             cuts.iter().any(|cut| at_end(&cut)) && spread < END * vehicle_width
         };
         let hidden = ((size - (high - low)) / 2.0).max(0.0);
-        let face_on = high - low < END * (seen[1 - axis][1] - seen[1 - axis][0]);
+        let runs_along = high - low > (seen[1 - axis][1] - seen[1 - axis][0]).max(END * vehicle_width);
         low.midpoint(high)
             + match (is_cut(low), is_cut(high)) {
-                (true, false) if !face_on => -hidden,
-                (false, true) if !face_on => hidden,
+                (true, false) if runs_along => -hidden,
+                (false, true) if runs_along => hidden,
                 // With the laser alongside, neither end is known to be the true one.
                 _ => (low - laser).max(0.0).min(hidden) - (laser - high).max(0.0).min(hidden),
             }

@@ -100,7 +100,7 @@ fn remember(views: &mut Buf<View>, new: View, memory: f64) {
 
 /// What a sweep saw of a place.
 #[derive(Clone, Copy, PartialEq)]
-enum Sight {
+pub enum Sight {
     /// All the beams around it passed through.
     Empty,
     /// A beam ended there.
@@ -111,7 +111,7 @@ enum Sight {
     Unclear,
 }
 
-fn look(sweep: &Sweep, place: Point, clearance: f64) -> Sight {
+pub fn look(sweep: &Sweep, place: Point, clearance: f64) -> Sight {
     let Some((middle, range)) = sweep.beam_towards(place) else { return Sight::Unclear };
     let scan = &sweep.scan;
     let side = ((clearance / (range * scan.angle_step.abs())) as usize).min(WIDEST - 1) + 1;

@@ -141,3 +141,16 @@ fn a_map_too_large_for_memory_is_refused() {
     let refusal = TestHost::new::<crate::map::local_grid>(json!({ "resolution": 0.005 })).err().unwrap();
     assert!(refusal.to_string().contains("40000 × 16000 cells"), "{refusal}");
 }
+
+#[test]
+fn beam_times_that_a_driver_declares_in_reverse_are_put_right() {
+    let (mut world, mut rig) = (World::street(1.0), Rig::new(json!({})));
+    (world.sweep_time, world.drive.yaw_rate, world.fan, world.start) = (-0.04, 0.5, 360, 0.5);
+    let frames = (0..75).map(|frame| {
+        let scan = world.scan(frame);
+        let declared = Scan { stamp: scan.stamp - 0.04, beam_interval: -scan.beam_interval, ..scan };
+        rig.tick(&[declared], world.odometry(frame, 0.0))
+    });
+    let learned = frames.last().unwrap().sweeps[0].scan.delay(360);
+    assert!((learned + 0.04).abs() < 0.01, "{learned} s");
+}

@@ -1,9 +1,9 @@
 //! The stages of `parts/grid-outdoor.yaml`, wired by hand.
 
-use scanloom_sdk::{Component, Json, TestHost, json};
+use scanloom_sdk::{Component, Id, Json, TestHost, json};
 use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
 
-use crate::localisation::{match_grid, predict_motion};
+use crate::localisation::{BeamTiming, match_grid, predict_motion, time_beams};
 use crate::map::{Surface, local_grid};
 use crate::movers::{
     Followed, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
@@ -11,7 +11,7 @@ use crate::movers::{
 use crate::sweep::deskew;
 use crate::{Blob, Localisation, Motion, Outcome, Sweep};
 
-pub struct Rig([TestHost; 9]);
+pub struct Rig([TestHost; 10]);
 
 /// What one tick made.
 pub struct Frame {
@@ -28,7 +28,7 @@ fn give<T: Component>(host: &mut TestHost, port: &str, components: &[T]) {
 }
 
 /// Gives sweeps and their blobs, which must name the sweeps by this host's ids.
-fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Vec<scanloom_sdk::Id> {
+fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Vec<Id> {
     let give = |(sweep, blobs): (&Sweep, &Vec<Blob>)| {
         let id = host.give("sweeps", sweep.clone()).last_id();
         give(host, "blobs", &blobs.iter().map(|blob| Blob { sweep: id, ..blob.clone() }).collect::<Vec<_>>());
@@ -37,7 +37,7 @@ fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Vec
     sweeps.iter().zip(blobs).map(give).collect()
 }
 
-fn by_sweep(blobs: &[Blob], ids: &[scanloom_sdk::Id]) -> Vec<Vec<Blob>> {
+fn by_sweep(blobs: &[Blob], ids: &[Id]) -> Vec<Vec<Blob>> {
     ids.iter().map(|id| blobs.iter().filter(|blob| blob.sweep == *id).cloned().collect()).collect()
 }
 
@@ -51,6 +51,7 @@ impl Rig {
             TestHost::new::<match_grid>(of("pose")),
             TestHost::new::<classify_returns>(of("classes")),
             TestHost::new::<compare_sweeps>(of("sight")),
+            TestHost::new::<time_beams>(of("timing")),
             TestHost::new::<cluster_returns>(of("blobs")),
             TestHost::new::<follow_blobs>(of("follow")),
             TestHost::new::<detect_movers>(of("movers")),
@@ -60,11 +61,11 @@ impl Rig {
     }
 
     pub fn grid(&self) -> Grid {
-        self.0[8].made().remove(0)
+        self.0[9].made().remove(0)
     }
 
     pub fn tick(&mut self, scans: &[Scan], odometry: Option<Odometry>) -> Frame {
-        let [motion, deskew, pose, classes, sight, cluster, follow, movers, grid] = &mut self.0;
+        let [motion, deskew, pose, classes, sight, timing, cluster, follow, movers, grid] = &mut self.0;
         let run = |host: &mut TestHost| host.tick(scans[0].stamp).unwrap();
 
         give(motion, "scans", scans);
@@ -73,6 +74,7 @@ impl Rig {
         run(motion);
         give(deskew, "scans", scans);
         give(deskew, "motion", &motion.made::<Motion>());
+        give(deskew, "timings", &timing.made::<BeamTiming>());
         run(deskew);
         let mut sweeps = deskew.made::<Sweep>();
 
@@ -85,7 +87,10 @@ impl Rig {
         let (poses, localisation) = (pose.made::<VehiclePose>(), pose.made::<Localisation>());
 
         give(classes, "grid", &grid.made::<Grid>());
-        for host in [classes, sight] {
+        give(timing, "grid", &grid.made::<Grid>());
+        give(timing, "surface", &grid.made::<Surface>());
+        give(timing, "localisation", &localisation);
+        for host in [classes, sight, timing] {
             give(host, "sweeps", &sweeps);
             give(host, "poses", &poses);
             run(host);

@@ -36,10 +36,14 @@ impl Thing {
 
 pub struct World {
     pub things: Vec<Thing>,
-    /// The vehicle's velocity throughout.
+    /// The vehicle's velocity once it has set off.
     pub drive: Twist,
+    /// When it sets off.
+    pub start: f64,
     /// Seconds from the first beam to the last.
     pub sweep_time: f64,
+    /// The number of beams, one degree apart.
+    pub fan: u32,
     random: Random,
 }
 
@@ -52,11 +56,22 @@ impl World {
             Thing::fixed(f64::from(index) * 6.0, y, random.random_range(4.0..9.0), 5.0)
         };
         let things = (-8..50).map(&mut house).collect();
-        Self { things, drive: Twist { forward: speed, ..Twist::default() }, sweep_time: 0.0, random }
+        Self {
+            things,
+            drive: Twist { forward: speed, ..Twist::default() },
+            start: 0.0,
+            sweep_time: 0.0,
+            fan: 161,
+            random,
+        }
     }
 
     pub fn pose(&self, frame: u32) -> Pose {
-        self.drive.over(f64::from(frame) * PERIOD)
+        self.drive.over(self.driven(f64::from(frame) * PERIOD))
+    }
+
+    fn driven(&self, time: f64) -> f64 {
+        (time - self.start).max(0.0)
     }
 
     /// With this share too much distance.
@@ -64,7 +79,8 @@ impl World {
         let stamp = f64::from(frame) * PERIOD;
         Some(Odometry {
             stamp,
-            pose: Twist { forward: self.drive.forward * (1.0 + error), ..self.drive }.over(stamp),
+            pose: Twist { forward: self.drive.forward * (1.0 + error), ..self.drive }
+                .over(self.driven(stamp)),
         })
     }
 
@@ -80,13 +96,14 @@ impl World {
             mount,
             first_angle: -80f64.to_radians(),
             angle_step: 1f64.to_radians(),
-            beam_interval: self.sweep_time / 160.0,
+            beam_interval: self.sweep_time / f64::from(self.fan),
             max_range: 80.0,
             ..Scan::default()
         };
+        let beams = self.fan as usize;
         let range = |beam| {
             let time = scan.stamp + scan.delay(beam);
-            let pose = self.drive.over(time);
+            let pose = self.drive.over(self.driven(time));
             let (origin, direction) =
                 (pose * mount.position(), Point::polar(1.0, pose.yaw + scan.bearing(beam)));
             let ranges =
@@ -94,7 +111,7 @@ impl World {
             let range = ranges.fold(f64::INFINITY, f64::min) + self.random.random_range(-0.03..0.03);
             if range < scan.max_range { range as f32 } else { Scan::NO_RETURN }
         };
-        scan.ranges = (0..161).map(range).collect();
+        scan.ranges = (0..beams).map(range).collect();
         scan
     }
 }

@@ -1,0 +1,166 @@
+//! The `outdoor`, `indoor` and `outdoor-paper` pipelines, on simulated scenes and real recordings.
+
+mod common;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use common::{Sandbox, checkout, data};
+
+fn scene(name: &str) -> String {
+    format!("scene={}", checkout(&format!("pipelines/scenes/{name}.yaml")))
+}
+
+fn mota(sandbox: &Sandbox, truth: &str, limits: &[&str]) -> f64 {
+    let command = [&["eval", "tracks", "out/tracks.csv", "out/trajectory.tum", truth], limits].concat();
+    sandbox.printed(&command)["mota"].as_f64().unwrap()
+}
+
+fn drift(sandbox: &Sandbox) -> f64 {
+    sandbox.printed(&["eval", "trajectory", "out/trajectory.tum", "out/truth.tum"])["rms"].as_f64().unwrap()
+}
+
+#[test]
+fn traffic_is_tracked_on_the_motorway_the_country_road_and_in_town() {
+    for (name, least, most_drift) in
+        [("motorway", 0.93, 3.0), ("country-road", 0.93, 1.0), ("town", 0.85, 0.4)]
+    {
+        let sandbox = Sandbox::new();
+        sandbox.succeed(&["run", "outdoor", "--set", &scene(name)]);
+        let (mota, drift) =
+            (mota(&sandbox, "out/moving.truth.csv", &["--radius", "3", "--range", "50"]), drift(&sandbox));
+        assert!(mota >= least && drift <= most_drift, "{name}: MOTA {mota}, {drift} m");
+    }
+}
+
+#[test]
+fn the_hidden_car_keeps_one_track_with_fusion_and_not_without() {
+    // The tracks on the car's road, which is 54.5 m ahead, well before and after it is hidden.
+    let identities = |extra: &[&str]| {
+        let sandbox = Sandbox::new();
+        sandbox.succeed(&[&["run", "outdoor", "--set", &scene("crossing")], extra].concat());
+        let rows = sandbox.rows("out/tracks.csv");
+        [9.0..10.0, 17.0..18.0].map(|seconds| {
+            let on_road =
+                rows.iter().filter(|row| seconds.contains(&row["time"]) && (row["x"] - 54.5).abs() < 3.0);
+            on_road.map(|row| row["id"] as u64).collect::<BTreeSet<_>>()
+        })
+    };
+    let [before, after] = identities(&[]);
+    assert!(before.len() == 1 && before == after, "{before:?} and {after:?}");
+    let [before, after] = identities(&["--set", "laser.scene.detectors.stereo.range=0.1"]);
+    assert!(before.len() == 1 && after.len() == 1 && before != after, "{before:?} and {after:?}");
+}
+
+#[test]
+fn the_papers_settings_hold_the_pose_and_find_the_traffic() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "outdoor-paper", "--ticks", "500"]);
+    let files = ["out/tracks.csv", "out/trajectory.tum", "out/moving.truth.csv"];
+    let scores =
+        sandbox.printed(&[&["eval", "tracks"], &files[..], &["--radius", "3", "--range", "50"]].concat());
+    assert!(
+        scores["recall"].as_f64().unwrap() > 0.85 && drift(&sandbox) < 0.6,
+        "{scores}, {} m",
+        drift(&sandbox)
+    );
+}
+
+#[test]
+fn an_office_is_mapped_without_odometry() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "indoor", "--set", "laser.scene.odometry.enabled=false"]);
+    assert!(drift(&sandbox) < 0.1, "{} m", drift(&sandbox));
+}
+
+#[test]
+fn threads_instructions_and_resuming_change_no_byte() {
+    // Enough beams and samples for both kernels to hand work to the threads.
+    let run =
+        ["run", "outdoor", "--set", "laser.scene.lasers.front.beams=1441", "--set", "pose.samples=1000"];
+    let portable = ["--set", "pose.instructions=portable", "--set", "grid.instructions=portable"];
+    let sandbox = Sandbox::new();
+    let run = |extra: &[&str]| sandbox.succeed(&[&run, extra].concat());
+    let short = ["--set", "laser.scene.duration=3"];
+    run(&[&short[..], &["--threads", "1", "--out", "plain"]].concat());
+    run(&[&short[..], &["--threads", "3", "--out", "threads"]].concat());
+    run(&[&short[..], &portable, &["--out", "portable"]].concat());
+    run(&[&short[..], &["--ticks", "40", "--save", "state", "--out", "half"]].concat());
+    run(&[&short[..], &["--resume", "state", "--out", "resumed"]].concat());
+    for other in ["threads", "portable", "resumed"] {
+        sandbox.assert_same_results("plain", other);
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn the_street_s_movers_are_tracked_and_its_parked_cars_are_not() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "outdoor", &data("street/street.clf.bz2")]);
+    let mota = mota(
+        &sandbox,
+        &data("street/moving.truth.csv"),
+        &["--radius", "3", "--range", "30", "--bearing", "38"],
+    );
+    assert!(mota >= 0.85, "{mota}");
+
+    sandbox.write("parked.csv", std::fs::read(data("street/parked.truth.csv")).unwrap());
+    let tracks = sandbox.rows("out/tracks.csv");
+    for car in sandbox.rows("parked.csv") {
+        let mut scans = BTreeMap::new();
+        for row in tracks.iter().filter(|row| (row["x"] - car["x"]).hypot(row["y"] - car["y"]) < 2.5) {
+            *scans.entry(row["id"] as u64).or_insert(0) += 1;
+        }
+        assert!(scans.values().all(|count| *count < 5), "{scans:?} on car {}", car["id"]);
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn the_model_cars_are_tracked_once_they_move() {
+    // The red car stands still for the first 24 of its 129 scans, which count as misses.
+    for (name, least) in [("overtakes", 0.85), ("overtake_red", 0.7)] {
+        let sandbox = Sandbox::new();
+        sandbox.succeed(&["run", "indoor", &data(&format!("model-cars/{name}.clf.bz2"))]);
+        let mota = mota(
+            &sandbox,
+            &data(&format!("model-cars/{name}.truth.csv")),
+            &["--radius", "0.4", "--range", "3"],
+        );
+        assert!(mota >= least, "{name}: {mota}");
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn nearby_poses_agree_with_the_benchmark_relations() {
+    for name in ["intel", "fr079"] {
+        let sandbox = Sandbox::new();
+        sandbox.succeed(&["run", "indoor", &data(&format!("slam/{name}.clf.bz2"))]);
+        let relations = data(&format!("slam/{name}.relations"));
+        let scores =
+            sandbox.printed(&["eval", "relations", "out/trajectory.tum", &relations, "--under", "60"]);
+        assert!(scores["metres"].as_f64().unwrap() <= 0.04, "{name}: {scores}");
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn real_robots_bags_give_maps_and_those_that_stand_stay_put() {
+    let standing = ["legtracker_demo_stationary.bag", "mir_negative_increment.bag", "people_01_mcap"];
+    for name in
+        ["hrp_rplidar_odom.bag", "turtlebot3_no_tf_db3", "turtlebot4_olin_db3"].iter().chain(&standing)
+    {
+        let sandbox = Sandbox::new();
+        let outcome = sandbox.succeed(&["run", "indoor", &data(&format!("bags/{name}"))]);
+        assert!(!outcome.stderr.contains("new map"), "{name}: {}", outcome.stderr);
+        let map = std::fs::read(sandbox.path("out/map.pgm")).unwrap();
+        let [occupied, free] = [0, 254].map(|grey| map.iter().filter(|pixel| **pixel == grey).count());
+        assert!(occupied > 50 && free > 10 * occupied, "{name}: {occupied} occupied and {free} free cells");
+
+        let offset = |line: &str| {
+            line.split(' ').skip(1).take(2).map(|value| value.parse::<f64>().unwrap().abs()).sum()
+        };
+        let farthest = sandbox.read("out/trajectory.tum").lines().map(offset).fold(0.0, f64::max);
+        assert_eq!(farthest < 0.05, standing.contains(name), "{name}: {farthest} m");
+    }
+}
