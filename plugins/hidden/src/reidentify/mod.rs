@@ -215,3 +215,6 @@ pub fn reidentify_tracks(
     identified.assign_by_key(tracks.into_iter().filter_map(renamed), |track| track.id);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;

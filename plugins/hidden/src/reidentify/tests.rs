@@ -1,0 +1,54 @@
+use scanloom_sdk::{Json, TestHost};
+
+use super::*;
+
+fn walker(id: u64, x: f64, speed: f64) -> Track {
+    Track { id, position: Point::new(x, 8.0), velocity: Point::new(speed, 0.0), confirmed: true, ..Track::default() }
+}
+
+/// Shows the stage these tracks, and returns the identities that it gives them.
+fn show(host: &mut TestHost, stamp: f64, tracks: &[Track]) -> Vec<u64> {
+    for track in tracks {
+        host.give("tracks", Track { stamp, ..track.clone() });
+    }
+    host.give("pose", VehiclePose::default()).tick(stamp).unwrap();
+    let made = host.made::<Track>();
+    tracks.iter().filter_map(|track| made.iter().find(|made| made.position == track.position)).map(|made| made.id).collect()
+}
+
+/// Two people walk towards each other and out of sight.
+fn after_losing_two(settings: Json) -> TestHost {
+    let mut host = TestHost::new::<reidentify_tracks>(settings).unwrap();
+    assert_eq!(show(&mut host, 0.0, &[walker(10, -2.0, 1.3), walker(11, 2.0, -1.3)]), [1, 2]);
+    show(&mut host, 0.5, &[]);
+    host
+}
+
+#[test]
+fn people_who_cross_out_of_sight_get_their_own_identities_back() {
+    let mut host = after_losing_two(json!({}));
+    assert_eq!(host.made::<Density>().len(), 2);
+    assert_eq!(show(&mut host, 3.0, &[walker(12, -1.9, -1.3), walker(13, 1.9, 1.3), walker(14, 20.0, 1.3)]), [2, 1, 3]);
+    let found = host.made::<Association>()[0];
+    assert!(found.outcome == Outcome::Returned && found.hidden_for == 3.0 && found.error < 0.01, "{found:?}");
+    assert!(host.made::<Density>().is_empty());
+}
+
+#[test]
+fn without_memory_a_new_track_is_a_new_identity_and_a_revived_one_is_not() {
+    let mut host = after_losing_two(json!({ "memory": 0 }));
+    assert_eq!(show(&mut host, 3.0, &[walker(12, -1.9, -1.3)]), [3]);
+    assert!(show(&mut host, 3.5, &[Track { confirmed: false, ..walker(12, -2.5, -1.3) }]).is_empty());
+    assert_eq!(show(&mut host, 4.0, &[walker(12, -3.2, -1.3)]), [3]);
+}
+
+#[test]
+fn a_scan_that_sees_past_a_lost_mover_casts_doubt_and_one_that_is_blocked_does_not() {
+    let still_there = |range: f32| {
+        let mut host = after_losing_two(json!({}));
+        host.give("scans", Scan { angle_step: 0.01, ranges: Buf::filled(314, range), ..Scan::default() });
+        show(&mut host, 0.6, &[]);
+        host.made::<Density>()[0].count
+    };
+    assert!((still_there(5.0) - REAL).abs() < 1e-4 && still_there(20.0) < REAL - 0.05);
+}
