@@ -29,8 +29,8 @@ stages:
   bays:
     if: ${input}
     use: parking-bays
-    otherwise: { use: parking-bays, with: { path: scenes/busy-car-park-bays.csv } }
-    from: { pose: slam, tracks: identities }
+    from: &world { pose: slam, tracks: identities }
+    otherwise: { use: parking-bays, with: { path: scenes/busy-car-park-bays.csv }, from: *world }
 
   trajectory-file:   { use: trajectory-file, from: { poses: slam } }
   detections-file:   { use: vehicle-detections-file }

@@ -7,7 +7,7 @@ use scanloom_types::{Point, wrap_angle};
 
 use crate::Window;
 use crate::normal::{Footprint, TAILS, share_in};
-use crate::sums::{add_scaled, normalise, sum_of_planes, total};
+use crate::sums::{add_scaled, combine, scaled, sum_of_planes, total, vectorised};
 
 /// The number of evenly spaced headings in a [`Density`].
 pub const HEADINGS: usize = 16;
@@ -100,8 +100,8 @@ impl Sighting {
 impl Density {
     /// Equal mass on every heading of the cells that are `open`, which is 1 or 0 for each.
     pub(crate) fn uniform(window: Window, open: &[f32]) -> Self {
-        let mut mass: Buf<f32> = open.repeat(HEADINGS).into();
-        normalise(mass.make_mut());
+        let share = 1.0 / (total(open) * HEADINGS as f32);
+        let mass = open.iter().map(|open| open * share).collect::<Vec<_>>().repeat(HEADINGS).into();
         Self { count: 1.0, window, cell: window.resolution, mass, ..Self::default() }
     }
 
@@ -117,15 +117,16 @@ impl Density {
             (None, prior) => prior.map_or(0.0, |prior| prior.first_heading),
         };
         let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation, resolution);
+        let likelihood: Vec<_> =
+            rows.iter().flat_map(|row| columns.iter().map(move |column| row * column)).collect();
         let mut mass = Vec::with_capacity(HEADINGS * window.cells());
         for (k, share) in sighting.heading_shares(first_heading).into_iter().enumerate() {
             let heading = first_heading + k as f64 * HEADING_STEP;
-            let likelihood =
-                rows.iter().flat_map(|row| columns.iter().map(move |column| share * row * column));
-            let prior = |centre| prior.map_or(1.0, |prior| prior.mass_at(centre, heading) + SURPRISE);
-            mass.extend(
-                likelihood.zip(window.centres()).map(|(likelihood, centre)| likelihood * prior(centre)),
-            );
+            let prior = prior.map(|prior| prior.mass_towards(heading));
+            let cell = |(centre, likelihood): (Point, &f32)| {
+                share * likelihood * prior.as_ref().map_or(1.0, |prior| prior(centre) + SURPRISE)
+            };
+            mass.extend(window.centres().zip(&likelihood).map(cell));
         }
         let mut density = Self { count: 1.0, cell, first_heading, ..Self::default() };
         density.store(window, &mass);
@@ -146,12 +147,18 @@ impl Density {
         let ((left, right), (bottom, top)) = (kept(&columns), kept(&rows));
         let corner = |column, row| frame.origin + Point::new(column, row) * frame.resolution;
         self.window = Window::between(corner(left, bottom), corner(right, top), frame.resolution);
-        let mut kept = Vec::with_capacity(HEADINGS * self.window.cells());
-        for plane in mass.chunks_exact(frame.cells()) {
-            frame.rows_of(self.window).for_each(|row| kept.extend_from_slice(&plane[row]));
+        let scale = 1.0 / frame.rows_of(self.window).map(|row| total(&marginal[row])).sum::<f32>();
+        let length = HEADINGS * self.window.cells();
+        if self.mass.len() < length {
+            self.mass = Buf::filled(length, 0.0);
         }
-        normalise(&mut kept);
-        self.mass = kept.into();
+        self.mass.truncate(length);
+        let mut rows = self.mass.make_mut().chunks_exact_mut(self.window.columns as usize);
+        for plane in mass.chunks_exact(frame.cells()) {
+            for (place, row) in frame.rows_of(self.window).zip(&mut rows) {
+                combine(row, &plane[place], move |_, mass| scaled(mass, scale));
+            }
+        }
     }
 
     pub(crate) fn is_halved(&self) -> bool {
@@ -181,13 +188,21 @@ impl Density {
         );
         let (found, needed) = (self.mass.len(), HEADINGS * window.cells());
         ensure!(found == needed, "density {id} has {found} masses, but its window needs {needed}");
-        let sound = self.mass.iter().fold(true, |sound, mass| sound & (*mass >= 0.0))
-            && total(&self.mass).is_normal();
-        ensure!(sound, "the masses of density {id} must be finite, not negative and not all zero");
         let numbers = [self.count, self.speed, self.cell, self.first_heading.abs(), self.stamp.abs()];
         ensure!(
             numbers.iter().all(|number| (0.0..f64::INFINITY).contains(number)),
             "density {id} needs a finite count, speed, cell, heading and stamp, the first three not negative"
+        );
+        Ok(())
+    }
+
+    /// The same for the masses themselves, which takes longer.
+    pub(crate) fn check_masses(&self) -> Result {
+        let negative = vectorised(|| self.mass.iter().fold(false, |negative, mass| negative | (*mass < 0.0)));
+        ensure!(
+            !negative && total(&self.mass).is_normal(),
+            "the masses of density {} must be finite, not negative and not all zero",
+            self.id
         );
         Ok(())
     }
@@ -203,11 +218,15 @@ impl Density {
     }
 
     /// The mass of the cell at a point, between the two headings nearest to the one given.
-    fn mass_at(&self, point: Point, heading: f64) -> f32 {
-        let Some(cell) = self.window.index(point) else { return 0.0 };
-        let place = (heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP;
-        let at = |k: usize| self.mass[k % HEADINGS * self.window.cells() + cell];
-        at(place as usize) * (1.0 - place.fract() as f32) + at(place as usize + 1) * place.fract() as f32
+    fn mass_towards(&self, heading: f64) -> impl Fn(Point) -> f32 {
+        let (place, cells) =
+            ((heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP, self.window.cells());
+        let [before, after] =
+            [place as usize, place as usize + 1].map(|k| &self.mass[k % HEADINGS * cells..]);
+        let share = place.fract() as f32;
+        move |point| {
+            self.window.index(point).map_or(0.0, |cell| before[cell] * (1.0 - share) + after[cell] * share)
+        }
     }
 
     /// Equation 7 for each heading, per square metre: the overlap with a normal distribution, once
@@ -227,14 +246,20 @@ impl Density {
         travelled: f64,
     ) -> [f64; HEADINGS] {
         let (cells, width) = (self.window.cells(), self.window.columns as usize);
-        let mut sums = Vec::new();
+        let half = (self.window.far_corner() - self.window.origin) / 2.0;
+        if centre.distance(self.window.origin + half)
+            > half.norm() + travelled + side + 2.0 * TAILS * deviation
+        {
+            return [0.0; HEADINGS];
+        }
+        let footprint = |k| {
+            Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), deviation, side)
+        };
+        let (mut near, mut sums) = (footprint(0), Vec::new());
         std::array::from_fn(|k| {
-            let near = Footprint::of(
-                self.window,
-                centre - Point::polar(travelled, self.heading(k)),
-                deviation,
-                side,
-            );
+            if k > 0 && travelled > 0.0 {
+                near = footprint(k);
+            }
             sums.clear();
             sums.resize(near.columns.len(), 0.0);
             for (row, weight) in (near.first_row..).zip(&near.rows) {
@@ -246,17 +271,19 @@ impl Density {
 
     /// The probability that the obstacle escapes a look which detects it in each cell with that `chance`.
     pub(crate) fn escapes(&self, chance: &[f32]) -> f64 {
-        let caught: f32 = self.marginal().iter().zip(chance).map(|(mass, chance)| mass * chance).sum();
-        (1.0 - f64::from(caught)).max(1e-6)
+        let mut left = self.marginal();
+        combine(&mut left, chance, |mass, chance| mass * (1.0 - chance));
+        f64::from(total(&left)).max(1e-6)
     }
 
     /// Equation 1 for a look that did not detect the obstacle. Returns the probability of that.
     pub(crate) fn missed(&mut self, chance: &[f32]) -> f64 {
-        let mass = self.mass.make_mut();
-        for plane in mass.chunks_exact_mut(chance.len()) {
-            plane.iter_mut().zip(chance).for_each(|(mass, chance)| *mass *= 1.0 - chance);
+        let escapes = self.escapes(chance);
+        let scale = 1.0 / escapes as f32;
+        for plane in self.mass.make_mut().chunks_exact_mut(chance.len()) {
+            combine(plane, chance, move |mass, chance| mass * (1.0 - chance) * scale);
         }
-        normalise(mass)
+        escapes
     }
 
     /// Bayes' rule for whether the obstacle is still there, after a look that it `escapes` so often.
@@ -309,14 +336,14 @@ mod tests {
     fn an_exact_or_impossible_sighting_still_has_a_posterior() {
         let prior = Density::measured(&seen_at(0.0, 0.0), None, 1.0);
         let posterior = Density::measured(&seen_at(50.25, 0.0), Some(&prior), 1.0);
-        assert!(prior.check().is_ok() && posterior.check().is_ok());
+        assert!(prior.check_masses().is_ok() && posterior.check_masses().is_ok());
         assert!((mean_x(&posterior) - 50.25).abs() < 1e-3);
     }
 
     #[test]
     fn a_spoilt_density_is_refused() {
         let sound = Density::measured(&seen_at(0.0, 1.0), None, 1.0);
-        let refusal = |density: Density| density.check().unwrap_err().to_string();
+        let refusal = |density: Density| density.check().and(density.check_masses()).unwrap_err().to_string();
         assert!(refusal(Density { mass: Buf::filled(3, 0.1), ..sound.clone() }).contains("has 3 masses"));
         assert!(
             refusal(Density { mass: Buf::filled(sound.mass.len(), f32::NAN), ..sound.clone() })

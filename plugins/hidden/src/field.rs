@@ -47,13 +47,20 @@ impl Surroundings<'_> {
 
     /// For each cell, 1 if an obstacle can enter it and 0 if not. Any wall in a cell closes it.
     pub fn open(self, window: Window) -> Vec<f32> {
-        let parts = self.grid.map_or(0.0, |grid| (window.resolution / grid.resolution - 1e-6).ceil());
-        let parts = window.subdivide(parts.min(32.0) as u32);
-        let open = |centre: Point| {
-            self.field.is_none_or(|field| field.contains(centre))
-                && !parts.iter().any(|part| self.is_wall(centre + *part))
-        };
-        window.centres().map(|centre| f32::from(open(centre))).collect()
+        let mut open = vec![0.0; window.cells()];
+        let inside = self.field.map_or(window, |field| window.intersection(field.window(window.resolution)));
+        window.rows_of(inside).for_each(|row| open[row].fill(1.0));
+        if let Some(grid) = self.grid {
+            let parts =
+                window.subdivide((window.resolution / grid.resolution - 1e-6).ceil().min(32.0) as u32);
+            let closed = |centre: &Point| parts.iter().any(|part| self.is_wall(*centre + *part));
+            window
+                .centres()
+                .zip(&mut open)
+                .filter(|(centre, _)| closed(centre))
+                .for_each(|(_, open)| *open = 0.0);
+        }
+        open
     }
 
     /// Whether no wall stands between two points.
@@ -95,9 +102,7 @@ fn grid_of(field: Field, walls: &[[f64; 4]]) -> Grid {
         let ((left, right), (bottom, top)) = (span(x0, x1), span(y0, y1));
         let wall = Window::between(Point::new(left, bottom), Point::new(right, top), window.resolution);
         let wall = window.intersection(wall);
-        if wall.cells() > 0 {
-            window.rows_of(wall).for_each(|row| grid.log_odds.make_mut()[row].fill(i8::MAX));
-        }
+        window.rows_of(wall).for_each(|row| grid.log_odds.make_mut()[row].fill(i8::MAX));
     }
     grid
 }

@@ -28,7 +28,7 @@ impl ProbabilityMap {
         let mut windows = std::iter::successors(finest, |cell| Some(2.0 * cell)).filter_map(cover);
         let window = windows.find(|window| window.cells() <= Window::MAX_CELLS).unwrap_or_default();
         let mut probability = vec![0.0; window.cells()];
-        for density in densities {
+        for density in densities.iter().filter(|density| density.count > 0.0) {
             let part = window.covering(density.window);
             let mass = part.gather(density.window, &density.marginal());
             for (place, row) in window.rows_of(part).zip(mass.chunks(part.columns as usize)) {
@@ -50,7 +50,12 @@ impl ProbabilityMap {
 /// fraction of an obstacle is one that is there so often.
 pub(crate) fn none_of(count: f64, chance: f64) -> f64 {
     let chance = chance.min(1.0);
-    if count <= 1.0 { 1.0 - count * chance } else { (1.0 - chance).powf(count) }
+    if count <= 1.0 {
+        1.0 - count * chance
+    } else {
+        let whole = count as i32;
+        (1.0 - chance).powi(whole) * (1.0 - (count - f64::from(whole)).min(1.0) * chance)
+    }
 }
 
 /// Joins all densities into the probability map (equation 3).

@@ -20,8 +20,8 @@ pub(crate) fn share_in(offset: f64, width: f64, deviation: f64) -> f32 {
 
 /// Φ to within 0.0002, as a logistic function of a cubic.
 fn cumulative(z: f64) -> f32 {
-    let z = z.clamp(-6.0, 6.0) as f32;
-    1.0 / (1.0 + (-z * (1.5976 + 0.070_566 * z * z)).exp())
+    let z = z as f32;
+    if z.abs() > 5.0 { f32::from(z > 0.0) } else { 1.0 / (1.0 + (-z * (1.5976 + 0.070_566 * z * z)).exp()) }
 }
 
 /// The share of a round one in a square about each cell of a window: a column's share times a row's.

@@ -58,10 +58,12 @@ impl Window {
 
     /// The middle of each cell, in order.
     pub fn centres(self) -> impl Iterator<Item = Point> {
-        let along = move |start: f64, cell: u32| start + (f64::from(cell) + 0.5) * self.resolution;
-        (0..self.rows).flat_map(move |row| {
-            (0..self.columns)
-                .map(move |column| Point::new(along(self.origin.x, column), along(self.origin.y, row)))
+        let (mut column, mut row) = (0, 0);
+        (0..self.cells()).map(move |_| {
+            let centre =
+                self.origin + Point::new(f64::from(column) + 0.5, f64::from(row) + 0.5) * self.resolution;
+            (column, row) = if column + 1 < self.columns { (column + 1, row) } else { (0, row + 1) };
+            centre
         })
     }
 
@@ -118,11 +120,18 @@ impl Window {
         gathered
     }
 
+    /// Copies the values of `inner`, which lies within this window, to their places among these.
+    pub(crate) fn paste(self, values: &mut [f32], inner: Self, inner_values: &[f32]) {
+        let rows = inner_values.chunks(inner.columns.max(1) as usize);
+        self.rows_of(inner).zip(rows).for_each(|(place, row)| values[place].copy_from_slice(row));
+    }
+
     /// For each row of `inner`, which lies within this window, where its cells are among these.
     pub(crate) fn rows_of(self, inner: Self) -> impl Iterator<Item = std::ops::Range<usize>> {
         let offset = (inner.origin - self.origin) / self.resolution;
         let (column, row) = (offset.x.round() as usize, offset.y.round() as usize);
-        (row..row + inner.rows as usize).map(move |row| {
+        let rows = if inner.columns == 0 { 0 } else { inner.rows as usize };
+        (row..row + rows).map(move |row| {
             let start = row * self.columns as usize + column;
             start..start + inner.columns as usize
         })

@@ -13,13 +13,13 @@ use self::ground::Ground;
 use crate::density::{HEADING_STEP, HEADINGS};
 use crate::field::Surroundings;
 use crate::motion::model_for;
-use crate::sums::{add_scaled, sum_of_planes};
+use crate::sums::{add_scaled, combine, sum_of_planes};
 use crate::{Density, Field, MotionModel, Window};
 
-/// The most cells that an obstacle covers from one node to the next.
-const NODE_SPACING: f64 = 1.7;
-/// The most nodes in a step; the legs grow with their square.
-const MAX_NODES: f64 = 3.0;
+/// The most that an obstacle covers in one step, in whole cells.
+const STRIDE: f64 = 2.55;
+/// The nodes in a full step of a narrow density. One that has spread is smooth, and needs only one.
+const NODES: f64 = 3.0;
 /// A gap in the data that would take more steps is cut short.
 const MAX_STEPS: u32 = 64;
 /// The most variance, in square cells, that one round of diffusion adds.
@@ -30,8 +30,7 @@ pub(crate) fn predict(density: &mut Density, model: &MotionModel, around: Surrou
     let mut left = seconds;
     for _ in 0..MAX_STEPS {
         density.coarsen();
-        let cell = density.window.resolution;
-        let by_speed = density.speed / cell / (NODE_SPACING * MAX_NODES);
+        let (cell, by_speed) = (density.window.resolution, density.speed / stride(density));
         let steps = (left * by_speed.max(model.diffusion / cell.powi(2) / MAX_DIFFUSION)).ceil().max(1.0);
         let (frame, mass) = step(density, model, around, left / steps);
         density.store(frame, &mass);
@@ -42,10 +41,15 @@ pub(crate) fn predict(density: &mut Density, model: &MotionModel, around: Surrou
     }
 }
 
+fn stride(density: &Density) -> f64 {
+    STRIDE * density.window.resolution * if density.is_halved() { 2.0 } else { 1.0 }
+}
+
 /// The masses after one step, and the window that they cover.
 fn step(density: &Density, model: &MotionModel, around: Surroundings, seconds: f64) -> (Window, Vec<f32>) {
     let distance = density.speed * seconds / density.window.resolution;
-    let nodes = (distance / NODE_SPACING - 1e-6).ceil().clamp(1.0, MAX_NODES) as usize;
+    let most = if density.is_halved() { NODES } else { 1.0 };
+    let nodes = (most * density.speed * seconds / stride(density)).ceil().clamp(1.0, most) as usize;
     let turning = 1.0 - (-model.turn_rate * seconds / nodes as f64).exp();
     // How far along the step each node lies, with the start before them and the end after.
     let along = |node: usize| distance * ((node as f64 - 0.5) / nodes as f64).clamp(0.0, 1.0);
@@ -63,24 +67,22 @@ fn step(density: &Density, model: &MotionModel, around: Surroundings, seconds: f
             match earlier.last() {
                 Some(arrived) => turn.towards(k, arrived, &mut leaving),
                 None => {
-                    let plane = &density.mass[k * density.window.cells()..];
-                    let rows =
-                        frame.rows_of(density.window).zip(plane.chunks(density.window.columns as usize));
-                    rows.for_each(|(place, row)| leaving[place].copy_from_slice(row));
+                    frame.paste(&mut leaving, density.window, &density.mass[k * density.window.cells()..])
                 }
             }
             let direction = Point::polar(1.0, density.heading(k));
             let mut straight_on = 1.0;
             for (to, arrived) in (from + 1..).zip(later.iter_mut()) {
                 let plane = &mut arrived[k % turn.planes() * cells..][..cells];
-                add_scaled(
-                    plane,
-                    ground.carry(&leaving, direction * (along(to) - along(from))),
+                ground.carry(
+                    &leaving,
+                    direction * (along(to) - along(from)),
                     (straight_on * turning) as f32,
+                    plane,
                 );
                 straight_on *= 1.0 - turning;
             }
-            add_scaled(end, ground.carry(&leaving, direction * (distance - along(from))), straight_on as f32);
+            ground.carry(&leaving, direction * (distance - along(from)), straight_on as f32, end);
         }
     }
     if model.diffusion > 0.0 {
@@ -123,8 +125,8 @@ impl Turn {
                 }
             }
             Self::Towards(shares) => {
-                let parts = arrived.iter().zip(&shares[k * cells..]);
-                leaving.iter_mut().zip(parts).for_each(|(leaving, (mass, share))| *leaving = mass * share);
+                leaving.copy_from_slice(arrived);
+                combine(leaving, &shares[k * cells..], |mass, share| mass * share);
             }
         }
     }
@@ -134,29 +136,31 @@ impl Turn {
 /// of the distance to the field's edge.
 fn target_shares(density: &Density, frame: Window, field: Field) -> Vec<f32> {
     let mut shares = vec![0.0; HEADINGS * frame.cells()];
+    // Along one axis, the squared distance to the edge from each cell, going `step` along it per metre.
+    let room = |origin: f64, cells: u32, [least, most]: [f64; 2], step: f64| -> Vec<f32> {
+        let first = ((if step < 0.0 { least } else { most }) - origin) / frame.resolution - 0.5;
+        let (first, scale) =
+            (first as f32, (frame.resolution / step.abs().max(1e-6).copysign(step + 0.0)) as f32);
+        (0..cells as i32).map(|cell| ((first - cell as f32) * scale).clamp(1e-3, 1e6).powi(2)).collect()
+    };
     for (k, plane) in shares.chunks_exact_mut(frame.cells()).enumerate() {
         // Seen from near an edge, the field changes much within one heading's wedge.
-        for third in [-1.0, 0.0, 1.0] {
-            let direction = Point::polar(1.0, density.heading(k) + third * HEADING_STEP / 3.0);
-            let room = |origin: f64, cells: u32, least: f64, most: f64, step: f64| -> Vec<f32> {
-                let (ahead, per_metre) =
-                    (|at: f64| if step < 0.0 { at - least } else { most - at }, 1.0 / step.abs().max(1e-9));
-                let centres = (0..cells).map(|cell| origin + (f64::from(cell) + 0.5) * frame.resolution);
-                centres.map(|at| (ahead(at) * per_metre).clamp(1e-3, 1e6).powi(2) as f32).collect()
-            };
-            let columns = room(frame.origin.x, frame.columns, field.least.x, field.most.x, direction.x);
-            let rows = room(frame.origin.y, frame.rows, field.least.y, field.most.y, direction.y);
-            for (shares, row) in plane.chunks_exact_mut(columns.len()).zip(rows) {
-                shares
-                    .iter_mut()
-                    .zip(&columns)
-                    .for_each(|(share, &column)| *share += if column < row { column } else { row });
+        let thirds =
+            [-1.0, 0.0, 1.0].map(|third| Point::polar(1.0, density.heading(k) + third * HEADING_STEP / 3.0));
+        let [a, b, c] =
+            thirds.map(|way| room(frame.origin.x, frame.columns, [field.least.x, field.most.x], way.x));
+        let rows = thirds.map(|way| room(frame.origin.y, frame.rows, [field.least.y, field.most.y], way.y));
+        let least = |column: f32, row: f32| if column < row { column } else { row };
+        for (row, shares) in plane.chunks_exact_mut(a.len()).enumerate() {
+            let row = [rows[0][row], rows[1][row], rows[2][row]];
+            for (share, ((a, b), c)) in shares.iter_mut().zip(a.iter().zip(&b).zip(&c)) {
+                *share = least(*a, row[0]) + least(*b, row[1]) + least(*c, row[2]);
             }
         }
     }
     let scales: Vec<f32> = sum_of_planes(&shares, frame.cells()).into_iter().map(f32::recip).collect();
     for plane in shares.chunks_exact_mut(frame.cells()) {
-        plane.iter_mut().zip(&scales).for_each(|(share, scale)| *share *= scale);
+        combine(plane, &scales, |share, scale| share * scale);
     }
     shares
 }
@@ -183,12 +187,15 @@ pub fn predict_densities(
     let mut due = Vec::new();
     // Stamps are rounded, so a prediction that is due all but exactly is made now.
     for density in densities.iter_mut().filter(|density| now - density.stamp > 0.99 * params.interval) {
-        density.check()?;
+        density.check().and_then(|()| density.check_masses())?;
         let model = model_for(density.id, &models)?;
         if model.speed > 0.0 {
             density.speed = model.speed;
         }
-        due.push((density, model));
+        // Once all obstacles are known, the unseen ones' density stands for nobody.
+        if density.count > 0.0 {
+            due.push((density, model));
+        }
     }
     cx.threads().for_each_mut(&mut due, |_, (density, model)| {
         predict(density, model, around, now - density.stamp);

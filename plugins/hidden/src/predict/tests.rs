@@ -20,8 +20,8 @@ fn mass_where(density: &Density, inside: impl Fn(Point) -> bool) -> f32 {
     density.window.centres().zip(density.marginal()).filter(|(at, _)| inside(*at)).map(|(_, mass)| mass).sum()
 }
 
-/// The total variation from 200,000 simulated obstacles, 0.5, 1 and 1.5 s after loss.
-fn distances_from_monte_carlo(x: f64, y: f64, heading: f64) -> [f64; 3] {
+/// The total variation from 200,000 simulated obstacles, every 0.5 s from loss until 4 s after.
+fn distances_from_monte_carlo(x: f64, y: f64, heading: f64) -> [f64; 8] {
     const SAMPLES: u32 = 200_000;
     let (field, _) = walled(&[]);
     let (around, cells) = (Surroundings { field: Some(field), grid: None }, field.window(1.0));
@@ -36,7 +36,7 @@ fn distances_from_monte_carlo(x: f64, y: f64, heading: f64) -> [f64; 3] {
         Obstacle { position, target: position + direction * (room * random.random::<f64>().sqrt()), heading }
     };
     let mut obstacles: Vec<_> = (0..SAMPLES).map(&mut lost).collect();
-    [(); 3].map(|()| {
+    [(); 8].map(|()| {
         predict(&mut density, &paper_model(), around, 0.5);
         let mut difference = vec![0.0; cells.cells()];
         for obstacle in &mut obstacles {

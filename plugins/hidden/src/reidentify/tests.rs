@@ -3,7 +3,13 @@ use scanloom_sdk::{Json, TestHost};
 use super::*;
 
 fn walker(id: u64, x: f64, speed: f64) -> Track {
-    Track { id, position: Point::new(x, 8.0), velocity: Point::new(speed, 0.0), confirmed: true, ..Track::default() }
+    Track {
+        id,
+        position: Point::new(x, 8.0),
+        velocity: Point::new(speed, 0.0),
+        confirmed: true,
+        ..Track::default()
+    }
 }
 
 /// Shows the stage these tracks, and returns the identities that it gives them.
@@ -13,7 +19,11 @@ fn show(host: &mut TestHost, stamp: f64, tracks: &[Track]) -> Vec<u64> {
     }
     host.give("pose", VehiclePose::default()).tick(stamp).unwrap();
     let made = host.made::<Track>();
-    tracks.iter().filter_map(|track| made.iter().find(|made| made.position == track.position)).map(|made| made.id).collect()
+    tracks
+        .iter()
+        .filter_map(|track| made.iter().find(|made| made.position == track.position))
+        .map(|made| made.id)
+        .collect()
 }
 
 /// Two people walk towards each other and out of sight.
@@ -28,7 +38,10 @@ fn after_losing_two(settings: Json) -> TestHost {
 fn people_who_cross_out_of_sight_get_their_own_identities_back() {
     let mut host = after_losing_two(json!({}));
     assert_eq!(host.made::<Density>().len(), 2);
-    assert_eq!(show(&mut host, 3.0, &[walker(12, -1.9, -1.3), walker(13, 1.9, 1.3), walker(14, 20.0, 1.3)]), [2, 1, 3]);
+    assert_eq!(
+        show(&mut host, 3.0, &[walker(12, -1.9, -1.3), walker(13, 1.9, 1.3), walker(14, 20.0, 1.3)]),
+        [2, 1, 3]
+    );
     let found = host.made::<Association>()[0];
     assert!(found.outcome == Outcome::Returned && found.hidden_for == 3.0 && found.error < 0.01, "{found:?}");
     assert!(host.made::<Density>().is_empty());

@@ -91,13 +91,14 @@ struct Update<'a> {
 }
 
 impl Update<'_> {
-    fn run(&mut self, sightings: &[Sighting], view: &View) {
-        let chances: Vec<_> = self.densities.iter().map(|density| view.over(density.window)).collect();
-        let rows = self.rows(sightings, &chances, view);
+    fn run(&mut self, sightings: &[Sighting], mut view: View) {
+        let rows = self.rows(sightings, &view);
         let choices = associate(&rows, self.unseen_count());
         let candidates = self.follow(sightings, &rows, choices);
         if self.settings.negative_evidence {
-            self.rule_out(&chances, view);
+            // A deferred detection may be anyone, so nobody is ruled out there.
+            candidates.iter().for_each(|(candidate, _)| view.spare(candidate.window));
+            self.rule_out(&view);
         }
         self.densities.retain(|density| density.standing == Standing::Known && density.count > FORGOTTEN);
         self.settle(candidates);
@@ -114,13 +115,13 @@ impl Update<'_> {
 
     /// Equation 7 for each sighting and density. With negative evidence, an obstacle that no sighting
     /// takes must have escaped the look, so its p is divided by the probability of that.
-    fn rows(&self, sightings: &[Sighting], chances: &[Vec<f32>], view: &View) -> Vec<Row> {
+    fn rows(&self, sightings: &[Sighting], view: &View) -> Vec<Row> {
         if sightings.is_empty() {
             return Vec::new();
         }
         let uniform = 1.0 / self.field.area();
-        let odds = |density: &Density, count: f64, chance: &[f32]| match self.settings.negative_evidence {
-            true => count / (1.0 - count + count * density.escapes(chance)),
+        let odds = |density: &Density, count: f64| match self.settings.negative_evidence {
+            true => count / (1.0 - count + count * density.escapes(&view.over(density.window))),
             false => count,
         };
         let p = |density: &Density, sighting: &Sighting| {
@@ -128,15 +129,11 @@ impl Update<'_> {
             density.overlap(sighting.position, sighting.deviation, travelled).iter().sum::<f64>()
                 + ANYWHERE * uniform
         };
-        let known: Vec<_> = self
-            .densities
-            .iter()
-            .zip(chances)
-            .map(|(density, chance)| odds(density, density.count.min(1.0), chance))
-            .collect();
+        let known: Vec<_> =
+            self.densities.iter().map(|density| odds(density, density.count.min(1.0))).collect();
         let unseen = match self.settings.stay {
             Some(_) => 1.0,
-            None => odds(&self.unseen, 1.0, &view.over(self.unseen.window)),
+            None => odds(&self.unseen, 1.0),
         };
         let row = |sighting| Row {
             known: self
@@ -221,20 +218,22 @@ impl Update<'_> {
     }
 
     /// Equation 1 for the obstacles that were not detected.
-    fn rule_out(&mut self, chances: &[Vec<f32>], view: &View) {
-        for (density, chance) in self.densities.iter_mut().zip(chances) {
+    fn rule_out(&mut self, view: &View) {
+        for density in &mut self.densities {
             if !self.associations.iter().any(|association| association.obstacle == density.id) {
-                let escapes = density.missed(chance);
+                let escapes = density.missed(&view.over(density.window));
                 density.doubt(escapes);
             }
         }
-        self.unseen.count *= self.unseen.missed(&view.over(self.unseen.window));
+        if self.unseen.count > 0.0 {
+            self.unseen.count *= self.unseen.missed(&view.over(self.unseen.window));
+        }
     }
 
     /// Associates the candidates that have recurred often enough, by how things stood when each
     /// first appeared: all that was seen of it since is the same whoever it is.
     fn settle(&mut self, candidates: Vec<Candidate>) {
-        let (ready, mut waiting): (Vec<_>, Vec<_>) =
+        let (ready, waiting): (Vec<_>, Vec<_>) =
             candidates.into_iter().partition(|(density, _)| density.sightings >= self.settings.sightings);
         let row = |(candidate, _): &Candidate| {
             let p =
@@ -255,7 +254,7 @@ impl Update<'_> {
         if let Unseen::Exactly(count) = self.unseen_count() {
             self.unseen.count = count as f64;
         }
-        self.densities.extend(waiting.drain(..).map(|(density, _)| density));
+        self.densities.extend(waiting.into_iter().map(|(density, _)| density));
     }
 
     /// With an unknown number of obstacles, some leave and as many arrive, anywhere.
@@ -289,11 +288,6 @@ type Candidate = (Density, Association);
 /// The density of an obstacle of which nothing is known.
 fn anywhere(field: Field, around: Surroundings, cell: f64) -> Result<Density> {
     let window = field.window(cell);
-    let (cells, most) = (window.cells(), Window::MAX_CELLS);
-    ensure!(
-        (1..=most).contains(&cells),
-        "the field has {cells} cells of {cell} m, but needs 1 to {most}; change `cell`"
-    );
     let open = around.open(window);
     ensure!(open.contains(&1.0), "walls fill the whole field");
     Ok(Density::uniform(window, &open))
@@ -323,15 +317,24 @@ pub fn associate_obstacles(
     );
     let (now, vehicle, around) =
         (cx.time(), pose.pose, Surroundings { field: Some(field), grid: grid.first() });
+    let (cells, most) = (field.window(params.cell).cells(), Window::MAX_CELLS);
+    ensure!(
+        (1..=most).contains(&cells),
+        "the field has {cells} cells of {} m, but needs 1 to {most}; change `cell`",
+        params.cell
+    );
     densities.iter().try_for_each(Density::check)?;
-    let anywhere = anywhere(field, around, params.cell)?;
+    let anywhere = || anywhere(field, around, params.cell);
     let (unseen, mut others): (Vec<_>, Vec<_>) =
         densities.iter_mut().map(std::mem::take).partition(|density| density.standing == Standing::Unseen);
     others.sort_by_key(|density| density.id);
-    let unseen = unseen.into_iter().next().unwrap_or_else(|| {
-        ledger.last_frame = now;
-        Density { standing: Standing::Unseen, count: params.obstacles.into(), stamp: now, ..anywhere.clone() }
-    });
+    let unseen = match unseen.into_iter().next() {
+        Some(unseen) => unseen,
+        None => {
+            ledger.last_frame = now;
+            Density { standing: Standing::Unseen, count: params.obstacles.into(), stamp: now, ..anywhere()? }
+        }
+    };
 
     let sighting = |(detection, heading): (&Detection, Option<&Heading>)| Sighting {
         position: vehicle * detection.position,
@@ -355,9 +358,9 @@ pub fn associate_obstacles(
         associations: Vec::new(),
     };
     if let Some(stay) = params.stay {
-        update.turn_over(stay, &anywhere);
+        update.turn_over(stay, &anywhere()?);
     }
-    update.run(&sightings, &view);
+    update.run(&sightings, view);
     associations.extend(update.associations);
     densities.assign([update.unseen].into_iter().chain(update.densities));
     Ok(())

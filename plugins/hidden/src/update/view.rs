@@ -22,8 +22,9 @@ impl Cone {
     }
 
     pub fn covers(&self, point: Point) -> bool {
-        let (ray, distance) = (point - self.apex, point.distance(self.apex));
-        distance <= self.range && ray.dot(self.axis) >= distance * self.cosine
+        let ray = point - self.apex;
+        let (square, along) = (ray.dot(ray), ray.dot(self.axis));
+        square <= self.range * self.range && along * along.abs() >= square * self.cosine * self.cosine.abs()
     }
 }
 
@@ -52,12 +53,16 @@ impl View {
         Self { window, chance: window.centres().map(chance).collect() }
     }
 
+    /// Takes back the look at some cells.
+    pub fn spare(&mut self, cells: Window) {
+        self.window.rows_of(self.window.intersection(cells)).for_each(|row| self.chance[row].fill(0.0));
+    }
+
     /// The probability for each cell of another window.
     pub fn over(&self, window: Window) -> Vec<f32> {
-        let mut chance = Vec::with_capacity(window.cells());
-        window
-            .centres()
-            .for_each(|at| chance.push(self.window.index(at).map_or(0.0, |cell| self.chance[cell])));
+        let (mut chance, shared) = (vec![0.0; window.cells()], window.intersection(self.window));
+        let at = |centre| self.window.index(centre).map_or(0.0, |cell| self.chance[cell]);
+        window.paste(&mut chance, shared, &shared.centres().map(at).collect::<Vec<_>>());
         chance
     }
 }
