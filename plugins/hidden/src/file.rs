@@ -7,13 +7,6 @@ use crate::{Association, Outcome};
 
 const FILE: &str = "associations.csv";
 
-/// Whether `associations.csv` has its column names.
-#[component]
-#[derive(Default)]
-pub struct AssociationsBegun {
-    begun: bool,
-}
-
 impl Outcome {
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -26,14 +19,8 @@ impl Outcome {
 
 /// Writes `associations.csv`: which obstacle each detection was taken for, and the probability of error.
 #[stage(finish)]
-pub fn associations_file(
-    cx: Context,
-    associations: Query<&Association>,
-    mut file: State<AssociationsBegun>,
-) -> Result {
-    if !std::mem::replace(&mut file.begun, true) {
-        cx.append(FILE, "time,id,x,y,outcome,hidden_for,p,error,lower_bound,upper_bound,lower_bound_holds\n");
-    }
+pub fn associations_file(cx: Context, associations: Query<&Association>) -> Result {
+    cx.header(FILE, "time,id,x,y,outcome,hidden_for,p,error,lower_bound,upper_bound,lower_bound_holds\n");
     let mut rows = Rows::csv();
     for found in associations.iter() {
         rows.time(found.stamp).integer(found.obstacle).point(found.position).text(found.outcome.name());

@@ -29,7 +29,7 @@ fn show(host: &mut TestHost, stamp: f64, tracks: &[Track]) -> Vec<u64> {
 /// Two people walk towards each other and out of sight.
 fn after_losing_two(settings: Json) -> TestHost {
     let mut host = TestHost::new::<reidentify_tracks>(settings).unwrap();
-    assert_eq!(show(&mut host, 0.0, &[walker(10, -2.0, 1.3), walker(11, 2.0, -1.3)]), [1, 2]);
+    assert_eq!(show(&mut host, 0.25, &[walker(10, -2.0, 1.3), walker(11, 2.0, -1.3)]), [1, 2]);
     show(&mut host, 0.5, &[]);
     host
 }
@@ -43,7 +43,10 @@ fn people_who_cross_out_of_sight_get_their_own_identities_back() {
         [2, 1, 3]
     );
     let found = host.made::<Association>()[0];
-    assert!(found.outcome == Outcome::Returned && found.hidden_for == 3.0 && found.error < 0.01, "{found:?}");
+    assert!(
+        found.outcome == Outcome::Returned && found.hidden_for == 2.75 && found.error < 0.01,
+        "{found:?}"
+    );
     assert!(host.made::<Density>().is_empty());
 }
 

@@ -91,14 +91,12 @@ struct Update<'a> {
 }
 
 impl Update<'_> {
-    fn run(&mut self, sightings: &[Sighting], mut view: View) {
-        let rows = self.rows(sightings, &view);
+    fn run(&mut self, sightings: &[Sighting], view: &View) {
+        let rows = self.rows(sightings, view);
         let choices = associate(&rows, self.unseen_count());
         let candidates = self.follow(sightings, &rows, choices);
         if self.settings.negative_evidence {
-            // A deferred detection may be anyone, so nobody is ruled out there.
-            candidates.iter().for_each(|(candidate, _)| view.spare(candidate.window));
-            self.rule_out(&view);
+            self.rule_out(view);
         }
         self.densities.retain(|density| density.standing == Standing::Known && density.count > FORGOTTEN);
         self.settle(candidates);
@@ -360,7 +358,7 @@ pub fn associate_obstacles(
     if let Some(stay) = params.stay {
         update.turn_over(stay, &anywhere()?);
     }
-    update.run(&sightings, view);
+    update.run(&sightings, &view);
     associations.extend(update.associations);
     densities.assign([update.unseen].into_iter().chain(update.densities));
     Ok(())

@@ -53,11 +53,6 @@ impl View {
         Self { window, chance: window.centres().map(chance).collect() }
     }
 
-    /// Takes back the look at some cells.
-    pub fn spare(&mut self, cells: Window) {
-        self.window.rows_of(self.window.intersection(cells)).for_each(|row| self.chance[row].fill(0.0));
-    }
-
     /// The probability for each cell of another window.
     pub fn over(&self, window: Window) -> Vec<f32> {
         let (mut chance, shared) = (vec![0.0; window.cells()], window.intersection(self.window));
