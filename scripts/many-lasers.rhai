@@ -24,7 +24,7 @@ for (path, n) in recordings {
     stage(`support-${n}`, "vehicle-support").from(cars);
     if variable("strict", true) {
         stage(`see-through-${n}`, "see-through").from(scans + cars);
-        stage(`run-on-${n}`, "run-on").from(scans + cars);
+        stage(`sides-${n}`, "side-lengths").from(scans + cars);
     }
     found.push(`cars-${n}`);
 }

@@ -8,7 +8,9 @@ use common::{Sandbox, checkout};
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = std::fs::read_dir(checkout("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let paths = docs.chain([checkout("README.md").into()]).filter(|path| path.extension().is_some_and(|ending| ending == "md"));
+    let paths = docs
+        .chain([checkout("README.md").into()])
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
 
@@ -16,7 +18,9 @@ fn pages() -> Vec<(PathBuf, String)> {
 fn the_examples_with_cases_pass_them() {
     let (sandbox, mut examples) = (Sandbox::new(), 0);
     for (_, text) in pages() {
-        for (language, code) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        for (language, code) in
+            text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
+        {
             if code.contains("\ntests:") || code.contains("\ntest(") {
                 let file = format!("example.{language}");
                 sandbox.write(&file, code).succeed(&["test", &file]);
@@ -33,7 +37,11 @@ fn links_lead_to_files() {
     for (page, text) in pages() {
         for target in text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
             let is_local = !target.is_empty() && !target.contains("://");
-            assert!(!is_local || page.parent().unwrap_or(Path::new("")).join(target).exists(), "{}: {target}", page.display());
+            assert!(
+                !is_local || page.parent().unwrap_or(Path::new("")).join(target).exists(),
+                "{}: {target}",
+                page.display()
+            );
         }
     }
 }

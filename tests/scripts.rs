@@ -77,7 +77,7 @@ fn errors_give_file_line_and_column() {
     fails(
         "fn f(s) {\n  s.rnages\n}\nf(first(\"Scan\"))",
         1,
-        &["`s` failed in tick 0", "s.rhai:2:5:", "did you mean `ranges`?"],
+        &["`s` failed in tick 0", "s.rhai:2:4:", "did you mean `ranges`?"],
     );
     fails("emit(\"Track\", #{ confirmed: 2 })", 1, &["s.rhai:1:1:", "`confirmed`: expected bool, not 2"]);
     fails("emit(\"Track\", #{ \"class\": \"tank\" })", 1, &["`tank` is not one of"]);
@@ -94,6 +94,8 @@ fn scripts_have_limits() {
     fails("let a = []; a.pad(1 << 40, 0)", 1, &["too large"]);
     fails("for n in 0..100 { state.inner = [state.inner] }", 1, &["nested more than 64 levels"]);
     fails(&format!("{}1{}", "(".repeat(5000), ")".repeat(5000)), 2, &["s.rhai:1:"]);
+    let hoard = "let all = []; loop { let big = []; big.pad(1000000, 0); all.push(|| big) }";
+    fails(hoard, 1, &["more than 512 MiB"]);
     fails("sleep(100)", 1, &["may not sleep"]);
     fails("eval(\"1\")", 2, &["eval"]);
 }

@@ -4,7 +4,6 @@
 
 #include "scanloom.h"
 
-// One sweep of a planar laser.
 typedef struct {
   // Forward, in metres.
   double x;
@@ -13,6 +12,8 @@ typedef struct {
   // Counter-clockwise, in radians.
   double yaw;
 } Scan_mount;
+
+// One sweep of a planar laser.
 typedef struct {
   // The laser's name, which tells several apart.
   ScanloomBufferHeader* sensor; /* of UTF-8 */

@@ -38,7 +38,7 @@ impl Source {
     /// A message with its place, and the line itself. Lines and columns count from 1.
     pub fn error(&self, position: Option<(usize, usize)>, message: impl std::fmt::Display) -> anyhow::Error {
         const WIDEST_QUOTE: usize = 200;
-        let Some((line, column)) = position else { return anyhow!("{}: {message}", self.name) };
+        let Some((line, column)) = position else { return anyhow!("{}: {message:#}", self.name) };
         let quoted = self.text.lines().nth(line.saturating_sub(1)).filter(|text| text.len() <= WIDEST_QUOTE);
         let quote = quoted.map_or(String::new(), |text| {
             format!(
@@ -48,7 +48,7 @@ impl Source {
                 column.min(WIDEST_QUOTE)
             )
         });
-        anyhow!("{}:{line}:{column}: {message}{quote}", self.name)
+        anyhow!("{}:{line}:{column}: {message:#}{quote}", self.name)
     }
 }
 

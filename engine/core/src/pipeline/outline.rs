@@ -72,6 +72,10 @@ impl Outline {
         outline.takes_input = known.contains("input");
         for (target, value) in sets {
             match target.split_once('.') {
+                Some((stage, "enabled")) => {
+                    let index = index_of(&outline.stages, stage).map_err(|error| value.error(error))?;
+                    outline.stages[index].enabled = value.flag()?;
+                }
                 Some((stage, setting)) => {
                     let origin = value.origin.clone();
                     let layer = setting

@@ -6,6 +6,7 @@ mod imports;
 mod sandbox;
 mod stage;
 mod supervisor;
+mod watchdog;
 mod world;
 
 use std::cell::RefCell;

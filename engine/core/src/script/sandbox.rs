@@ -1,15 +1,14 @@
 //! A Rhai engine with limits, and its errors in the form of all others.
 
-use std::cell::Cell;
 use std::fmt::Display;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result};
 use rhai::packages::{Package, StandardPackage};
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, OptimizationLevel, Position, Scope};
 
 use super::imports::Imports;
+use super::watchdog::Watchdog;
 use crate::files::{Files, Source};
 use crate::pipeline::Origin;
 
@@ -20,8 +19,6 @@ const MAX_CALL_DEPTH: usize = 32;
 const MAX_MAP_ENTRIES: usize = 1 << 17;
 const MAX_TEXT_BYTES: usize = 1 << 20;
 const MAX_VARIABLES: usize = 256;
-/// One operation can copy a huge value, so counting operations alone does not rule out a hang.
-const MAX_TIME: Duration = Duration::from_secs(10);
 
 /// What functions that scripts call return.
 pub type Fallible<T> = Result<T, Box<EvalAltResult>>;
@@ -41,14 +38,14 @@ pub struct Sandbox {
     /// Where the code stands, if that is in a pipeline and not a file of its own.
     inline: Option<Origin>,
     imports: Imports,
-    began: Rc<Cell<Instant>>,
+    watchdog: Rc<Watchdog>,
 }
 
 impl Sandbox {
     pub fn new(source: &Rc<Source>, inline: Option<Origin>, files: &Rc<Files>) -> Self {
-        let (mut engine, imports, began) =
-            (Engine::new_raw(), Imports::new(files, &source.folder), Rc::new(Cell::new(Instant::now())));
-        let clock = began.clone();
+        let (mut engine, imports, watchdog) =
+            (Engine::new_raw(), Imports::new(files, &source.folder), Rc::new(Watchdog::new()));
+        let guard = watchdog.clone();
         engine
             .register_global_module(LIBRARY.with(Rc::clone))
             .set_module_resolver(imports.clone())
@@ -62,24 +59,22 @@ impl Sandbox {
             .set_max_string_size(MAX_TEXT_BYTES)
             .set_max_variables(MAX_VARIABLES)
             .disable_symbol("eval")
-            .on_progress(move |count| {
-                (count % 16 == 0 && clock.get().elapsed() > MAX_TIME).then_some(Dynamic::UNIT)
-            })
+            .on_progress(move |operations| guard.objection(operations).map(Dynamic::from))
             .register_fn("sleep", |_: rhai::INT| -> Fallible<()> { Err("a script may not sleep".into()) })
             .register_fn("sleep", |_: rhai::FLOAT| -> Fallible<()> { Err("a script may not sleep".into()) });
-        Self { engine, source: source.clone(), inline, imports, began }
+        Self { engine, source: source.clone(), inline, imports, watchdog }
     }
 
     /// Compiles the source and everything that it imports.
     pub fn compile(&self, variables: &Scope) -> Result<AST> {
-        self.began.set(Instant::now());
+        self.watchdog.start();
         let compiled = self.imports.compile(&self.engine, &self.source, variables);
         self.imports.seal();
         compiled.map_err(|error| self.explain(*error))
     }
 
     pub fn run(&self, ast: &AST, scope: &mut Scope) -> Result<Dynamic> {
-        self.began.set(Instant::now());
+        self.watchdog.start();
         self.engine.eval_ast_with_scope(scope, ast).map_err(|error| self.explain(*error))
     }
 
@@ -88,7 +83,7 @@ impl Sandbox {
         match (&self.inline, line_and_column(position)) {
             (None, position) => self.source.error(position, message),
             (Some(origin), Some((line, column))) => {
-                origin.error(format_args!("{message} (line {line}, column {column} of the code)"))
+                origin.error(format_args!("{message:#} (line {line}, column {column} of the code)"))
             }
             (Some(origin), None) => origin.error(message),
         }
@@ -107,12 +102,13 @@ impl Sandbox {
         let (file, position) =
             Some(error.take_position()).filter(|at| !at.is_none()).map_or(outer, |at| (file, at));
         let message = match error {
-            EvalAltResult::ErrorRuntime(thrown, _) => thrown.to_string(),
+            EvalAltResult::ErrorRuntime(thrown, _) | EvalAltResult::ErrorTerminated(thrown, _) => {
+                thrown.to_string()
+            }
             EvalAltResult::ErrorTooManyOperations(_) => format!(
                 "it took more than {} operations; is there an endless loop?",
                 self.engine.max_operations()
             ),
-            EvalAltResult::ErrorTerminated(..) => format!("it ran for more than {} s", MAX_TIME.as_secs()),
             EvalAltResult::ErrorStackOverflow(_) => {
                 format!("its calls are nested more than {MAX_CALL_DEPTH} deep")
             }

@@ -92,22 +92,21 @@ pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
     let printer = shared.clone();
     engine.on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
 
-    function!(
-        engine.register_indexer_set(),
-        shared,
-        |session, entity: &mut Entity, name: ImmutableString, value: Dynamic| {
-            ensure!(may_change, "only a script stage may change the world");
-            let mut store = session.store.borrow_mut();
-            let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(&name)?;
-            convert::write(target, &value).with_context(|| format!("`{name}`"))
-        }
-    );
     if may_change {
         register_changes(engine, shared);
     }
 }
 
 fn register_changes(engine: &mut Engine, shared: &Shared) {
+    function!(
+        engine.register_indexer_set(),
+        shared,
+        |session, entity: &mut Entity, name: ImmutableString, value: Dynamic| {
+            let mut store = session.store.borrow_mut();
+            let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(&name)?;
+            convert::write(target, &value).with_context(|| format!("`{name}`"))
+        }
+    );
     function!(engine.register_fn("emit"), shared, |session, component: &str, fields: Map| session.spawn(
         PortKind::Spawn,
         component,
