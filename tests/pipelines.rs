@@ -123,6 +123,10 @@ fn a_file_as_editors_save_it_reads_the_same() {
     for bytes in [format!("\u{feff}{text}").into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)] {
         assert_eq!(warnings(sandbox.write("p.yaml", bytes), &["p.yaml"])[0], "say: é");
     }
+    let typed = "  a: { use: Cluster, with: { gap: '0.4' } }\n";
+    sandbox
+        .write("p.yaml", format!("{LASER}{typed}").replace("version: 1", "version: '1'"))
+        .succeed(&["check", "p.yaml"]);
     sandbox.write("p.yaml", b"version: 1\n# \xe9\n").refuse(
         &["check", "p.yaml"],
         2,

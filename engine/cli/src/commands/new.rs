@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use scanloom_core::Catalog;
+use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
 use super::{bundled, with_input};
@@ -55,11 +56,8 @@ pub fn plugin(folder: &Path, sdk: Option<&str>, checkout: &Path) -> Result<Strin
     let is_empty = folder.read_dir().map_or(!folder.exists(), |mut entries| entries.next().is_none());
     ensure!(is_empty, "{} already exists and is not an empty folder", folder.display());
 
-    let (sdk, types) =
-        (dependency("engine/sdk", sdk, checkout)?, dependency("plugins/types", sdk, checkout)?);
-    let fill = |text: &str| {
-        text.replace("PLUGIN_NAME", &name).replace("SDK_SOURCE", &sdk).replace("TYPES_SOURCE", &types)
-    };
+    let dependencies = dependencies(sdk, checkout)?;
+    let fill = |text: &str| text.replace("PLUGIN_NAME", &name).replace("DEPENDENCIES", &dependencies);
     let created = create(&PLUGIN_TEMPLATE.map(|(path, text)| (folder.join(path), fill(text).into_bytes())))?;
     Ok(format!(
         "{created}next: cd {} && cargo test && cargo build && scanloom run pipeline.yaml",
@@ -67,29 +65,51 @@ pub fn plugin(folder: &Path, sdk: Option<&str>, checkout: &Path) -> Result<Strin
     ))
 }
 
-/// Where Cargo is to find one of our crates: in what the user named, in the source that this
-/// program was built from if that is still there, or else in the registry.
-fn dependency(within: &str, sdk: Option<&str>, checkout: &Path) -> Result<String> {
-    let by = |key: &str, value: &str| Ok(format!("{{ {key} = {} }}", serde_json::to_string(value)?));
-    let find = |root: &Path| {
-        // Unpacked packages lie side by side, each under its name and version.
-        let package = format!("scanloom-{}-{}", within.rsplit('/').next()?, env!("CARGO_PKG_VERSION"));
-        let root = root.canonicalize().ok()?;
-        let candidates = root.ancestors().take(3).flat_map(|root| [root.join(within), root.join(&package)]);
-        candidates.into_iter().find(|path| path.join("Cargo.toml").is_file())
+/// Where Cargo is to find our crates: in what the user named, in the source that this program was
+/// built from if that is still there, or else in the registry.
+fn dependencies(sdk: Option<&str>, built_from: &Path) -> Result<String> {
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    let lines = |crates: &[(&str, &str)], source: &dyn Fn(&str, &str) -> String| {
+        crates
+            .iter()
+            .map(|(name, folder)| {
+                format!(
+                    "{name} = {}
+",
+                    source(name, folder)
+                )
+            })
+            .collect::<String>()
     };
-    match sdk {
-        Some(url) if url.contains("://") => by("git", url),
-        Some(path) => by(
-            "path",
-            &find(Path::new(path))
-                .with_context(|| format!("{path} is neither a git URL nor a Scanloom checkout"))?
-                .to_string_lossy(),
-        ),
-        None => find(checkout).map_or(Ok(format!("\"{}\"", env!("CARGO_PKG_VERSION"))), |path| {
-            by("path", &path.to_string_lossy())
-        }),
+    let by = |key: &str, value: &Path| format!("{{ {key} = {} }}", Json::from(value.to_string_lossy()));
+    let needed = [("scanloom-sdk", "engine/sdk"), ("scanloom-types", "plugins/types")];
+    if let Some(url) = sdk.filter(|sdk| sdk.contains("://")) {
+        return Ok(lines(&needed, &|_, _| by("git", Path::new(url))));
     }
+    let source = sdk.map_or(built_from, Path::new).canonicalize().unwrap_or_default();
+    let holding = |marker: &str| {
+        source.ancestors().take(3).find(|folder| folder.is_absolute() && folder.join(marker).is_file())
+    };
+    if let Some(checkout) = holding("engine/sdk/Cargo.toml") {
+        return Ok(lines(&needed, &|_, folder| by("path", &checkout.join(folder))));
+    }
+    let by_version = lines(&needed, &|_, _| format!("\"{VERSION}\""));
+    // Unpacked packages lie side by side and ask the registry for each other, unless patched.
+    let is_cargos_own =
+        |folder: &&Path| folder.parent().is_some_and(|parent| parent.ends_with("registry/src"));
+    if let Some(packages) =
+        holding(&format!("scanloom-sdk-{VERSION}/Cargo.toml")).filter(|folder| !is_cargos_own(folder))
+    {
+        let all = [("scanloom-macros", ""), needed[0], needed[1]];
+        let patches = lines(&all, &|name, _| by("path", &packages.join(format!("{name}-{VERSION}"))));
+        return Ok(format!(
+            "{by_version}
+[patch.crates-io]
+{patches}"
+        ));
+    }
+    ensure!(sdk.is_none(), "{} is neither a git URL nor a Scanloom checkout", sdk.unwrap_or_default());
+    Ok(by_version)
 }
 
 /// Writes the files that are not there yet, and says what became of each.

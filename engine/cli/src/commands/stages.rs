@@ -18,8 +18,8 @@ struct Page {
 pub fn describe(registry: &Registry, arguments: &Stages) -> Result<String> {
     Ok(match &arguments.name {
         Some(name) => match (registry.stage(name), registry.component(name)) {
-            (Ok(stage), _) => stage_page(stage).text(),
             (_, Ok((schema, _))) => component_page(schema).text(),
+            (Ok(stage), _) => stage_page(stage).text(),
             (_, Err(unknown)) if name.starts_with(char::is_uppercase) => return Err(unknown),
             (Err(unknown), _) => return Err(unknown),
         },

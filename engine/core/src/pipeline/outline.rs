@@ -158,7 +158,8 @@ impl Reader<'_> {
         };
         document.check_keys(&FILE_KEYS)?;
         match document.get("version") {
-            Some(version) if version.to_json() == VERSION => {}
+            Some(version)
+                if version.to_json() == VERSION || version.as_text() == Some(&VERSION.to_string()) => {}
             Some(version) => {
                 return Err(version.error(format_args!("this program reads pipelines of version {VERSION}")));
             }
@@ -187,7 +188,8 @@ impl Reader<'_> {
                 _ => return Err(policy.error("expected `stop` or `skip`")),
             };
         }
-        self.outline.description = document.get("description").map_or(Ok(""), Node::text)?.into();
+        self.outline.description =
+            document.get("description").filter(|text| !text.is_null()).map_or(Ok(""), Node::text)?.into();
         self.outline.cases = document.get("tests").map_or(Vec::new(), |cases| cases.items().to_vec());
         Ok(())
     }

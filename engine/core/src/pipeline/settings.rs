@@ -66,6 +66,18 @@ fn fit(node: &Node, schema: &Json, files: &Files) -> Result<Node> {
         (Content::Scalar(Json::String(name)), _) if schema["format"] == "path" && !name.is_empty() => {
             Content::Scalar(node.path(files)?.to_string_lossy().into())
         }
+        (Content::Scalar(Json::String(text)), Some("number" | "integer" | "boolean")) => {
+            let meant = serde_json::from_str(&text.to_lowercase())
+                .ok()
+                .filter(|meant: &Json| meant.is_number() || meant.is_boolean());
+            meant.map_or(node.content.clone(), Content::Scalar)
+        }
+        (Content::Scalar(Json::String(text)), Some("string")) => {
+            let mut choices = schema["enum"].as_array().into_iter().flatten();
+            let meant = choices
+                .find(|choice| choice.as_str().is_some_and(|choice| choice.eq_ignore_ascii_case(text)));
+            meant.cloned().map_or(node.content.clone(), Content::Scalar)
+        }
         (Content::Scalar(Json::Number(number)), Some("string")) => {
             return fit(&Node::from_json(&number.to_string().into(), &node.origin), schema, files);
         }

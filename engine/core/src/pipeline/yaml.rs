@@ -28,6 +28,8 @@ pub fn parse(source: &Rc<Source>) -> Result<Node> {
         let line = position.and_then(|(line, _)| source.text.lines().nth(line - 1)).unwrap_or_default();
         let hint = match () {
             () if line.starts_with('\t') => "; YAML is indented with spaces, not tabs",
+            () if line.contains('\u{a0}') => "; this line has a no-break space, which is not a space to YAML",
+            () if line.starts_with("```") => "; remove the Markdown fence",
             () if line.contains(" ${") => "; inside { } or [ ], put \"${…}\" in quotes",
             () => "",
         };

@@ -86,7 +86,10 @@ impl Registry {
         let all = || self.stages().map(|(_, info)| info);
         let unknown =
             || anyhow!("there is no kind of stage `{name}`{}", suggest(name, all().map(|info| &*info.name)));
-        all().find(|info| info.name == name).ok_or_else(unknown)
+        all()
+            .find(|info| info.name == name)
+            .or_else(|| all().find(|info| info.name.eq_ignore_ascii_case(name)))
+            .ok_or_else(unknown)
     }
 
     /// None for the engine's own stage.
