@@ -9,6 +9,6 @@ stages:
   see-through: { enabled: false }
   sides:       { enabled: false }
   overlaps:    { with: { lead: 0 } }
-  slam:        { with: { scatter: 1, capture: 0 } }
+  slam:        { with: { scatter: 1, probation: 0, capture: 0 } }
   clear:       { enabled: false }
   map:         { with: { min_sightings: 1, refresh: 0 } }

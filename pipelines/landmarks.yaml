@@ -4,7 +4,7 @@ vars:
   scene: scenes/trees.yaml
   detections: trees.csv
 stages:
-  # The geometry is that of the Victoria Park vehicle.
+  # The geometry and the noise are those of the Victoria Park vehicle.
   odometry:
     if: ${input}
     use: csv-odometry
@@ -21,11 +21,13 @@ stages:
   particles: { use: particles, with: { count: 100 } }
   resample:  { use: resample }
   slam:
+    if: ${input}
     use: fastslam-points
     with:
       odometry_noise: { forward: 0.15, sideways: 0.08, heading: 0.02, turn: 0.1 }
       range_noise: 0 # the detections state their own
       capture: 0 # trees may stand close together
+    otherwise: { use: fastslam-points, with: { range_noise: 0, capture: 2.5 } }
   map:             { use: final-map, with: { refresh: 100 } }
   landmarks-file:  { use: landmarks-file, with: { name: landmarks.csv } }
   trajectory-file: { use: trajectory-file }

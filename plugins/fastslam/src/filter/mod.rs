@@ -19,6 +19,10 @@ use crate::{ParticleMap, ParticlePath};
 
 /// Particles that one thread takes at a time.
 const BATCH: usize = 16;
+/// Odometry may start nearly this many frames late without a warning.
+const BLIND_GRACE: u64 = 5;
+const BLIND: &str = "there is no odometry, so a steady velocity is assumed, which holds only while landmarks \
+                     are in view; the pipeline `live-car-park` makes its own by matching scans";
 
 #[settings]
 pub enum Version {
@@ -47,6 +51,10 @@ pub struct Settings {
     /// far cars have few returns, and a laser that pitches cuts their sloping bodies at other heights.
     #[param(default = 0.2, min = 0.0, max = 10.0, unit = "m")]
     range_noise: f64,
+    /// While there is odometry, a landmark steers the pose only once it was found again this
+    /// often in one place. A car that drives ahead would otherwise drag the vehicle along.
+    #[param(default = 0)]
+    probation: u32,
     /// An observation founds a new landmark if its squared Mahalanobis distance from each old one,
     /// plus a term for that one's uncertainty, exceeds this.
     #[param(default = 16.0, above = 0.0, max = 1000.0)]
@@ -77,7 +85,7 @@ type Particles<'a> = Query<'a, (&'static mut Particle, &'static mut ParticleMap,
 
 /// Locates the vehicle and maps parked cars, with the accepted hypotheses as oriented landmarks.
 #[stage(finish)]
-#[allow(clippy::too_many_arguments)]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn fastslam_cars(
     params: Params<Settings>,
     cx: Context,
@@ -99,7 +107,7 @@ pub fn fastslam_cars(
 
 /// Locates the vehicle and maps trees, poles or beacons, with detections as point landmarks.
 #[stage(finish)]
-#[allow(clippy::too_many_arguments)]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn fastslam_points(
     params: Params<Settings>,
     cx: Context,
@@ -142,15 +150,12 @@ impl Filter<'_> {
         let Some(&stamp) = stamps.first() else { return };
 
         let motion = self.progress.odometer.advance(stamp, self.health.frames == 0);
-        if !self.progress.odometer.is_live()
-            && motion.seconds > 0.0
-            && self.health.blind_frames == BLIND_GRACE
-        {
-            self.cx.log().warn(
-                "no odometry: assuming a steady velocity, which holds only while landmarks are in view",
-            );
+        if !self.progress.odometer.is_live() {
+            self.health.blind_frames += 1;
+            if self.health.blind_frames == BLIND_GRACE {
+                self.cx.log().warn(BLIND);
+            }
         }
-        self.health.blind_frames += u64::from(!self.progress.odometer.is_live() && motion.seconds > 0.0);
         let observations = observe::usable(observations, &self.params, self.cx.log());
         let (number, first_tag) = (self.health.frames, self.progress.observations);
         let frame = Frame { settings: &self.params, number, motion, observations: &observations, first_tag };
@@ -173,9 +178,6 @@ impl Filter<'_> {
         }
     }
 }
-
-/// Odometry may start this many frames late without a warning.
-const BLIND_GRACE: u64 = 5;
 
 fn update_particles(particles: &mut Particles, frame: &Frame, stamps: &[f64], cx: &Context) {
     let mut particles: Vec<_> = particles.iter_mut().collect();

@@ -39,7 +39,8 @@ pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log)
     let noise = Vector3::new(settings.position_noise, settings.position_noise, HEADING_NOISE);
     observations.retain_mut(|seen| {
         seen.range = seen.pose.position().norm();
-        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0) * (seen.range * settings.range_noise / NOISE_RANGE.powi(2));
+        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0)
+            * (seen.range * settings.range_noise / NOISE_RANGE.powi(2));
         seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise)) + sight * sight.transpose();
         let numbers = [seen.range, seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
         let sound = numbers.iter().all(|number| number.is_finite()) && seen.covariance.cholesky().is_some();
@@ -48,6 +49,7 @@ pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log)
         }
         sound && seen.range <= settings.range
     });
+
     observations.sort_by(|a, b| a.range.total_cmp(&b.range));
     if observations.len() > MAX_OBSERVATIONS {
         log.warn(format!("a frame had over {MAX_OBSERVATIONS} observations; only the nearest were used"));

@@ -15,6 +15,9 @@ use crate::{ParticleMap, ParticlePath};
 
 /// A landmark with fewer sightings is forgotten after `Settings::patience` frames without one.
 const ESTABLISHED: u32 = 3;
+/// Probation lasts this many times as long for a landmark that is alone in its frame, as nothing
+/// then shows which of the two has moved.
+const LONE_PROBATION: u32 = 6;
 /// Beyond this squared Mahalanobis distance a sighting pulls less and less, as in a Huber kernel.
 const OUTLIER: f64 = 9.0;
 /// The share of each step's velocity in the recent one.
@@ -47,6 +50,8 @@ struct Match {
     cost: f64,
     residual: Vector3<f64>,
     information: Matrix3<f64>,
+    /// Whether the feature is past its probation.
+    steers: bool,
 }
 
 impl Frame<'_> {
@@ -66,6 +71,10 @@ impl Frame<'_> {
         let matches = self.associate(&mut proposal, &map.tiles);
         if !self.observations.is_empty() {
             proposal.draw(self.settings.scatter, random);
+        }
+        // Landmarks that are founded on an unchecked pose share its error, so can never correct it.
+        if matches.iter().any(Option::is_none) && !matches.iter().flatten().any(|found| found.steers) {
+            proposal.covariance = Matrix3::zeros();
         }
         self.update_landmarks(proposal.mean, &matches, map);
 
@@ -111,7 +120,7 @@ impl Frame<'_> {
             let fits = candidates.filter_map(|feature| self.compare(&seen, feature, &from_pose));
             let best = fits.min_by(|a, b| a.cost.total_cmp(&b.cost));
 
-            if let Some(Match { residual, information, .. }) = &best {
+            if let Some(Match { residual, information, steers: true, .. }) = &best {
                 let gain = cross * information;
                 proposal.shift(-gain * residual);
                 proposal.covariance -= gain * cross.transpose();
@@ -136,6 +145,7 @@ impl Frame<'_> {
             cost,
             residual,
             information,
+            steers: self.trusts(feature),
         })
     }
 
@@ -175,6 +185,12 @@ impl Frame<'_> {
         Association { landmark: feature.landmark(), posterior: (-0.5 * self.settings.gate).exp() }
     }
 
+    /// Without odometry there is nothing else to trust.
+    fn trusts(&self, feature: &Feature) -> bool {
+        let factor = if self.observations.len() == 1 { LONE_PROBATION } else { 1 };
+        feature.sightings > self.settings.probation.saturating_mul(factor) || self.motion.step.is_none()
+    }
+
     fn remembers(&self, feature: &Feature) -> bool {
         feature.sightings >= ESTABLISHED
             || self.number.saturating_sub(feature.last_frame) <= self.settings.patience.into()
@@ -189,8 +205,8 @@ impl Proposal {
     /// Draws a share of the deviation, and leaves the rest of the variance for later frames.
     fn draw(&mut self, scatter: f64, random: &mut Random) {
         // Rounding would otherwise build up an asymmetry from frame to frame.
-let covariance = (self.covariance + self.covariance.transpose()) / 2.0;
-self.covariance = covariance * (1.0 - scatter * scatter);
+        let covariance = (self.covariance + self.covariance.transpose()) / 2.0;
+        self.covariance = covariance * (1.0 - scatter * scatter);
         if covariance.trace() > 0.0
             && let Some(factor) = (covariance + Matrix3::identity() * LEAST_VARIANCE).cholesky()
         {

@@ -13,6 +13,8 @@ use crate::{FilterHealth, ParticleMap};
 
 /// Points nearer than this are rivals, if no particle need hold both. In metres.
 const RIVAL_DISTANCE: f64 = 1.5;
+/// Mapped cars may each reach this far into the other. In metres.
+const CAR_MARGIN: f64 = 0.35;
 
 #[settings]
 pub struct Settings {
@@ -74,23 +76,37 @@ pub fn final_map(
     Ok(())
 }
 
-/// Puts each observation's winner on the map, and takes its losers off.
+/// Puts each observation's winner on the map, and takes its losers off. Of two landmarks that clash,
+/// the one with more sightings stays.
 fn apply(resolutions: &[Resolution], landmarks: &mut Owned<Landmark>) {
-    let mut joining: Vec<_> = resolutions.iter().map(|resolution| resolution.landmark).collect();
-    joining.sort_by_key(|landmark| landmark.id);
-    joining.dedup_by_key(|landmark| landmark.id);
-    let losers: Vec<_> = resolutions.iter().flat_map(|resolution| &resolution.losers).collect();
-    landmarks.retain(|mapped| match joining.binary_search_by_key(&mapped.id, |winner| winner.id) {
-        Ok(index) => {
-            *mapped = joining.remove(index);
-            true
+    let lost =
+        |mapped: &Landmark| resolutions.iter().any(|resolution| resolution.losers.contains(&mapped.id));
+    let outranks = |a: &Landmark, b: &Landmark| a.id != b.id && a.sightings >= b.sightings && clash(a, b);
+    let mut winners: Vec<Landmark> = Vec::new();
+    let mut joining = Vec::new();
+    for Resolution { landmark, .. } in resolutions {
+        if winners.iter().any(|winner| winner.id == landmark.id) {
+            continue;
         }
-        Err(_) => !losers.contains(&&mapped.id),
+        if landmarks.iter().any(|mapped| mapped.id == landmark.id) {
+            winners.push(*landmark);
+        } else if !landmarks
+            .iter()
+            .filter(|mapped| !lost(mapped))
+            .chain(&joining)
+            .any(|other| outranks(other, landmark))
+        {
+            winners.push(*landmark);
+            joining.push(*landmark);
+        }
+    }
+    landmarks.retain(|mapped| {
+        let won =
+            winners.iter().find(|winner| winner.id == mapped.id).map(|winner| *mapped = *winner).is_some();
+        (won || !lost(mapped)) && !joining.iter().any(|new| outranks(new, mapped))
     });
     for landmark in joining {
-        if !landmarks.iter().any(|mapped| !losers.contains(&&mapped.id) && clash(mapped, &landmark)) {
-            landmarks.spawn(landmark);
-        }
+        landmarks.spawn(landmark);
     }
 }
 
@@ -103,5 +119,34 @@ fn clash(a: &Landmark, b: &Landmark) -> bool {
     scanloom_cars::overlap(a.outline, b.outline, CAR_MARGIN)
 }
 
-/// Mapped cars may each reach this far into the other. In metres.
-const CAR_MARGIN: f64 = 0.35;
+#[cfg(test)]
+mod tests {
+    use scanloom_sdk::TestHost;
+    use scanloom_types::{Pose, Rectangle};
+
+    use super::*;
+    use crate::map::Association;
+
+    /// The map after a frame with one observation, which each particle took for the car with this tag.
+    fn after(host: &mut TestHost, frames: u64, tags: &[u64]) -> Vec<(u64, bool)> {
+        for &id in tags {
+            let outline = Rectangle { pose: Pose::new(0.0, 3.0 * id as f64, 0.0), length: 4.2, width: 1.7 };
+            let landmark = Landmark { id, outline, oriented: true, sightings: 5, ..Landmark::default() };
+            let associations = vec![Association { landmark, posterior: 0.5 }].into();
+            host.give("particles", Particle { weight: 1.0 / tags.len() as f64, ..Particle::default() });
+            host.and(ParticleMap { associations, ..ParticleMap::default() });
+        }
+        host.give("filter", FilterHealth { frames, observations: 1, ..FilterHealth::default() });
+        host.tick(0.0).unwrap();
+        host.made::<Landmark>().iter().map(|car| (car.id, car.disputed)).collect()
+    }
+
+    #[test]
+    fn the_winner_replaces_the_loser_and_is_flagged_until_the_particles_agree() -> Result {
+        let mut host = TestHost::new::<final_map>(json!({ "refresh": 0 }))?;
+        assert_eq!(after(&mut host, 1, &[1, 1, 1]), [(1, false)]);
+        assert_eq!(after(&mut host, 2, &[2, 1, 2]), [(2, true)]);
+        assert_eq!(after(&mut host, 3, &[2, 2, 2]), [(2, false)]);
+        Ok(())
+    }
+}
