@@ -15,7 +15,7 @@ use crate::open::open;
 pub struct Settings {
     /// The recording, whose format is told by its content: a file, or the folder of a ROS 2 bag.
     path: PathBuf,
-    /// The lasers to use, by topic; in a CARMEN log, `front` and `rear`. By default, all whose mounts are known.
+    /// The lasers to use, by topic, or `front` and `rear` in CARMEN. By default, all with a known mount.
     #[param(default)]
     lasers: Vec<String>,
     /// For each named laser, its x, y and yaw in the vehicle frame, over what the recording says.

@@ -136,7 +136,12 @@ fn a_cut_is_a_warning_and_damage_an_error() {
 
 #[test]
 fn settings_outrank_the_log() {
-    let settings = json!({ "mounts": { "front": [1, 2, 3] }, "upside_down": ["front"], "max_range": 2.5, "odometry_delay": 0.25 });
+    let settings = json!({
+        "mounts": { "front": [1, 2, 3] },
+        "upside_down": ["front"],
+        "max_range": 2.5,
+        "odometry_delay": 0.25,
+    });
     let played = play_with(log(3), settings).unwrap();
     let scan = &played.scans[0];
     assert_eq!(

@@ -39,7 +39,7 @@ fn play_bytes(bytes: &[u8]) -> Result<(Vec<Tick>, Vec<String>)> {
 }
 
 fn from_wall(at: Point) -> f64 {
-    [at.x + 3.0, at.x - 5.0, at.y + 2.0, at.y - 4.0].map(f64::abs).into_iter().fold(f64::MAX, f64::min)
+    [at.x + 3.025, at.x - 5.025, at.y + 2.025, at.y - 4.025].map(f64::abs).into_iter().fold(f64::MAX, f64::min)
 }
 
 /// How far the worst hit lies from the room's walls, in metres.
@@ -79,8 +79,8 @@ fn every_container_gives_the_same_ticks() {
 #[test]
 #[ignore = "needs the Python packages"]
 fn every_robot_sees_the_same_room() {
-    let quiet = "upside-down rear-facing turned clockwise lopsided echoes tf old-tf.bag late-mount late-odometry \
-                 appended replayed jump-back jump-ahead";
+    let quiet = "upside-down rear-facing turned clockwise lopsided echoes tf old-tf.bag late-mount \
+                 late-odometry appended replayed jump-back jump-ahead";
     for case in quiet.split(' ') {
         check(case, Options::default(), SCANS, &[]);
     }

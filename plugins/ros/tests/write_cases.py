@@ -21,7 +21,8 @@ from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-WALLS_X, WALLS_Y = (-3.0, 5.0), (-2.0, 4.0)
+# In the middle of map cells, where rounding cannot move them to the next one.
+WALLS_X, WALLS_Y = (-3.025, 5.025), (-2.025, 4.025)
 START, SCANS, BEAMS = 1_700_000_000.0, 120, 240
 TF = "tf2_msgs/msg/TFMessage"
 

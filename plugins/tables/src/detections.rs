@@ -107,18 +107,22 @@ pub(crate) fn csv_detections(
     cx: Context,
 ) -> Result {
     let Some((stamp, found)) = file.take() else { return Ok(()) };
-    let Format { settings, sensor, .. } = &file.frames.format;
+    let Format { settings, sensor, score, .. } = &file.frames.format;
     let view = FieldOfView {
         mount: settings.mount.into(),
         angle: settings.field_of_view,
         range: settings.max_range,
     };
     frames.spawn(SensorFrame { sensor: sensor.clone(), stamp, view });
+    if score.is_none() && settings.score != Score::default() && !found.is_empty() {
+        cx.log().warn("the file has no `score` column, so every detection is taken as certain");
+    }
     for detection in found {
         let confidence = detection.confidence.clamp(0.0, 1.0);
         if confidence != detection.confidence {
             cx.log().warn(format_args!(
-                "scores outside 0 to 1 were clipped; `--set {sensor}.score.midpoint=SCORE` maps them to probabilities"
+                "scores outside 0 to 1 were clipped; \
+                 `--set {sensor}.score.midpoint=SCORE` maps them to probabilities"
             ));
         }
         detections.spawn(Detection { confidence, ..detection });

@@ -114,6 +114,11 @@ impl Header {
     }
 }
 
+/// Whether a cell names a unit that needs no converting.
+pub(crate) fn is_base_unit(cell: &[u8]) -> bool {
+    str::from_utf8(cell).is_ok_and(|cell| UNITS[0].0.contains(&cell.trim_matches(['(', ')', '[', ']'])))
+}
+
 /// `# Yaw rate [deg/s]` is `yaw_rate` in `deg/s`.
 fn name_and_unit(title: &str) -> (String, String) {
     let title = title.trim_matches(['#', '"', ' ']).to_lowercase();

@@ -10,7 +10,7 @@ use std::path::Path;
 use scanloom_sdk::Error;
 use scanloom_sdk::prelude::*;
 
-use crate::header::{Column, Header};
+use crate::header::{Column, Header, is_base_unit};
 use crate::plain_text;
 
 /// The header must lie within this many bytes of the start.
@@ -225,13 +225,15 @@ impl<'a> Row<'a> {
         self.0.record.get(index).unwrap_or_default().trim_ascii()
     }
 
-    /// Blank rows, the end-of-file mark of DOS, comments, and the header again where files were joined.
+    /// Comments, blank rows, the end-of-file mark of DOS, a row of units, and the header again where
+    /// files were joined.
     fn is_filler(self) -> bool {
-        let titles = &self.0.header.titles;
-        let comment = self.cell(0).starts_with(b"# ")
-            || self.cell(0).starts_with(b"#") && self.0.record.len() < titles.len();
-        comment
-            || (0..self.0.record.len()).all(|index| matches!(self.cell(index), b"" | b"\x1a"))
+        let Table { header: Header { titles, line, .. }, record, .. } = self.0;
+        let (first, mut cells) = (self.cell(0), (0..record.len()).map(|index| self.cell(index)));
+        let is_short = record.len() < titles.len();
+        (first.starts_with(b"# ") || is_short && (first.starts_with(b"#") || first.starts_with(b"```")))
+            || cells.clone().all(|cell| matches!(cell, b"" | b"\x1a"))
+            || (self.0.line == *line as u64 + 2 && cells.all(is_base_unit))
             || titles.iter().enumerate().all(|(index, title)| self.cell(index) == title.as_bytes())
     }
 }

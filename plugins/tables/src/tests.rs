@@ -52,6 +52,7 @@ fn files_as_people_save_them_read_alike() {
     let utf16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
     let texts = [
         clean,
+        "```csv\ntime,x\n[s],[m]\n0.5,-1.25\n1,2\n```\n",
         "\u{feff}time,x\r\n0.5,-1.25\r\n1,2",
         "time,x\r0.5,-1.25\r1,2\r",
         "sep=;\nMy drive;;\n\nX;Time;\n-1,25;0,5;\n;;\n2;1;\n",

@@ -57,7 +57,8 @@ impl Laser {
         }
         if !std::mem::replace(&mut self.wanders, true) {
             warn(format!(
-                "the {} laser moves against the odometry, as in a log whose laser poses were corrected. If it is fixed: {}",
+                "the {} laser moves against the odometry, as in a log whose laser poses were corrected. \
+                 If it is fixed: {}",
                 self.name,
                 options.advice(format_args!("mounts.{}=[X,Y,YAW]", self.name))
             ));

@@ -7,7 +7,7 @@ mod line;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
-use scanloom_ros::{Contents, Event, LaserSource, Options, Tick};
+use scanloom_ros::{Contents, Event, LaserSource, Options, Tick, is_bag};
 use scanloom_sdk::prelude::*;
 use scanloom_tables::plain_text;
 use scanloom_types::Pose;
@@ -92,6 +92,11 @@ impl Carmen {
         ensure!(
             (self.buffer.len() as u64) < MAX_LINE_BYTES,
             "{name}, line {number}: longer than the limit of 4 MiB"
+        );
+        ensure!(
+            number > 1 || !is_bag(&self.buffer),
+            "{name} is a packed ROS recording{}; unpack it first",
+            self.packing
         );
         match Line::parse(&self.buffer) {
             Ok(Some(line)) if self.options.allows(LASERS[usize::from(line.rear)]) => self.hold(line),

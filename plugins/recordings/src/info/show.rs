@@ -6,7 +6,7 @@ use scanloom_ros::{LaserSource, TopicCount};
 use scanloom_sdk::{Json, json};
 
 use super::Info;
-use super::tally::LaserTally;
+use super::tally::{LaserTally, OdometryTally};
 
 const JSON_VERSION: u32 = 1;
 /// Messages within fewer seconds than this are one burst, and have no rate.
@@ -15,8 +15,11 @@ const MIN_SPAN: f64 = 0.25;
 impl Info {
     /// For `scanloom info --json`. Units are metres, radians and seconds.
     pub fn to_json(&self) -> Json {
-        let topic = |topic: &TopicCount| json!({ "name": topic.name, "type": topic.type_name, "messages": topic.messages, "rate": rate(topic) });
-        let odometry = |source| json!({ "source": source, "readings": self.odometry.readings, "path": self.odometry.metres });
+        let topic = |topic @ TopicCount { name, type_name, messages, .. }: &TopicCount| {
+            json!({ "name": name, "type": type_name, "messages": messages, "rate": rate(topic) })
+        };
+        let OdometryTally { readings, metres, .. } = self.odometry;
+        let odometry = |source| json!({ "source": source, "readings": readings, "path": metres });
         json!({
             "version": JSON_VERSION,
             "format": self.format,
@@ -50,7 +53,7 @@ fn hertz(rate: Option<f64>) -> String {
 }
 
 fn laser_json(source: &LaserSource, tally: &LaserTally) -> Json {
-    let first = &tally.first;
+    let (first, mount) = (&tally.first, tally.first.mount);
     json!({
         "name": source.name,
         "scans": tally.scans,
@@ -59,7 +62,7 @@ fn laser_json(source: &LaserSource, tally: &LaserTally) -> Json {
         "invalid_ranges": tally.beams - tally.hits - tally.no_returns,
         "used": source.used,
         "frame": source.frame,
-        "mount": source.placed.then(|| json!({ "x": first.mount.x, "y": first.mount.y, "yaw": first.mount.yaw })),
+        "mount": source.placed.then(|| json!({ "x": mount.x, "y": mount.y, "yaw": mount.yaw })),
         "upside_down": source.upside_down,
         "beams": tally.beam_counts,
         "first_angle": first.first_angle,

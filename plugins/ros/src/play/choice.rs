@@ -45,7 +45,8 @@ pub fn explain(lasers: &[Laser], correction: Correction, options: &Options) -> V
         }
         if laser.used && laser.topic.kind == Kind::Cloud && options.cloud == Default::default() {
             warnings.push(format!(
-                "{} is a point cloud; using the points within {} m of the sensor's height. To change that: {} {}",
+                "{} is a point cloud; using the points within {} m of the sensor's height. \
+                 To change that: {} {}",
                 laser.topic.name,
                 options.cloud.max_height,
                 options.advice("cloud.min_height=LOW"),

@@ -67,7 +67,8 @@ impl Odometer {
 
     pub fn add(&mut self, message: &Message, content: Decoder, warnings: &mut Warnings) -> Result {
         Transform::each(content, message.topic.kind, |transform| {
-            if matches!(&self.origin, Origin::Tf { parent, child } if *parent != transform.parent || *child != transform.child)
+            if let Origin::Tf { parent, child } = &self.origin
+                && (*parent != transform.parent || *child != transform.child)
             {
                 return;
             }

@@ -28,7 +28,8 @@ impl Bag {
         if &magic != b"#ROSBAG V2.0\n" {
             ensure!(
                 !magic.starts_with(b"#ROSRECORD V1") && !magic.starts_with(b"#ROSLOG"),
-                "this bag has format 1.2 or older, and only format 2.0 can be read; `rosbag fix OLD NEW` converts it"
+                "this bag has format 1.2 or older, and only format 2.0 can be read; \
+                 `rosbag fix OLD NEW` converts it"
             );
             bail!("this bag starts with `{}`, and only format 2.0 can be read", magic.escape_ascii());
         }

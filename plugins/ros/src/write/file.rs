@@ -15,9 +15,16 @@ use crate::storage::Cursor;
 const CHUNK_MICROSECONDS: u64 = 1_000_000;
 const CHUNK_BYTES: usize = 1 << 20;
 /// Reliable and transient-local, so that `ros2 bag play` latches the topic.
-const LATCHED: &str = "- history: 1\n  depth: 1\n  reliability: 1\n  durability: 1\n  deadline:\n    sec: 0\n    nsec: 0\n  \
-    lifespan:\n    sec: 0\n    nsec: 0\n  liveliness: 1\n  liveliness_lease_duration:\n    sec: 0\n    nsec: 0\n  \
-    avoid_ros_namespace_conventions: false";
+const LATCHED: &str = "\
+- history: 1
+  depth: 1
+  reliability: 1
+  durability: 1
+  deadline: { sec: 0, nsec: 0 }
+  lifespan: { sec: 0, nsec: 0 }
+  liveliness: 1
+  liveliness_lease_duration: { sec: 0, nsec: 0 }
+  avoid_ros_namespace_conventions: false";
 
 pub struct McapFile {
     writer: mcap::Writer<BufWriter<File>>,

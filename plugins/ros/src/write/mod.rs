@@ -68,7 +68,7 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// Touches no file until the first tick. The grid and the landmarks are written every `map_period` seconds.
+    /// Touches no file until the first tick. The maps are written every `map_period` seconds.
     pub fn new(path: &Path, map_period: f64) -> Result<Self> {
         Ok(Self { path: std::path::absolute(path)?, map_period, file: None })
     }

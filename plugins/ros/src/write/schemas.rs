@@ -18,7 +18,8 @@ const TYPES: &[(&str, &str)] = &[
     ("geometry_msgs/Vector3", "float64 x;float64 y;float64 z"),
     (
         "nav_msgs/MapMetaData",
-        "builtin_interfaces/Time map_load_time;float32 resolution;uint32 width;uint32 height;geometry_msgs/Pose origin",
+        "builtin_interfaces/Time map_load_time;float32 resolution;uint32 width;uint32 height;\
+         geometry_msgs/Pose origin",
     ),
     ("nav_msgs/OccupancyGrid", "std_msgs/Header header;nav_msgs/MapMetaData info;int8[] data"),
     (
