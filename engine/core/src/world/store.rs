@@ -245,6 +245,8 @@ impl Store {
                 }
             }
         }
+        // The world notes every removal, and keeps the notes until it is told to drop them.
+        self.world.clear_trackers();
     }
 
     pub(crate) fn contains(&self, id: u64) -> bool {
