@@ -108,7 +108,7 @@ fn each_mounting_gives_the_same_map() {
         let other = map(case);
         let differing = upright.iter().zip(&other).filter(|(a, b)| (**a == 0) != (**b == 0)).count();
         assert!(
-            other.len() == upright.len() && differing < walls / 10,
+            other.len() == upright.len() && differing < walls / 100,
             "{case}: {differing} of {walls} cells"
         );
     }

@@ -39,7 +39,10 @@ fn play_bytes(bytes: &[u8]) -> Result<(Vec<Tick>, Vec<String>)> {
 }
 
 fn from_wall(at: Point) -> f64 {
-    [at.x + 3.025, at.x - 5.025, at.y + 2.025, at.y - 4.025].map(f64::abs).into_iter().fold(f64::MAX, f64::min)
+    [at.x + 3.025, at.x - 5.025, at.y + 2.025, at.y - 4.025]
+        .map(f64::abs)
+        .into_iter()
+        .fold(f64::MAX, f64::min)
 }
 
 /// How far the worst hit lies from the room's walls, in metres.

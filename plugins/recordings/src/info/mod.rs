@@ -80,13 +80,17 @@ impl Info {
         for (LaserSource { name, latency, .. }, tally) in self.lasers() {
             if tally.has_gap() {
                 let (seconds, after) = (tally.longest_step.0, tally.longest_step.1 - tally.first.stamp);
-                found.push(format!("the scans of `{name}` have gaps or clock jumps; the longest is {seconds:.2} s, \
-                     {after:.1} s after its first scan"));
+                found.push(format!(
+                    "the scans of `{name}` have gaps or clock jumps; the longest is {seconds:.2} s, \
+                     {after:.1} s after its first scan"
+                ));
             }
             if tally.steps_back > 0 {
                 let (count, most) = (tally.steps_back, tally.longest_step_back);
-                found.push(format!("{count} of the stamps of `{name}` step back, by up to {most:.2} s; \
-                     the file's order is kept"));
+                found.push(format!(
+                    "{count} of the stamps of `{name}` step back, by up to {most:.2} s; \
+                     the file's order is kept"
+                ));
             }
             if let Some(latency) = latency.filter(|latency| latency.abs() > FAR_FROM_LOG) {
                 found.push(format!(

@@ -15,9 +15,7 @@ const MIN_SPAN: f64 = 0.25;
 impl Info {
     /// For `scanloom info --json`. Units are metres, radians and seconds.
     pub fn to_json(&self) -> Json {
-        let topic = |topic @ TopicCount { name, type_name, messages, .. }: &TopicCount| {
-            json!({ "name": name, "type": type_name, "messages": messages, "rate": rate(topic) })
-        };
+        let topic = |topic @ TopicCount { name, type_name, messages, .. }: &TopicCount| json!({ "name": name, "type": type_name, "messages": messages, "rate": rate(topic) });
         let OdometryTally { readings, metres, .. } = self.odometry;
         let odometry = |source| json!({ "source": source, "readings": readings, "path": metres });
         json!({
