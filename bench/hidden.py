@@ -7,9 +7,10 @@ from typing import Any
 
 from harness import Bench, Figure, Run
 
-SEEDS = range(1, 101)
+SEEDS = range(1, 61)
 VARIANTS = {
     "bundled": [],
+    "not deferred, no false detections": ["associate.sightings=1", "game.sensor.false_detections=0"],
     "unseen p predicted": ["associate.unseen_p=predicted"],
     "the paper's unseen p": ["associate.unseen_p=paper"],
     "no negative evidence": ["associate.negative_evidence=false"],
@@ -18,7 +19,7 @@ FILTER_STAGES = {"predict", "associate", "map"}
 
 
 def play(bench: Bench, seed: int, *settings: str) -> Run:
-    sets = [word for setting in ("pictures.enabled=false", *settings) for word in ("--set", setting)]
+    sets = [word for setting in settings for word in ("--set", setting)]
     return bench.run("hidden-obstacles", "--seed", seed, "--threads", 1, *sets)
 
 
@@ -42,6 +43,4 @@ def figures(bench: Bench) -> Iterator[Figure]:
         yield from pooled(f"{name}, all", [score["all"] for score in scores])
         yield from pooled(f"{name}, new or returned", [score["new_or_returned"] for score in scores])
         yield Figure(f"{name}: Brier score x 1000", 1000 * mean(score["brier"] for score in scores))
-    yield Figure(
-        "step, eight obstacles spread over the field", step_time(play(bench, 1, "game.trips=20")), "ms"
-    )
+    yield Figure("a step for eight obstacles", step_time(play(bench, 1, "game.trips=20")), "ms")

@@ -1,7 +1,6 @@
 """The figures of docs/live-car-park.md."""
 
 import csv
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
@@ -21,19 +20,27 @@ def rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def place(row: dict[str, str]) -> complex:
+    return complex(float(row["x"]), float(row["y"]))
+
+
+def poses(out: Path) -> dict[str, tuple[complex, complex]]:
+    """The vehicle's position and direction at each stamp."""
+    lines = [line.split() for line in (out / "trajectory.tum").read_text().splitlines()]
+    return {t: (complex(float(x), float(y)), complex(float(w), float(z)) ** 2) for t, x, y, *_, z, w in lines}
+
+
 def identities(out: Path) -> dict[str, list[tuple[float, str | None]]]:
     """For each true mover, the times at which it was visible, and the track that was on it."""
-    poses = {line.split()[0]: line.split() for line in (out / "trajectory.tum").read_text().splitlines()}
-    tracks = defaultdict(list)
+    path, tracks, movers = poses(out), defaultdict(list), defaultdict(list)
     for row in rows(out / "tracks.csv"):
-        tracks[row["time"]].append((complex(float(row["x"]), float(row["y"])), row["id"]))
-    movers = defaultdict(list)
+        tracks[row["time"]].append((place(row), row["id"]))
     for row in rows(out / "moving.truth.csv"):
-        if row["ignore"] == "0" and row["time"] in poses:
-            time, x, y, *_, qz, qw = map(float, poses[row["time"]])
-            place = complex(x, y) + complex(float(row["x"]), float(row["y"])) * complex(qw, qz) ** 2
-            near = [(abs(at - place), track) for at, track in tracks[row["time"]] if abs(at - place) < RADIUS]
-            movers[row["id"]].append((time, min(near)[1] if near else None))
+        if row["ignore"] == "0" and row["time"] in path:
+            position, direction = path[row["time"]]
+            mover = position + place(row) * direction
+            near = [(abs(at - mover), track) for at, track in tracks[row["time"]] if abs(at - mover) < RADIUS]
+            movers[row["id"]].append((float(row["time"]), min(near)[1] if near else None))
     return movers
 
 
@@ -73,15 +80,27 @@ def simulated(bench: Bench) -> Iterator[Figure]:
 
 def street(bench: Bench) -> Iterator[Figure]:
     data = bench.data / "street"
-    out = bench.run("live-car-park", data / "street.clf.bz2").out
-    files = (out / "tracks.csv", out / "trajectory.tum", data / "moving.truth.csv")
-    yield Figure(
-        "street: MOTA", bench.eval("tracks", *files, "--radius", 3, "--range", 30, "--bearing", 38)["mota"]
-    )
-    cars = [(float(row["x"]), float(row["y"])) for row in rows(out / "vehicles.csv")]
-    labels = [(float(row["x"]), float(row["y"])) for row in rows(data / "parked.truth.csv")]
-    found = sum(any(math.dist(car, label) <= 1 for car in cars) for label in labels)
-    yield Figure("street: labelled cars within 1 m", found, f"of {len(labels)}")
+    outs = {
+        name: bench.run(name, data / "street.clf.bz2").out for name in ("live-car-park", "live-car-park-ins")
+    }
+    labels = [place(row) for row in rows(data / "parked.truth.csv")]
+    # The labels are in the frame of the recording's own poses, which the second pipeline follows.
+    theirs = poses(outs["live-car-park-ins"])
+    for name, out in outs.items():
+        files = (out / "tracks.csv", out / "trajectory.tum", data / "moving.truth.csv")
+        scores = bench.eval("tracks", *files, "--radius", 3, "--range", 30, "--bearing", 38)
+        yield Figure(f"{name}: MOTA", scores["mota"])
+        ours, cars = poses(out), [place(row) for row in rows(out / "vehicles.csv")]
+        carried = []
+        for label in labels:
+            _, passing = min((abs(position - label), stamp) for stamp, (position, _) in theirs.items())
+            carried.append(
+                ours[passing][0] + (label - theirs[passing][0]) * ours[passing][1] / theirs[passing][1]
+            )
+        for frame, places in (("as given", labels), ("relative to the passing vehicle", carried)):
+            found = sum(any(abs(car - at) <= 1 for car in cars) for at in places)
+            yield Figure(f"{name}: cars within 1 m of a label {frame}", found, f"of {len(labels)}")
+        yield Figure(f"{name}: the last pose, from the first", abs([*ours.values()][-1][0]), "m")
 
 
 def figures(bench: Bench) -> Iterator[Figure]:

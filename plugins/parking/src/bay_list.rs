@@ -37,6 +37,8 @@ pub(crate) fn read(name: &str, bytes: Vec<u8>) -> Result<(Vec<Bay>, Option<Strin
             "the bay is over 100 km away; give x and y in metres from the vehicle's first pose".into()
         } else if id.is_empty() || id.contains(char::REPLACEMENT_CHARACTER) {
             "the id is empty or not Unicode text; give each bay one, and save the file as UTF-8".into()
+        } else if ["total", "sum", "average"].iter().any(|word| id.eq_ignore_ascii_case(word)) {
+            format!("`{id}` looks like a spreadsheet's summary and not a bay; remove the row")
         } else if !ids.insert(id.clone()) {
             format!("an earlier bay has the id `{id}` too")
         } else {
@@ -75,6 +77,7 @@ mod tests {
             ("1,500000,5400000,0,5,2.5\n", "first pose"),
             ("1,0,0,0,5,2.5\n1,3,0,0,5,2.5\n", "id `1` too"),
             (",0,0,0,5,2.5\n", "id is empty"),
+            ("Total,0,0,0,5,2.5\n", "summary"),
             ("", "no bays"),
         ] {
             let error = bays(&format!("id,x,y,yaw,length,width\n{rows}")).unwrap_err().to_string();

@@ -61,7 +61,7 @@ pub struct Settings {
     #[param(default = 0.4, min = 0.02, max = 10.0, unit = "m")]
     cell: f64,
     /// How densely movers that were never tracked are expected where tracks appear. A lost one's p must beat this.
-    #[param(default = 0.001, above = 0.0, max = 100.0, unit = "1/m²")]
+    #[param(default = 0.0005, above = 0.0, max = 100.0, unit = "1/m²")]
     strangers: f64,
     /// Whether a beam that passes a place is evidence that the lost mover is not there.
     #[param(default = true)]
