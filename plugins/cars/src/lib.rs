@@ -23,6 +23,7 @@ pub use edges::Edges;
 pub use overlap::overlap;
 use scanloom_sdk::{Id, Query};
 use scanloom_types::{Hypothesis, Scan, Verdict};
+pub use side_lengths::is_in_wall;
 pub use sight::Look;
 
 scanloom_sdk::plugin!(

@@ -30,6 +30,12 @@ const WHOLE: f64 = 0.7;
 const MIN_RETURNS: u32 = 5;
 /// So much of each end of a long side may curve away. In metres.
 const CURVED_END: f64 = 0.6;
+/// A wall's returns lie within this of a side's line. In metres.
+const WALL_TOLERANCE: f64 = 0.2;
+/// A wall runs at least this far past a side. In metres.
+const WALL_OVERHANG: f64 = 2.5;
+/// The sine of the least angle at which beams go well into the gap between two cars.
+const WALL_INCIDENCE: f64 = 0.6;
 
 /// Rejects the hypotheses whose sides carry on past their ends, as walls do, or barely show.
 #[stage]
@@ -70,8 +76,21 @@ fn fault(outline: Rectangle, scan: &Scan, settings: &Settings) -> Option<&'stati
     }
 }
 
+/// Whether a box in the vehicle frame is beyond doubt part of a wall: one of its sides runs far on,
+/// at an angle that would show the gaps in a row of cars.
+pub fn is_in_wall(outline: Rectangle, scan: &Scan) -> bool {
+    let corner = Corner::facing(outline, scan.mount.position());
+    let sides = corner.extents(scan, WALL_TOLERANCE).into_iter().zip(corner.axes());
+    sides.zip([outline.length, outline.width]).any(|((extent, along), size)| {
+        let sight = corner.pose.position() + along * (size + WALL_OVERHANG) - scan.mount.position();
+        extent.seen > size + WALL_OVERHANG && sight.cross(along).abs() > WALL_INCIDENCE * sight.norm()
+    })
+}
+
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::FRAC_PI_2;
+
     use scanloom_sdk::TestHost;
     use scanloom_types::Verdict;
 
@@ -90,5 +109,20 @@ mod tests {
             assert_eq!(host.inputs::<Hypothesis>()[0].verdict, verdict);
         }
         Ok(())
+    }
+
+    #[test]
+    fn two_noses_side_by_side_are_not_one_long_side() {
+        let (lengthwise, settings) = (car(13.25, 4.85, 0.0), Settings::default());
+        let [before, near, far] = [7.5, 12.0, 14.5].map(|x| car(x, 6.1, FRAC_PI_2));
+        assert_eq!(fault(lengthwise, &scan_of(&[before, near, far]), &settings), Some("its side is dented"));
+        assert_eq!(fault(lengthwise, &scan_of(&[before, lengthwise]), &settings), None);
+    }
+
+    #[test]
+    fn a_wall_is_told_from_a_row_of_cars() {
+        let row = [1.0, 3.5, 6.0, 8.5].map(|x| car(x, 8.1, FRAC_PI_2));
+        assert!(!is_in_wall(row[0], &scan_of(&row)));
+        assert!(is_in_wall(row[0], &scan_of(&[block(5.15, 9.0, 0.0, 10.0, 6.0)])));
     }
 }

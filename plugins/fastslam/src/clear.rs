@@ -1,7 +1,7 @@
 //! Past the paper: a car that is later seen not to be there leaves the map.
 
 use crate::map::Association;
-use scanloom_cars::{Look, overlap};
+use scanloom_cars::{Look, is_in_wall, overlap};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Particle, Pose, Rectangle, Scan};
 
@@ -9,7 +9,7 @@ use crate::ParticleMap;
 use crate::feature::Feature;
 use crate::particles::heaviest;
 
-/// Fewer beams through a place may be dropouts.
+/// Fewer beams say nothing about a place.
 const MIN_BEAMS: u32 = 3;
 
 #[settings]
@@ -26,7 +26,10 @@ pub struct Settings {
     range: f64,
 }
 
-/// Drops the mapped cars that beams now pass through or that another car overlaps: those that left, moved or were never there.
+/// Drops the mapped cars that left, moved or were never there.
+///
+/// Such a car has beams passing through it, turns out to be part of a wall, or is overlapped by one
+/// that was seen from nearer.
 #[stage]
 pub fn clear_landmarks(
     params: Params<Settings>,
@@ -36,9 +39,8 @@ pub fn clear_landmarks(
     // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
     let Some((best, map)) = heaviest(particles.iter()).filter(|_| !scans.is_empty()) else { return Ok(()) };
     let nearby = map.tiles.near(best.pose.position(), params.range);
-    let seen_through =
-        |car: &&Feature| scans.iter().any(|scan| is_seen_through(car, best.pose, scan, params.margin));
-    let mut doubts: Vec<_> = nearby.filter(seen_through).map(|car| (*car, params.absences)).collect();
+    let absent = |car: &&Feature| scans.iter().any(|scan| is_absent(car, best.pose, scan, params.margin));
+    let mut doubts: Vec<_> = nearby.filter(absent).map(|car| (*car, params.absences)).collect();
     for Association { landmark, .. } in &map.associations {
         let Some(seen) = map.tiles.find(landmark.id, landmark.outline.pose.position()) else { continue };
         let around = map.tiles.near(seen.centre(), landmark.outline.length);
@@ -55,11 +57,12 @@ pub fn clear_landmarks(
     Ok(())
 }
 
-fn is_seen_through(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool {
+fn is_absent(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool {
     let outline = feature.outline();
-    let look = Look::at(Rectangle { pose: vehicle.between(outline.pose), ..outline }, margin, scan);
+    let outline = Rectangle { pose: vehicle.between(outline.pose), ..outline };
+    let look = Look::at(outline, margin, scan);
     let through = look.passed + look.lost;
-    through >= MIN_BEAMS && through > look.stopped
+    through >= MIN_BEAMS && through > look.stopped || look.stopped >= MIN_BEAMS && is_in_wall(outline, scan)
 }
 
 /// Counts an absence against a particle's copy of a car, and drops it at the limit.

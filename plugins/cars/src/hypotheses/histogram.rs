@@ -74,11 +74,26 @@ impl Histogram {
     pub fn peaks(&self, threshold: f64) -> Vec<(Pose, f64)> {
         let high = self.voted.iter().map(|index| (*index as usize, self.values[*index as usize]));
         let high = high.filter(|(_, value)| f64::from(*value) >= threshold);
-        let tops = |&(cell, value): &(Cell, f32)| {
-            neighbours(cell).all(|other| (self.values[self.index(other)], other) <= (value, cell))
-        };
-        let peaks = high.map(|(index, value)| (self.cell_at(index), value)).filter(tops);
+        let peaks = high
+            .map(|(index, value)| (self.cell_at(index), value))
+            .filter(|&(cell, value)| self.is_peak(cell, value));
         peaks.map(|(cell, value)| (self.pose(cell), value.into())).collect()
+    }
+
+    /// Equal values go by their cells' order, so that a plateau has one peak.
+    fn is_peak(&self, cell @ [column, row, heading]: Cell, value: f32) -> bool {
+        for heading in [heading, (heading + 1) % HEADINGS, (heading + HEADINGS - 1) % HEADINGS] {
+            for row in [row, row - 1, row + 1] {
+                for other in [[column - 1, row, heading], [column + 1, row, heading], [column, row, heading]]
+                {
+                    let rival = self.values[self.index(other)];
+                    if rival > value || rival == value && other > cell {
+                        return false;
+                    }
+                }
+            }
+        }
+        true
     }
 
     #[inline]
@@ -133,10 +148,4 @@ impl Histogram {
 
 fn tile_of([column, row, _]: Cell) -> usize {
     row / TILE * TILES + column / TILE
-}
-
-/// With the cell itself, and those at its own heading first, as they are likeliest to be higher.
-fn neighbours([column, row, heading]: Cell) -> impl Iterator<Item = Cell> {
-    let headings = [heading, (heading + 1) % HEADINGS, (heading + HEADINGS - 1) % HEADINGS];
-    (0..27).map(move |n| [column + n % 3 - 1, row + n / 3 % 3 - 1, headings[n / 9]])
 }
