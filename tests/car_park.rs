@@ -1,0 +1,172 @@
+//! The `detect-cars`, `car-park`, `car-park-paper` and `landmarks` pipelines.
+
+mod common;
+
+use std::collections::BTreeMap;
+
+use common::{Sandbox, data};
+
+type Scores = BTreeMap<String, f64>;
+
+fn eval(sandbox: &Sandbox, arguments: &[&str]) -> Scores {
+    let scores = sandbox.printed(&[&["eval"], arguments].concat());
+    let scores = scores.as_object().unwrap().iter();
+    scores.map(|(name, score)| (name.clone(), score.as_f64().unwrap_or(f64::NAN))).collect()
+}
+
+/// The scores of a simulated run's map, and of its path.
+fn simulate(pipeline: &str, options: &[&str]) -> (Scores, Scores) {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&[&["run", pipeline, "--threads", "1"], options].concat());
+    let map = if pipeline == "landmarks" { "out/landmarks.csv" } else { "out/vehicles.csv" };
+    (
+        eval(&sandbox, &["landmarks", map, "out/parked.truth.csv"]),
+        eval(&sandbox, &["trajectory", "out/trajectory.tum", "out/truth.tum"]),
+    )
+}
+
+#[track_caller]
+fn assert_mapped((map, path): (Scores, Scores), precision: f64) {
+    assert!(map["precision"] >= precision && map["recall"] >= 0.9 && map["metres"] <= 0.3, "{map:?}");
+    assert!(map["duplicates"] == 0.0 && path["end_metres"] <= 0.3, "{map:?} {path:?}");
+}
+
+#[test]
+fn the_simulated_car_park_is_mapped_and_its_loop_closes() {
+    for seed in 1..=10 {
+        assert_mapped(simulate("car-park", &["--seed", &seed.to_string()]), 0.98);
+    }
+}
+
+#[test]
+fn the_plain_method_finds_most_cars_and_more_that_are_not_there() {
+    let (map, _) = simulate("car-park-paper", &[]);
+    assert!(map["recall"] >= 0.6 && map["precision"] < 0.9, "{map:?}");
+}
+
+#[test]
+fn fastslam_one_maps_it_too() {
+    let (map, _) = simulate("car-park", &["--set", "slam.version=one"]);
+    assert!(map["precision"] >= 0.95 && map["recall"] >= 0.9, "{map:?}");
+}
+
+#[test]
+fn cars_that_leave_go_from_the_map_and_those_that_park_join_it() {
+    let (map, _) = simulate("car-park", &["--set", "scene=scenes/busy-car-park.yaml"]);
+    assert!(map["recall"] == 1.0 && map["false"] <= 1.0, "{map:?}");
+}
+
+#[test]
+fn a_second_laser_doubles_no_car() {
+    let rear = "laser.scene.lasers.rear={ mount: [-1, 0, 180], beams: 361, field_of_view: 180, rate: 7 }";
+    assert_mapped(simulate("car-park", &["--set", rear]), 0.95);
+}
+
+#[test]
+fn without_odometry_the_cars_in_view_carry_the_pose() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.succeed(&[
+        "run",
+        "car-park",
+        "--set",
+        "laser.scene.odometry.enabled=false",
+        "--ticks",
+        "160",
+    ]);
+    let path = eval(&sandbox, &["trajectory", "out/trajectory.tum", "out/truth.tum"]);
+    assert!(run.stderr.contains("no odometry") && path["end_metres"] <= 0.5, "{}{path:?}", run.stderr);
+}
+
+#[test]
+fn simulated_trees_are_mapped() {
+    let (map, path) = simulate("landmarks", &[]);
+    assert!(map["precision"] >= 0.9 && map["recall"] >= 0.9 && path["rms"] <= 1.0, "{map:?} {path:?}");
+}
+
+#[test]
+fn a_script_retunes_the_particles_and_the_map_is_kept() {
+    let sandbox = Sandbox::new();
+    let script = r#"
+        if tick == 100 { tune("particles", #{ count: 3 }); }
+        if tick == 200 { tune("particles", #{ count: 40 }); }
+        if tick % 100 == 50 && tick < 300 {
+            let health = first("FilterHealth");
+            let sound = health.effective_size >= 1.0 && health.effective_size <= health.particles + 1e-6;
+            print(`${count("Particle")} of ${health.particles} ${sound}`);
+        }"#;
+    sandbox.write("tune.rhai", script);
+    sandbox
+        .write("p.yaml", "version: 1\nsupervisor: tune.rhai\nstages:\n  all: { include: car-park.yaml }\n");
+    let said = sandbox.succeed(&["run", "p.yaml"]).stderr;
+    assert!(
+        ["100 of 100 true", "3 of 3 true", "40 of 40 true"].iter().all(|line| said.contains(line)),
+        "{said}"
+    );
+    let map = eval(&sandbox, &["landmarks", "out/vehicles.csv", "out/parked.truth.csv"]);
+    assert!(map["precision"] >= 0.95 && map["recall"] >= 0.95, "{map:?}");
+}
+
+#[test]
+fn the_number_of_threads_changes_no_byte() {
+    for pipeline in ["car-park", "landmarks"] {
+        let sandbox = Sandbox::new();
+        for threads in ["1", "2"] {
+            sandbox.succeed(&["run", pipeline, "--ticks", "200", "--threads", threads, "--out", threads]);
+        }
+        sandbox.assert_same_results("1", "2");
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn real_cars_are_detected() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "detect-cars", &data("cars/frames.clf.bz2")]);
+    let found = eval(&sandbox, &["cars", "out/vehicle_detections.csv", &data("cars/frames.truth.csv")]);
+    assert!(found["f1"] >= 0.8 && found["precision"] >= 0.8, "{found:?}");
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn a_real_street_is_mapped_without_the_van_that_drives_ahead() {
+    let sandbox = Sandbox::new();
+    sandbox.write("moving.csv", std::fs::read(data("street/moving.truth.csv")).unwrap());
+    for seed in ["0", "1", "2"] {
+        sandbox.succeed(&["run", "car-park", &data("street/street.clf.bz2"), "--seed", seed]);
+        let map = eval(&sandbox, &["landmarks", "out/vehicles.csv", &data("street/parked.truth.csv")]);
+        assert!(map["hits"] >= 5.0 && map["duplicates"] == 0.0, "{map:?}");
+
+        let (cars, path) = (sandbox.rows("out/vehicles.csv"), sandbox.read("out/trajectory.tum"));
+        let poses: Vec<Vec<f64>> =
+            path.lines().map(|line| line.split(' ').map(|cell| cell.parse().unwrap()).collect()).collect();
+        for van in sandbox.rows("moving.csv").iter().filter(|mover| mover["id"] == 0.0) {
+            let pose = poses.iter().find(|pose| (pose[0] - van["time"]).abs() < 1e-3).unwrap();
+            let (sin, cos) = (2.0 * pose[6].atan2(pose[7])).sin_cos();
+            let (x, y) =
+                (pose[1] + cos * van["x"] - sin * van["y"], pose[2] + sin * van["x"] + cos * van["y"]);
+            assert!(
+                cars.iter().all(|car| (car["x"] - x).hypot(car["y"] - y) > 1.5),
+                "a car is left at {x}, {y}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn victoria_park_agrees_with_its_gps() {
+    let (sandbox, gps) = (Sandbox::new(), data("victoria-park/gps.csv"));
+    for seed in 1..=5 {
+        sandbox.succeed(&[
+            "run",
+            "landmarks",
+            &data("victoria-park"),
+            "--seed",
+            &seed.to_string(),
+            "--threads",
+            "1",
+        ]);
+        let path = eval(&sandbox, &["gps", "out/trajectory.tum", &gps, "--lever", "3.78", "0.5"]);
+        assert!(path["rms"] <= 4.0, "seed {seed}: {path:?}");
+    }
+}
