@@ -4,10 +4,10 @@ mod motion;
 mod wheels;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Odometry, Pose, Scan};
+use scanloom_types::{Odometry, Point, Pose, Scan};
 
 use self::motion::{Motion, Prediction};
-use crate::matching::{Alignment, SurfelMap, align, displacement, surfels_of};
+use crate::matching::{Alignment, Search, SurfelMap, Window, align, displacement, settle, surfels_of};
 use crate::uncertainty::inverse;
 use crate::{MatchedScan, Surfel};
 
@@ -15,11 +15,15 @@ use crate::{MatchedScan, Surfel};
 const MEMORY: u32 = 48;
 /// Sightings within this distance are one surfel of the local map. Metres.
 const MERGE_RADIUS: f64 = 0.1;
-/// Another start is worth a try if it is this far from the best pose so far. Metres.
-const OTHER_START: f64 = 0.1;
-/// A match is suspect below this share of the recent quality. These turns are then tried too. Radians.
+/// A start within `NEARBY` of the best pose leads to it, and one beyond `FAR` is a leap. Metres.
+const NEARBY: f64 = 0.1;
+const FAR: f64 = 0.3;
+/// How much quality a leap must gain.
+const CLEARLY: f64 = 0.12;
+/// A match is suspect below this share of the recent quality.
 const SUSPECT: f64 = 0.75;
-const TURNS: [f64; 6] = [0.08, -0.08, 0.18, -0.18, 0.32, -0.32];
+/// The window that is then searched, in metres and in radians.
+const LEAP: (f64, f64) = (1.5, 0.7);
 /// Stamps that step back by more than this, or forward by more while the view changes, start a new chain. Seconds.
 const CLOCK_JUMP: f64 = 3.0;
 /// More lasers than this on one vehicle are a mistake in their names.
@@ -121,24 +125,27 @@ impl LaserOdometry {
     }
 
     /// Aligns from the prediction, and from other starts where that is in doubt.
-    fn best_alignment(
-        &self,
-        surfels: &[Surfel],
-        Prediction { prior, coasting, .. }: &Prediction,
-    ) -> Alignment {
+    fn best_alignment(&self, surfels: &[Surfel], prediction: &Prediction) -> Alignment {
+        let Prediction { prior, coasting, cruising, .. } = prediction;
+        let mut best = align(surfels, &self.map, prior.pose, prior);
         let merit = |found: &Alignment| found.agreement - prior.cost(found.pose);
-        let better = |best: Alignment, start: Pose| {
-            if displacement(best.pose.between(start)) < OTHER_START {
-                return best;
-            }
-            let other = align(surfels, &self.map, start, prior);
-            if merit(&other) > merit(&best) { other } else { best }
+        if displacement(best.pose.between(*coasting)) > NEARBY {
+            let other = align(surfels, &self.map, *coasting, prior);
+            best = if merit(&other) > merit(&best) { other } else { best };
+        }
+
+        // Scans were dropped or the wheels slipped. A far pose must be clearly better, as overlap alone
+        // favours staying where the map already is.
+        let leap = |best: Alignment, start: Pose| {
+            let far = displacement(best.pose.between(start)) > FAR;
+            let other = far.then(|| settle(surfels, &self.map, start));
+            other.filter(|other| other.quality > best.quality + CLEARLY).unwrap_or(best)
         };
-        let mut best = better(align(surfels, &self.map, prior.pose, prior), *coasting);
-        for turn in TURNS {
-            if best.quality < SUSPECT * self.usual_quality {
-                best = better(best, prior.pose * Pose::new(0.0, 0.0, turn));
-            }
+        best = leap(best, *cruising);
+        if best.quality < SUSPECT * self.usual_quality {
+            let window = Window { centre: prior.pose, reach: Point::new(LEAP.0, LEAP.0), turn: LEAP.1 };
+            let search = Search { min_score: 0.5, ambiguity: 0.9 };
+            best = search.locate(surfels, self.map.surfels(), window).map_or(best, |start| leap(best, start));
         }
         best
     }

@@ -12,15 +12,20 @@ const RESET: f64 = 5.0;
 /// The least doubt in a step, in metres and in radians.
 const JITTER: f64 = 0.004;
 /// The doubt in a step that is only assumed to equal the last, in metres and in radians.
-const COASTING_NOISE: f64 = 0.05;
+const COASTING_NOISE: (f64, f64) = (0.02, 0.05);
+/// Such a step shrinks by this factor, lest the speed run away along a blank corridor.
+const FRICTION: f64 = 0.98;
 /// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
 const VELOCITY_SPAN: f64 = 0.08;
+/// A velocity says nothing about later than this. Seconds.
+const LONGEST_CRUISE: f64 = 2.0;
 
 /// What is expected of a scan.
 pub struct Prediction {
     pub prior: Prior,
-    /// The pose if the last step repeats.
+    /// The pose if the last step repeats, and if the last velocity holds.
     pub coasting: Pose,
+    pub cruising: Pose,
     pub velocity: Twist,
     /// Seconds since the last scan.
     pub elapsed: f64,
@@ -85,14 +90,19 @@ impl Motion {
                 let (metres, radians) = (distance + 0.3 * turn, 2.0 * turn + 0.5 * distance);
                 (step, deviations(JITTER + noise * metres, JITTER + noise * radians))
             }
-            None => (self.last_step, deviations(COASTING_NOISE, COASTING_NOISE)),
+            None => {
+                let step = Pose::at(self.last_step.position() * FRICTION, self.last_step.yaw);
+                (step, deviations(COASTING_NOISE.0, COASTING_NOISE.1))
+            }
         };
         let pose = self.last.pose * step;
+        let elapsed = if self.started { stamp - self.last.stamp } else { 0.0 };
         Prediction {
             prior: Prior { pose, information: inverse(covariance) },
             coasting: self.last.pose * self.last_step,
+            cruising: self.last.pose * self.velocity.over(elapsed.clamp(0.0, LONGEST_CRUISE)),
             velocity: self.velocity_at(StampedPose { stamp, pose }).unwrap_or(self.velocity),
-            elapsed: if self.started { stamp - self.last.stamp } else { 0.0 },
+            elapsed,
             jumped,
             steps,
         }

@@ -8,8 +8,11 @@ use scanloom_types::{Covariance3, Pose, Scan, StampedPose};
 
 use crate::components::LocalPath;
 use crate::matching::SurfelMap;
-use crate::uncertainty::carried;
+use crate::uncertainty::{carried, deviations};
 use crate::{Constraint, Extent, Keyframe, Link, MatchedScan, Submap};
+
+/// Drift that matching cannot see, as from a tilted laser: metres and radians per root metre driven.
+const DRIFT: (f64, f64) = (0.005, 0.002);
 
 #[settings]
 pub struct Settings {
@@ -103,12 +106,17 @@ impl OpenSubmap {
     /// Opens a submap at a scan, linked to the previous one of its chain.
     fn start(&mut self, scan: &MatchedScan, previous: Option<Submap>) -> (Submap, Option<Constraint>) {
         let (index, chain, local) = (self.submaps, scan.chain, scan.local);
-        let motion = previous.as_ref().map(|previous| Constraint {
-            link: Link::Motion,
-            from: previous.index,
-            to: index,
-            pose: previous.local.between(local),
-            covariance: self.since_start,
+        let motion = previous.as_ref().map(|previous| {
+            let pose = previous.local.between(local);
+            let covariance =
+                Matrix3::from(self.since_start) + deviations(DRIFT.0, DRIFT.1) * pose.position().norm();
+            Constraint {
+                link: Link::Motion,
+                from: previous.index,
+                to: index,
+                pose,
+                covariance: covariance.into(),
+            }
         });
         let (group, pose) =
             previous.map_or((chain, local), |previous| (previous.group, previous.correction() * local));
