@@ -53,6 +53,13 @@ pub struct Alignment {
     pub quality: f64,
 }
 
+impl Alignment {
+    /// A pose that no surface supports.
+    pub fn blind(pose: Pose) -> Self {
+        Self { pose, information: Matrix3::zeros(), agreement: 0.0, quality: 0.0 }
+    }
+}
+
 /// The normal equations for a small motion of a pose, in its own frame.
 pub struct Equations {
     pose: Pose,
@@ -118,7 +125,7 @@ impl Equations {
 
 /// The pose near `start` at which the surfels fit the map and the prior best.
 pub fn align(surfels: &[Surfel], map: &SurfelMap, start: Pose, prior: &Prior) -> Alignment {
-    let mut found = Alignment { pose: start, information: Matrix3::zeros(), agreement: 0.0, quality: 0.0 };
+    let mut found = Alignment::blind(start);
     let mut pairs = Vec::with_capacity(surfels.len());
     let mut scales = &SCALES[..];
     for _ in 0..ROUNDS {

@@ -1,12 +1,16 @@
 //! The front end: each scan is aligned with the surfaces of the last few keyframes.
 
+mod keys;
 mod motion;
+mod sweep;
 mod wheels;
 
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Point, Pose, Scan};
 
+use self::keys::{Keys, Spacing};
 use self::motion::{Motion, Prediction};
+use self::sweep::Sweep;
 use crate::matching::{Alignment, Search, SurfelMap, Window, align, displacement, settle, surfels_of};
 use crate::uncertainty::inverse;
 use crate::{MatchedScan, Surfel};
@@ -22,32 +26,31 @@ const FAR: f64 = 0.3;
 const CLEARLY: f64 = 0.12;
 /// A match is suspect below this share of the recent quality.
 const SUSPECT: f64 = 0.75;
-/// The window that is then searched, in metres and in radians.
+/// The search that follows, and its widest window in metres and in radians.
+const RESCUE: Search = Search { min_score: 0.5, ambiguity: 0.9 };
 const LEAP: (f64, f64) = (1.5, 0.7);
 /// Stamps that step back by more than this, or forward by more while the view changes, start a new chain. Seconds.
 const CLOCK_JUMP: f64 = 3.0;
 /// More lasers than this on one vehicle are a mistake in their names.
-const MAX_LASERS: usize = 16;
+const MAX_LASERS: usize = 64;
 
 #[settings]
 pub struct Settings {
-    /// A scan is a keyframe after driving this far.
-    #[param(default = 0.3, min = 0.02, max = 10.0, unit = "m")]
-    key_distance: f64,
-    /// A scan is a keyframe after turning this far, also on the spot.
-    #[param(default = 0.3, min = 0.02, max = 3.0, unit = "rad")]
-    key_turn: f64,
+    /// When a scan becomes a keyframe.
+    #[param(default)]
+    keyframes: Spacing,
     /// The standard deviation of wheel odometry from scan to scan, as a share of the step.
     #[param(default = 0.1, min = 0.001, max = 10.0)]
     odometry_noise: f64,
 }
 
-/// Where a laser's last keyframe was taken.
+/// Each laser has its own timing, and its own keyframes because it has its own view.
 #[data]
 #[derive(Default)]
-struct LastKey {
+struct Laser {
     sensor: Text,
-    pose: Pose,
+    sweep: Sweep,
+    keys: Keys,
 }
 
 /// What `laser-odometry` remembers.
@@ -60,14 +63,15 @@ pub struct LaserOdometry {
     /// For each surfel of the map, the keyframe that last saw it.
     last_seen: Buf<u32>,
     keyframes: u32,
-    last_keys: Buf<LastKey>,
+    lasers: Buf<Laser>,
     /// A running mean of the matches' quality.
     usual_quality: f64,
 }
 
 /// Follows the vehicle by aligning each scan with the last few metres of map.
 ///
-/// Wheel odometry is optional; its scale, lead and offset are learnt while driving.
+/// Wheel odometry is optional; its scale, lead and offset are learnt while driving, and so is the
+/// direction in which each laser sweeps.
 #[stage(if_empty = "no scans came in")]
 pub fn laser_odometry(
     params: Params<Settings>,
@@ -84,32 +88,30 @@ pub fn laser_odometry(
 }
 
 impl LaserOdometry {
-    pub fn follow(&mut self, scan: &Scan, settings: &Settings) -> Result<MatchedScan> {
+    fn follow(&mut self, recorded: &Scan, settings: &Settings) -> Result<MatchedScan> {
+        ensure!(self.lasers.len() <= MAX_LASERS, "scans come from more than {MAX_LASERS} lasers");
+        let laser = self.laser(&recorded.sensor);
+        let scan = &self.lasers[laser].sweep.retimed(recorded);
         let prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
         let surfels = surfels_of(scan, prediction.velocity);
         let found = self.best_alignment(&surfels, &prediction);
         if self.is_new_recording(&prediction, &found) {
             *self = Self { chain: self.chain + 1, motion: self.motion.restarted(), ..Self::default() };
-            return self.follow(scan, settings);
+            return self.follow(recorded, settings);
         }
+        let Laser { sweep, keys, .. } = &mut self.lasers.make_mut()[laser];
+        sweep.learn(recorded, prediction.velocity, |surfels| settle(surfels, &self.map, found.pose).quality);
+        let key = keys.take(scan.stamp, found.pose, &settings.keyframes)
+            || (self.map.surfels().is_empty() && !surfels.is_empty());
 
         // The map's error is renewed with each keyframe, but odometry's with each scan.
-        let in_keyframes = |step: Pose| {
-            (step.position().norm() / settings.key_distance).max(step.yaw.abs() / settings.key_turn)
-        };
-        let renewed = in_keyframes(self.motion.pose().between(found.pose)).clamp(0.01, 1.0);
+        let renewed = settings.keyframes.share(self.motion.pose().between(found.pose)).clamp(0.01, 1.0);
         let step_covariance =
             inverse(found.information / renewed + prediction.prior.information_at(found.pose));
         self.motion.arrive(scan.stamp, &prediction, &found);
         self.usual_quality += 0.2 * (found.quality - self.usual_quality);
 
-        let last_key = self.last_keys.iter().find(|last| last.sensor == scan.sensor);
-        let key = last_key.is_none_or(|last| in_keyframes(last.pose.between(found.pose)) >= 1.0)
-            || (self.map.surfels().is_empty() && !surfels.is_empty());
         if key {
-            self.last_keys.retain(|last| last.sensor != scan.sensor);
-            ensure!(self.last_keys.len() < MAX_LASERS, "scans come from more than {MAX_LASERS} lasers");
-            self.last_keys.push(LastKey { sensor: scan.sensor.clone(), pose: found.pose });
             self.remember(&surfels, found.pose);
         }
         Ok(MatchedScan {
@@ -124,28 +126,44 @@ impl LaserOdometry {
         })
     }
 
+    /// The index of a laser, which is added if it is new.
+    fn laser(&mut self, sensor: &Text) -> usize {
+        self.lasers.iter().position(|laser| laser.sensor == *sensor).unwrap_or_else(|| {
+            self.lasers.push(Laser { sensor: sensor.clone(), ..Laser::default() });
+            self.lasers.len() - 1
+        })
+    }
+
     /// Aligns from the prediction, and from other starts where that is in doubt.
     fn best_alignment(&self, surfels: &[Surfel], prediction: &Prediction) -> Alignment {
         let Prediction { prior, coasting, cruising, .. } = prediction;
-        let mut best = align(surfels, &self.map, prior.pose, prior);
+        // Where odometry and velocity agree, a match far from both has found a passing lorry.
+        let reach = FAR + 2.0 * prior.pose.position().distance(cruising.position());
+        let plausible =
+            |found: &Alignment| found.pose.position().distance(prior.pose.position()) < FAR + reach;
+        let attempt = |start: Pose| Some(align(surfels, &self.map, start, prior)).filter(plausible);
         let merit = |found: &Alignment| found.agreement - prior.cost(found.pose);
+        let mut best = attempt(prior.pose).unwrap_or(Alignment::blind(prior.pose));
         if displacement(best.pose.between(*coasting)) > NEARBY {
-            let other = align(surfels, &self.map, *coasting, prior);
-            best = if merit(&other) > merit(&best) { other } else { best };
+            best = attempt(*coasting).filter(|other| merit(other) > merit(&best)).unwrap_or(best);
         }
 
         // Scans were dropped or the wheels slipped. A far pose must be clearly better, as overlap alone
         // favours staying where the map already is.
         let leap = |best: Alignment, start: Pose| {
             let far = displacement(best.pose.between(start)) > FAR;
-            let other = far.then(|| settle(surfels, &self.map, start));
+            let other = far.then(|| settle(surfels, &self.map, start)).filter(plausible);
             other.filter(|other| other.quality > best.quality + CLEARLY).unwrap_or(best)
         };
         best = leap(best, *cruising);
         if best.quality < SUSPECT * self.usual_quality {
-            let window = Window { centre: prior.pose, reach: Point::new(LEAP.0, LEAP.0), turn: LEAP.1 };
-            let search = Search { min_score: 0.5, ambiguity: 0.9 };
-            best = search.locate(surfels, self.map.surfels(), window).map_or(best, |start| leap(best, start));
+            let reach = Point::new(1.0, 1.0) * reach.min(LEAP.0);
+            let found = RESCUE.locate(
+                surfels,
+                self.map.surfels(),
+                Window { centre: prior.pose, reach, turn: LEAP.1 },
+            );
+            best = found.map_or(best, |start| leap(best, start));
         }
         best
     }
