@@ -15,8 +15,9 @@ stages:
       if: ${input}
       use: saved-map
       otherwise: { use: saved-map, with: { fallback: scenes/office-map/map.yaml } }
-  matched: { use: laser-odometry }
+  # These are named differently, so that they start afresh.
+  laser-odometry: { use: laser-odometry }
   pose: { use: localize }
-  trajectory: { use: trajectory-file }
-  picture: { use: map-picture }
-  truth: { use: truth-files }
+  trajectory-file: { use: trajectory-file }
+  map-picture: { use: map-picture }
+  truth-files: { use: truth-files }

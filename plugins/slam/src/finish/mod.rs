@@ -34,6 +34,9 @@ pub fn refine_map(
     let keyframes = ordered_keyframes(keyframes.iter(), submaps.len())?;
     let Some(path) = path.first().filter(|_| !keyframes.is_empty()) else { return Ok(()) };
     let (poses, grid) = refined(&keyframes, &submaps, params.resolution, &cx);
+    if grid.log_odds.iter().all(|&cell| cell <= 0) {
+        cx.log().warn("the map is empty, because the scans have no returns from anything that stands still");
+    }
     trajectories.spawn(Trajectory { poses: every_pose(&path.poses, &keyframes, &submaps, &poses) });
     grids.spawn(grid);
     Ok(())

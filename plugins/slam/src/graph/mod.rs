@@ -7,7 +7,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, VehiclePose};
 
 pub use self::sparse::System;
-use crate::background::{Job, Worker};
+use crate::background::{Deadline, Job, Worker};
 use crate::components::{ordered_constraints, ordered_submaps};
 use crate::{Constraint, Link, MatchedScan, Submap};
 
@@ -16,9 +16,9 @@ const WORTHWHILE: f64 = 12.0;
 
 #[settings]
 pub struct Settings {
-    /// How long an optimisation may run in the background. Its result takes effect exactly then.
-    #[param(default = 10, min = 0, max = 10_000, unit = "ticks")]
-    delay: u32,
+    /// How long an optimisation runs in the background, by the stamps. Its result takes effect exactly then.
+    #[param(default = 0.5, min = 0.0, max = 60.0, unit = "s")]
+    delay: f64,
 }
 
 /// An optimisation of the graph as it stood at some tick.
@@ -45,9 +45,7 @@ impl Job for Optimisation {
 #[component]
 #[derive(Default)]
 pub struct PoseGraph {
-    /// Whether `job` is under way, and the tick at which it is due.
-    busy: bool,
-    due: u64,
+    deadline: Deadline,
     job: Optimisation,
     /// The number of constraints at the last look, and the newest submap that a loop led to.
     constraints: u64,
@@ -67,11 +65,11 @@ pub fn pose_graph(
     mut poses: Spawn<VehiclePose>,
     cx: Context,
 ) -> Result {
-    if graph.busy && (cx.tick() >= graph.due || cx.finishing()) {
-        graph.busy = false;
-        adopt(&worker.finish(&std::mem::take(&mut graph.job)), &mut submaps);
+    let graph = &mut *graph;
+    if let Some(optimised) = worker.collect(&mut graph.job, &mut graph.deadline, &cx) {
+        adopt(&optimised, &mut submaps);
     }
-    if !graph.busy && (graph.constraints != constraints.len() as u64 || cx.finishing()) {
+    if !graph.deadline.pending && (graph.constraints != constraints.len() as u64 || cx.finishing()) {
         let job = Optimisation {
             submaps: ordered_submaps(submaps.iter())?,
             constraints: ordered_constraints(constraints.iter(), submaps.len())?,
@@ -80,8 +78,7 @@ pub fn pose_graph(
         if cx.finishing() {
             adopt(&job.run(), &mut submaps);
         } else if graph.take_news(&job) {
-            worker.start(&job);
-            (graph.busy, graph.due, graph.job) = (true, cx.tick() + u64::from(params.delay), job);
+            (graph.deadline, graph.job) = (worker.start(&job, params.delay, &cx), job);
         }
     }
     for scan in matched.iter() {

@@ -10,7 +10,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, Grid, Pose, StampedPose, Trajectory, VehiclePose};
 
 pub use self::saved::saved_map;
-use crate::background::{Job, Worker};
+use crate::background::{Deadline, Job, Worker};
 use crate::matching::{Prior, Search, SurfelMap, Window, align, displacement, settle};
 use crate::uncertainty::{along_map_axes, carried, deviations, inverse};
 use crate::{MatchedScan, Surfel};
@@ -37,9 +37,9 @@ pub struct Settings {
     /// The pose is searched for again while less than this share of the recent scans fits the map.
     #[param(default = 0.45, min = 0.0, max = 1.0)]
     lost_below: f64,
-    /// How long a search may run in the background. Its result takes effect exactly then.
-    #[param(default = 10, min = 0, max = 10_000, unit = "ticks")]
-    delay: u32,
+    /// How long a search runs in the background, by the stamps. Its result takes effect exactly then.
+    #[param(default = 1.0, min = 0.0, max = 60.0, unit = "s")]
+    delay: f64,
 }
 
 /// A keyframe's surfaces, and its pose in the chain's frame.
@@ -91,9 +91,9 @@ pub struct Localization {
     recent: Buf<Glimpse>,
     /// Keyframes until the next search may start.
     rest: u32,
-    /// Whether `job` is under way, and the tick at which it is due.
-    busy: bool,
-    due: u64,
+    /// Searches in a row that found nothing. Each makes the next wait longer.
+    failures: u32,
+    deadline: Deadline,
     job: MapSearch,
     /// Every scan's pose in the map frame, and those in the chain's frame that a new fix would revise.
     path: Buf<StampedPose>,
@@ -127,9 +127,9 @@ pub fn localize(
     if let Some(grid) = grids.first().filter(|grid| !outline.is_of(grid)) {
         *outline = Outline { grid: grid.clone(), map: outline::surfaces(grid) };
     }
-    if state.busy && (cx.tick() >= state.due || cx.finishing()) {
-        state.busy = false;
-        let found = worker.finish(&std::mem::take(&mut state.job));
+    let state = &mut *state;
+    if let Some(found) = worker.collect(&mut state.job, &mut state.deadline, &cx) {
+        state.failures = if found.is_some() { 0 } else { state.failures + 1 };
         if found.is_some_and(|correction| state.consider(correction, cx.finishing())) {
             let Pose { x, y, yaw } = state.correction * state.local;
             cx.log().info(format!(
@@ -148,12 +148,11 @@ pub fn localize(
             );
         }
         trajectories.spawn(Trajectory { poses: state.path.clone() });
-    } else if !state.busy && state.rest == 0 && !state.recent.is_empty() && state.is_lost(params.lost_below) {
+    } else if state.wants_search(params.lost_below) {
         let search = Search { min_score: params.min_score, ambiguity: params.ambiguity };
         let job = MapSearch { recent: state.recent.clone(), map: outline.map.clone(), search };
-        worker.start(&job);
-        (state.busy, state.due, state.job, state.rest) =
-            (true, cx.tick() + u64::from(params.delay), job, SEARCH_EVERY);
+        (state.deadline, state.job) = (worker.start(&job, params.delay, &cx), job);
+        state.rest = (SEARCH_EVERY + state.failures).min(RECENT as u32);
     }
     Ok(())
 }
@@ -168,6 +167,10 @@ impl Outline {
 impl Localization {
     fn is_lost(&self, lost_below: f64) -> bool {
         !self.found || self.fit < lost_below
+    }
+
+    fn wants_search(&self, lost_below: f64) -> bool {
+        self.is_lost(lost_below) && self.rest == 0 && !self.recent.is_empty() && !self.deadline.pending
     }
 
     /// Takes a search's answer if the one before agrees, or if it is the last chance of any.
@@ -189,6 +192,7 @@ impl Localization {
     /// A Kalman filter's step: laser odometry predicts the pose, and the map corrects it.
     fn follow(&mut self, scan: &MatchedScan, map: &SurfelMap, lost_below: f64) -> VehiclePose {
         if scan.chain != self.chain {
+            // This also drops a pending search, whose answer would be for the old chain.
             *self = Self { chain: scan.chain, path: std::mem::take(&mut self.path), ..Self::default() };
         }
         let step = std::mem::replace(&mut self.local, scan.local).between(scan.local);

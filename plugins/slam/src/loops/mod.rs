@@ -6,7 +6,7 @@ mod find;
 use scanloom_sdk::prelude::*;
 
 use self::find::Atlas;
-use crate::background::{Job, Worker};
+use crate::background::{Deadline, Job, Worker};
 use crate::components::{ordered_constraints, ordered_submaps};
 use crate::matching::Search;
 use crate::{Constraint, Link, Submap};
@@ -22,9 +22,9 @@ pub struct Settings {
     /// The search covers three standard deviations of the pose, but reaches no farther than this.
     #[param(default = 30.0, min = 0.0, max = 500.0, unit = "m")]
     max_reach: f64,
-    /// How long a search may run in the background. Its result takes effect exactly then.
-    #[param(default = 20, min = 0, max = 10_000, unit = "ticks")]
-    delay: u32,
+    /// How long a search runs in the background, by the stamps. Its result takes effect exactly then.
+    #[param(default = 1.0, min = 0.0, max = 60.0, unit = "s")]
+    delay: f64,
 }
 
 /// A search of the map as it stood at some tick.
@@ -73,9 +73,7 @@ impl Job for LoopJob {
 #[component]
 #[derive(Default)]
 pub struct LoopSearch {
-    /// Whether `job` is under way, and the tick at which it is due.
-    busy: bool,
-    due: u64,
+    deadline: Deadline,
     job: LoopJob,
     /// The number of submaps that have had their turn.
     searched: u32,
@@ -95,13 +93,12 @@ pub fn loop_search(
     mut loops: Owned<Constraint>,
     cx: Context,
 ) -> Result {
-    let mut news = Vec::new();
-    if state.busy && (cx.tick() >= state.due || cx.finishing()) {
-        state.busy = false;
-        record(worker.finish(&std::mem::take(&mut state.job)), &mut loops, &mut news);
+    let (state, mut news) = (&mut *state, Vec::new());
+    if let Some(changes) = worker.collect(&mut state.job, &mut state.deadline, &cx) {
+        record(changes, &mut loops, &mut news);
     }
     let complete = submaps.len().saturating_sub(usize::from(!cx.finishing())) as u32;
-    if !state.busy && state.searched < complete {
+    if !state.deadline.pending && state.searched < complete {
         let job = LoopJob {
             submaps: ordered_submaps(submaps.iter())?,
             constraints: ordered_constraints(motions.iter().chain(loops.iter()).chain(&news), submaps.len())?,
@@ -112,8 +109,7 @@ pub fn loop_search(
         if cx.finishing() {
             record(job.run(), &mut loops, &mut news);
         } else {
-            worker.start(&job);
-            (state.busy, state.due, state.job) = (true, cx.tick() + u64::from(params.delay), job);
+            (state.deadline, state.job) = (worker.start(&job, params.delay, &cx), job);
         }
     }
     for constraint in news {

@@ -29,8 +29,9 @@ const SUSPECT: f64 = 0.75;
 /// The search that follows, and its widest window in metres and in radians.
 const RESCUE: Search = Search { min_score: 0.5, ambiguity: 0.9 };
 const LEAP: (f64, f64) = (1.5, 0.7);
-/// Stamps that step back by more than this, or forward by more while the view changes, start a new chain. Seconds.
-const CLOCK_JUMP: f64 = 3.0;
+/// Stamps that step back by more than this are a new recording's, and a pause this long hints at one. Seconds.
+const STEP_BACK: f64 = 3.0;
+const PAUSE: f64 = 10.0;
 /// More lasers than this on one vehicle are a mistake in their names.
 const MAX_LASERS: usize = 64;
 
@@ -138,7 +139,8 @@ impl LaserOdometry {
     fn best_alignment(&self, surfels: &[Surfel], prediction: &Prediction) -> Alignment {
         let Prediction { prior, coasting, cruising, .. } = prediction;
         // Where odometry and velocity agree, a match far from both has found a passing lorry.
-        let reach = FAR + 2.0 * prior.pose.position().distance(cruising.position());
+        let reach = if prediction.by_wheels() { FAR } else { LEAP.0 }
+            + 2.0 * prior.pose.position().distance(cruising.position());
         let plausible =
             |found: &Alignment| found.pose.position().distance(prior.pose.position()) < FAR + reach;
         let attempt = |start: Pose| Some(align(surfels, &self.map, start, prior)).filter(plausible);
@@ -168,9 +170,11 @@ impl LaserOdometry {
         best
     }
 
+    /// Whether the clock restarted, or two of these came together: a pause, a jump in odometry, a new view.
     fn is_new_recording(&self, prediction: &Prediction, found: &Alignment) -> bool {
-        let disturbed = prediction.elapsed > CLOCK_JUMP || prediction.jumped;
-        prediction.elapsed < -CLOCK_JUMP || (disturbed && found.quality < SUSPECT * self.usual_quality)
+        let signs =
+            [prediction.elapsed > PAUSE, prediction.jumped, found.quality < SUSPECT * self.usual_quality];
+        prediction.elapsed < -STEP_BACK || signs.into_iter().filter(|sign| *sign).count() >= 2
     }
 
     fn remember(&mut self, surfels: &[Surfel], pose: Pose) {

@@ -34,6 +34,13 @@ pub struct Prediction {
     steps: Option<WheelSteps>,
 }
 
+impl Prediction {
+    /// Whether wheel odometry made it.
+    pub fn by_wheels(&self) -> bool {
+        self.steps.is_some()
+    }
+}
+
 /// The vehicle's recent motion, by the laser and by the wheels.
 #[data]
 #[derive(Copy, Default)]
@@ -66,7 +73,7 @@ impl Motion {
 
     /// Takes in a reading of wheel odometry.
     pub fn read(&mut self, reading: Pose) {
-        if !vector(reading).sum().is_finite() {
+        if !vector(reading).norm().is_finite() {
             return;
         }
         if !self.has_reading {
