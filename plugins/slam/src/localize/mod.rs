@@ -16,7 +16,7 @@ use crate::uncertainty::{along_map_axes, carried, deviations, inverse};
 use crate::{MatchedScan, Surfel};
 
 /// A search uses the surfaces of this many keyframes.
-const RECENT: usize = 24;
+const RECENT: usize = 32;
 /// Searches are at least this many keyframes apart, and so are the two that must agree.
 const SEARCH_EVERY: u32 = 3;
 /// Two searches agree if their surfaces differ by less than this. Metres.

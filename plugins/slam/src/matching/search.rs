@@ -18,13 +18,17 @@ const DIRECTIONS: usize = 6;
 const FEWEST: usize = 30;
 /// A cell is this share of the surfels' radius, within `CELL_LIMITS` (metres).
 const CELL_SHARE: f64 = 1.0 / 40.0;
-const CELL_LIMITS: (f64, f64) = (0.15, 0.4);
+const CELL_LIMITS: (f64, f64) = (0.15, 0.5);
+/// A window that reaches farther than this gets cells half as large again. Metres.
+const VAST: f64 = 100.0;
+/// A high floor prunes most, so these are tried before the least score allowed.
+const HOPES: [f64; 2] = [0.75, 0.6];
 /// Poses that differ by more than this many cells or turn steps are different answers.
 const DISTINCT: i32 = 5;
 /// The largest share of a match that may lie where the map is free.
 const CONFLICT: f64 = 0.15;
-/// A search gives up after scoring this many blocks, which takes about a second.
-const BUDGET: usize = 4_000_000;
+/// A search gives up after scoring this many blocks, which takes a second or two.
+const BUDGET: usize = 6_000_000;
 
 /// The poses to try: within `reach` of the centre along each axis, and within `turn` of its heading.
 #[derive(Clone, Copy)]
@@ -66,14 +70,17 @@ impl Search {
         }
         let Extent { centre, radius } = Extent::of(query);
         let lever = centre.norm().hypot(radius);
-        let cell = (radius * CELL_SHARE).clamp(CELL_LIMITS.0, CELL_LIMITS.1);
+        let share = if window.reach.norm() > VAST { 1.5 * CELL_SHARE } else { CELL_SHARE };
+        let cell = (radius * share).clamp(CELL_LIMITS.0, CELL_LIMITS.1);
         let top = ((window.reach.x.max(window.reach.y) / cell + 2.0).log2() as usize).min(MAX_LEVEL);
         let (field, points) = (Field::new(target, cell, top), sample(query));
         let mut tree = Tree::new(&field, &points, window, field.cell / lever.max(1.0), top)?;
 
         let blank = f64::from(UNKNOWN) * points.len() as f64;
         let perfect = f64::from(ON_SURFACE) * points.len() as f64;
-        let best = tree.best_above((blank + self.min_score * (perfect - blank)) as u32, None)?;
+        let mut floors = HOPES.into_iter().filter(|hope| *hope > self.min_score).chain([self.min_score]);
+        let best =
+            floors.find_map(|floor| tree.best_above((blank + floor * (perfect - blank)) as u32, None))?;
         let rival =
             tree.best_above((blank + self.ambiguity * (f64::from(best.score) - blank)) as u32, Some(best));
         let pose = tree.pose(best);
@@ -141,15 +148,25 @@ impl<'a> Tree<'a> {
         let mut tree = Self { field, centre, turn_step, reach, headings, roots: Vec::new(), budget };
         for heading in 0..tree.headings.len() {
             for shift in rows.clone().flat_map(|row| columns.clone().map(move |column| [column, row])) {
-                tree.roots.push(tree.block(heading, shift, top));
+                tree.roots.push(tree.block(heading, shift, top, 0));
             }
         }
         tree.roots.sort_by_key(|root| root.score);
         Some(tree)
     }
 
-    fn block(&self, heading: usize, shift: [i32; 2], level: usize) -> Block {
-        Block { heading, shift, level, score: self.field.score(level, &self.headings[heading].1, shift) }
+    /// Scores a block, stopping as soon as it cannot pass `floor`.
+    fn block(&self, heading: usize, shift: [i32; 2], level: usize, floor: u32) -> Block {
+        let (cells, full) =
+            (&self.headings[heading].1, |cells: &[_]| u32::from(ON_SURFACE) * cells.len() as u32);
+        let mut score = full(cells);
+        for some in cells.chunks(SAMPLES / 8) {
+            score -= full(some) - self.field.score(level, some, shift);
+            if score <= floor {
+                break;
+            }
+        }
+        Block { heading, shift, level, score }
     }
 
     /// The best pose that scores above `floor`; given a `winner`, the first such pose that is distinct from it.
@@ -174,7 +191,7 @@ impl<'a> Tree<'a> {
             let corners =
                 [[0, 0], [1, 0], [0, 1], [1, 1]].map(|[x, y]| [column + (x << level), row + (y << level)]);
             let inside = corners.into_iter().filter(|at| at[0] <= self.reach[0] && at[1] <= self.reach[1]);
-            stack.extend(inside.map(|shift| self.block(block.heading, shift, level)));
+            stack.extend(inside.map(|shift| self.block(block.heading, shift, level, floor)));
             stack[siblings..].sort_by_key(|child| child.score);
         }
         best
