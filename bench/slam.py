@@ -28,7 +28,9 @@ def figures(bench: Bench) -> Iterator[Figure]:
 
 def benchmark_logs(bench: Bench) -> Iterator[Figure]:
     peer = bench.peers / "mrpt-icp"
-    bench.time(peer, "/dev/null")  # The first call compiles it.
+    no_scans = bench.folder() / "empty.clf"
+    no_scans.write_text("# The peer's first call compiles it.\n")
+    bench.time(peer, no_scans)
     for name in ("intel", "fr079", "mit-killian"):
         log = bench.data / "slam" / f"{name}.clf.bz2"
         run = bench.run("slam", log, "--threads", 1)
@@ -69,7 +71,11 @@ def localisation(bench: Bench) -> Iterator[Figure]:
         end = sum(at <= driven[start] + DRIVE_METRES for at in driven)
         (folder / "odd.clf").write_bytes(b"".join(scans[start:end]))
         found = positions(bench.run(folder / "live.yaml", folder / "odd.clf", "--set", f"map={saved}").out)
-        wrong = [at for at in range(start, end) if math.dist(found[at - start], reference[at]) > FOUND_WITHIN_METRES]
+        wrong = [
+            at
+            for at in range(start, end)
+            if math.dist(found[at - start], reference[at]) > FOUND_WITHIN_METRES
+        ]
         last_wrong = max(wrong, default=start)
         if last_wrong < end - 1:
             needed.append(driven[last_wrong + 1] - driven[start])

@@ -53,7 +53,8 @@ pub fn surfaces(grid: &Grid) -> SurfelMap {
                 viewpoint: out(sight.unwrap_or(0)),
                 weight: (scatter + step * step / 4.0).recip(),
                 roundness: 0.0,
-                sightings: 1,
+                // What a map shows has been seen to stay.
+                sightings: 2,
             });
         }
     }

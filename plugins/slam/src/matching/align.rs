@@ -15,7 +15,9 @@ const SPURIOUS: f64 = 0.003;
 /// The loss's scale in standard deviations, narrowing from step to step.
 const SCALES: [f64; 4] = [10.0, 6.0, 4.0, 3.0];
 /// Beyond this χ² the prior gives way, because wheels slip and odometry misreports.
-const PRIOR_SCALE: f64 = 9.0;
+const PRIOR_SCALE: f64 = 50.0;
+/// The weight of a surfel that was seen only once, and may have been a passer-by.
+const UNCONFIRMED: f64 = 0.15;
 /// Partners are looked up again once the surfels have moved this far, and at most `ROUNDS` times. Metres.
 const STALE: f64 = 0.04;
 const ROUNDS: usize = 8;
@@ -37,7 +39,9 @@ impl Prior {
 
     /// The loss at a pose, in the units of [`Alignment::agreement`].
     pub fn cost(&self, pose: Pose) -> f64 {
-        (chi_square(self.pose.between(pose), &self.information) / PRIOR_SCALE).ln_1p()
+        let loss =
+            PRIOR_SCALE * (chi_square(self.pose.between(pose), &self.information) / PRIOR_SCALE).ln_1p();
+        loss / SCALES[SCALES.len() - 1].powi(2)
     }
 }
 
@@ -87,9 +91,10 @@ impl Equations {
         let weight = (surfel.variance() + partner.variance() + (NORMAL_NOISE * along).powi(2)).recip();
         let fit = scale * scale / (scale * scale + weight * (across * across + roundness * along * along));
         self.agreement += fit;
-        self.add_row(surfel.position, normal, across, weight * fit * fit);
+        let weight = weight * fit * fit * if partner.sightings > 1 { 1.0 } else { UNCONFIRMED };
+        self.add_row(surfel.position, normal, across, weight);
         if roundness > 0.0 {
-            self.add_row(surfel.position, normal.perpendicular(), along, weight * fit * fit * roundness);
+            self.add_row(surfel.position, normal.perpendicular(), along, weight * roundness);
         }
     }
 
