@@ -16,7 +16,7 @@ const INDEPENDENT_RETURNS: f64 = 100.0;
 const LONE_WEIGHT: f64 = 0.3;
 const MAX_ITERATIONS: usize = 12;
 /// It has converged when a step moves the returns by less than this many cells.
-const CONVERGED: f64 = 0.01;
+const CONVERGED: f64 = 0.025;
 
 /// A Gaussian belief about the pose in the map frame.
 #[derive(Clone, Copy)]

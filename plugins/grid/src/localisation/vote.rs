@@ -47,7 +47,7 @@ impl Ballot<'_> {
     }
 }
 
-/// The velocity motion model (Thrun, Burgard and Fox, table 5.3), in units of one step: an arc
+/// The velocity motion model, in units of one step: an arc
 /// with a disturbed speed and yaw rate. Sideways slip stands in for its final rotation, so that
 /// the samples span all three dimensions at a standstill too.
 fn sample(control: Twist, deviation: [f64; 3], noise: [f64; 3]) -> Pose {

@@ -104,7 +104,8 @@ pub struct Scratch {
     overlap: window::Overlap,
 }
 
-fn log_odds(probability: f64) -> i8 {
+/// A probability in the steps of a cell.
+pub fn log_odds(probability: f64) -> i8 {
     ((probability / (1.0 - probability)).ln() * Grid::STEPS_PER_NAT).round() as i8
 }
 

@@ -3,16 +3,16 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point, VehiclePose};
 
-use crate::map::Map;
+use crate::map::{Map, log_odds};
 use crate::{ReturnClass, Sweep};
 
 #[settings]
 pub struct Settings {
     /// A cell counts as occupied from this probability up.
-    #[param(default = 0.8, above = 0.5, max = 0.97)]
+    #[param(default = 0.8, min = 0.52, max = 0.97)]
     occupied: f64,
     /// A cell counts as free from this probability down.
-    #[param(default = 0.25, min = 0.03, max = 0.49)]
+    #[param(default = 0.25, min = 0.03, max = 0.48)]
     free: f64,
     /// The cells this far around a return count too: one occupied cell makes it static, and all must
     /// be free to make it moving.
@@ -29,26 +29,27 @@ pub fn classify_returns(
     grid: Query<&Grid>,
 ) -> Result {
     let (Some(vehicle), Some(grid)) = (poses.first(), grid.first()) else { return Ok(()) };
-    let to_map = vehicle.pose.transform();
+    let (to_map, classify) = (vehicle.pose.transform(), classifier(grid, &params));
     for hit in sweeps.iter_mut().flat_map(|sweep| sweep.returns.make_mut()) {
-        hit.class = classify(grid, to_map(hit.point), &params);
+        hit.class = classify(to_map(hit.point));
     }
     Ok(())
 }
 
-fn classify(grid: &Grid, point: Point, settings: &Settings) -> ReturnClass {
-    let mut surest = 0;
-    Map::new(grid, None).obstacles_near(point, settings.reach, |_, log_odds| surest = surest.max(log_odds));
-    let offsets =
-        (0..=2 * settings.reach).map(|index| (index as f64 - settings.reach as f64) * grid.resolution);
-    let around = offsets.clone().flat_map(|x| offsets.clone().map(move |y| point + Point::new(x, y)));
-    let least_free = || around.map(|place| grid.at(place)).max().unwrap_or(0);
-    if Grid::probability(surest) >= settings.occupied {
-        ReturnClass::Static
-    } else if surest == 0 && Grid::probability(least_free()) <= settings.free {
-        ReturnClass::Moving
-    } else {
-        ReturnClass::Unknown
+fn classifier(grid: &Grid, settings: &Settings) -> impl Fn(Point) -> ReturnClass {
+    let (occupied, free, reach) = (log_odds(settings.occupied), log_odds(settings.free), settings.reach);
+    let offsets = (0..=2 * reach).map(move |index| (index as f64 - reach as f64) * grid.resolution);
+    move |point| {
+        let mut surest = 0;
+        Map::new(grid, None).obstacles_near(point, reach, |_, log_odds| surest = surest.max(log_odds));
+        let mut around = offsets.clone().flat_map(|x| offsets.clone().map(move |y| point + Point::new(x, y)));
+        if surest >= occupied {
+            ReturnClass::Static
+        } else if surest == 0 && around.all(|place| grid.at(place) <= free) {
+            ReturnClass::Moving
+        } else {
+            ReturnClass::Unknown
+        }
     }
 }
 
@@ -63,7 +64,7 @@ mod tests {
         grid.log_odds = [-40, -40, -40, -40, 40, 0, 0].repeat(3).into();
         let classes = |reach| {
             let settings = Settings { reach, ..Settings::default() };
-            [0.5, 1.5, 3.5, 4.5, 6.5].map(|x| classify(&grid, Point::new(x, 1.5), &settings))
+            [0.5, 1.5, 3.5, 4.5, 6.5].map(|x| classifier(&grid, &settings)(Point::new(x, 1.5)))
         };
         assert_eq!(classes(0), [Moving, Moving, Moving, Static, Unknown]);
         assert_eq!(classes(1), [Unknown, Moving, Static, Static, Unknown]);

@@ -11,7 +11,7 @@ use crate::{Return, ReturnClass, Sweep};
 pub struct Blob {
     /// The sweep that they are from.
     pub sweep: Id,
-    /// Their indices among its returns.
+    /// Their indices among its returns; none once `follow-blobs` has moved them to another blob.
     pub returns: Buf<u32>,
     /// The share of moving returns among these and the static ones that they touch, from 0 to 1.
     pub evidence: f64,

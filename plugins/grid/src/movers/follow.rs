@@ -60,7 +60,8 @@ pub fn follow_blobs(
     let trusted = localisation.first().is_none_or(|localisation| localisation.outcome != Outcome::Failed);
     let mut objects: Vec<_> = followed.iter().copied().collect();
     for (id, sweep) in sweeps.iter_mut() {
-        let mut own: Vec<_> = blobs.iter_mut().filter(|blob| blob.sweep == id).collect();
+        let mut own: Vec<_> =
+            blobs.iter_mut().filter(|blob| blob.sweep == id && !blob.returns.is_empty()).collect();
         let known =
             |blob: &&mut Blob| blob.returns.iter().all(|index| (*index as usize) < sweep.returns.len());
         ensure!(own.iter().all(known), "a blob names returns that its sweep does not have");
@@ -75,6 +76,7 @@ pub fn follow_blobs(
     Ok(())
 }
 
+/// Brings the objects up to one sweep, and marks the blobs of those that are movers.
 fn follow(
     objects: &mut Vec<Followed>,
     blobs: &mut [&mut Blob],
@@ -83,56 +85,73 @@ fn follow(
     trusted: bool,
     settings: &Settings,
 ) {
-    let (stamp, to_map) = (sweep.stamp, pose.transform());
-    objects.retain(|object| object.is_current(stamp, settings));
-    let places: Vec<_> =
-        blobs.iter().map(|blob| Rectangle { pose: pose * blob.outline.pose, ..blob.outline }).collect();
-
     for blob in blobs.iter_mut() {
         blob.moving = false;
-        if blob.outline.length > settings.max_length {
-            blob.evidence = 0.0;
-        }
+        blob.evidence *= f64::from(blob.outline.length <= settings.max_length);
     }
-    let evidence: Vec<_> = blobs.iter().map(|blob| blob.evidence).collect();
-    let mut owners = associate(objects, &places, &evidence, stamp, settings);
-    gather_parts(objects, &places, &mut owners, stamp, settings);
-    let laser = to_map(sweep.origin(0));
+    let candidates: Vec<_> = blobs.iter().map(|blob| Candidate::of(blob, pose)).collect();
+    objects.retain(|object| object.is_current(sweep.stamp, settings));
+    let mut owners = associate(objects, &candidates, sweep.stamp, settings);
+    gather_parts(objects, &candidates, &mut owners, sweep.stamp, settings);
 
     for (index, object) in objects.iter_mut().enumerate() {
         let parts: Vec<_> = (0..blobs.len()).filter(|blob| owners[*blob] == Some(index)).collect();
-        let Some(&first) = parts.first() else {
+        let Some(whole) = merged(parts.iter().map(|part| &*blobs[*part])) else {
             object.miss();
             continue;
         };
-        let evidence: f64 =
-            parts.iter().map(|part| blobs[*part].evidence * blobs[*part].returns.len() as f64).sum();
-        let returns: Buf<u32> = parts.iter().flat_map(|part| &blobs[*part].returns).copied().collect();
-        let points: Vec<_> =
-            returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
-        let cuts: Vec<_> = cuts(sweep, &returns).map(to_map).collect();
-        let seen = Seen {
-            points: &points,
-            laser,
-            cuts: &cuts,
-            spacing: sweep.spacing(blobs[first].outline.pose.position()),
-        };
-        object.update(seen, evidence / points.len() as f64, stamp, settings);
+        observe(object, &whole, sweep, pose, settings);
         if trusted {
             object.weigh_travel(sweep, pose, settings);
         }
         if object.moving {
             parts.iter().for_each(|part| blobs[*part].returns = Buf::new());
             let outline = Rectangle { pose: pose.between(object.outline.pose), ..object.outline };
-            *blobs[first] = Blob { returns, outline, moving: true, ..*blobs[first] };
+            *blobs[parts[0]] = Blob { outline, moving: true, ..whole };
         }
     }
-    let new =
-        (0..blobs.len()).filter(|&blob| trusted && owners[blob].is_none() && blobs[blob].evidence > 0.0);
-    objects.extend(new.map(|blob| {
-        Followed::new(places[blob], blobs[blob].returns.len(), blobs[blob].evidence, pose, stamp)
-    }));
+
+    let unclaimed = candidates
+        .iter()
+        .zip(owners)
+        .filter(|(blob, owner)| trusted && owner.is_none() && blob.evidence > 0.0);
+    objects.extend(unclaimed.map(|(blob, _)| Followed::new(blob, pose, sweep.stamp)));
     objects.truncate(MOST_FOLLOWED);
+}
+
+/// A blob in the map frame.
+pub struct Candidate {
+    pub outline: Rectangle,
+    pub returns: usize,
+    pub evidence: f64,
+}
+
+impl Candidate {
+    fn of(blob: &Blob, vehicle: Pose) -> Self {
+        let outline = Rectangle { pose: vehicle * blob.outline.pose, ..blob.outline };
+        Self { outline, returns: blob.returns.len(), evidence: blob.evidence }
+    }
+}
+
+/// One blob of all the parts' returns, where the first part is.
+fn merged<'a>(mut parts: impl Iterator<Item = &'a Blob> + Clone) -> Option<Blob> {
+    let returns: Buf<u32> = parts.clone().flat_map(|part| &part.returns).copied().collect();
+    let evidence: f64 = parts.clone().map(|part| part.evidence * part.returns.len() as f64).sum();
+    Some(Blob { evidence: evidence / returns.len() as f64, returns, ..*parts.next()? })
+}
+
+fn observe(object: &mut Followed, blob: &Blob, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
+    let to_map = vehicle.transform();
+    let points: Vec<_> =
+        blob.returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
+    let cuts: Vec<_> = cuts(sweep, &blob.returns).map(to_map).collect();
+    let (laser, spacing) = (to_map(sweep.origin(0)), sweep.spacing(blob.outline.pose.position()));
+    object.update(
+        Seen { points: &points, laser, spacing, cuts: &cuts },
+        blob.evidence,
+        sweep.stamp,
+        settings,
+    );
 }
 
 /// Those of an object's two outermost returns whose outer neighbour is nearer, or out of view.
@@ -149,18 +168,16 @@ fn cuts(sweep: &Sweep, returns: &[u32]) -> impl Iterator<Item = Point> {
 /// The object that each blob continues: proven movers choose first, and the nearest pairs first.
 fn associate(
     objects: &[Followed],
-    blobs: &[Rectangle],
-    evidence: &[f64],
+    blobs: &[Candidate],
     stamp: f64,
     settings: &Settings,
 ) -> Vec<Option<usize>> {
     let mut pairs = Vec::new();
     for (index, object) in objects.iter().enumerate() {
-        for (blob, outline) in blobs.iter().enumerate().filter(|(_, blob)| blob.length <= settings.max_length)
-        {
-            let distance = object.distance(outline.pose.position(), evidence[blob] > 0.0, stamp, settings);
-            pairs.extend(distance.map(|distance| (distance, index, blob)));
-        }
+        let fitting = blobs.iter().enumerate().filter(|(_, blob)| blob.outline.length <= settings.max_length);
+        pairs.extend(
+            fitting.filter_map(|(place, blob)| Some((object.distance(blob, stamp, settings)?, index, place))),
+        );
     }
     pairs.sort_by(|a, b| objects[b.1].moving.cmp(&objects[a.1].moving).then(a.0.total_cmp(&b.0)));
     let (mut owners, mut served) = (vec![None; blobs.len()], vec![false; objects.len()]);
@@ -176,7 +193,7 @@ fn associate(
 /// pieces left by something in front of it.
 fn gather_parts(
     objects: &[Followed],
-    blobs: &[Rectangle],
+    blobs: &[Candidate],
     owners: &mut [Option<usize>],
     stamp: f64,
     settings: &Settings,
@@ -201,7 +218,7 @@ fn gather_parts(
         };
         if owners.contains(&Some(index)) {
             for (blob, owner) in blobs.iter().zip(&mut *owners) {
-                if is_part(blob, owner.map(|other| &objects[other])) {
+                if is_part(&blob.outline, owner.map(|other| &objects[other])) {
                     *owner = Some(index);
                 }
             }

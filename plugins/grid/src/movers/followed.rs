@@ -3,7 +3,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose, Rectangle};
 
-use super::follow::Settings;
+use super::follow::{Candidate, Settings};
 use super::outline::{self, Seen};
 use super::sight::{Sight, look};
 use crate::Sweep;
@@ -23,15 +23,15 @@ const LOST_AFTER: f64 = 0.3;
 const WAYWARD: f64 = 0.3;
 /// Nothing is followed from one sweep to the next if they are more seconds apart than this.
 const SLOWEST_SCAN: f64 = 1.1;
-/// A blob that has not completed a leg within this many seconds starts afresh.
+/// A blob that has not completed a stretch within this many seconds starts afresh.
 const TRIAL: f64 = 1.0;
-/// Each leg earns a mover this many seconds of standing still, up to `rest`.
-const REST_PER_LEG: f64 = 0.15;
+/// Each stretch earns a mover this many seconds of standing still, up to `rest`.
+const REST_PER_STRETCH: f64 = 0.15;
 /// It has this many from the start.
 const LEAST_REST: f64 = 0.6;
 /// The most credit, enough for the longest `rest`.
-const MOST_LEGS: u32 = 100_000;
-/// Two legs are alike if they are within 45° of each other, and their speeds within this factor.
+const MOST_CREDIT: u32 = 100_000;
+/// Two stretches are alike if they are within 45° of each other, and their speeds within this factor.
 const ALIKE_SPEEDS: f64 = 3.0;
 const ALIKE_COSINE: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// A mover's way is at least this many times as long as the jumps of its centroid.
@@ -39,7 +39,7 @@ const STEADY: f64 = 4.0;
 /// What was seen of a size fades over this many seconds, in case two things were taken for one.
 const SIZE_MEMORY: f64 = 3.0;
 
-/// Where a blob completed a leg of its way: half of `travel`.
+/// Where a blob completed a stretch of its way: half of `travel`.
 #[data]
 #[derive(Copy, Default)]
 pub struct Milestone {
@@ -49,7 +49,7 @@ pub struct Milestone {
     centroid: Point,
     /// The vehicle in the map frame.
     vehicle: Pose,
-    /// The blob's over that leg.
+    /// The blob's over that stretch.
     velocity: Point,
 }
 
@@ -73,8 +73,8 @@ pub struct Followed {
     birthplace: Point,
     /// The last one, or where it was first seen.
     milestone: Milestone,
-    /// Its credit: one up for each leg that was like the one before, and one down for any other.
-    legs: u32,
+    /// One up for each stretch that was like the one before, and one down for any other.
+    credit: u32,
     /// How many sweeps have come since it was last seen.
     sweeps_since: u32,
     /// How many sweeps have shown it.
@@ -92,7 +92,11 @@ fn sighting(returns: usize) -> f64 {
 }
 
 impl Followed {
-    pub(super) fn new(outline: Rectangle, returns: usize, evidence: f64, vehicle: Pose, stamp: f64) -> Self {
+    pub(super) fn new(
+        &Candidate { outline, returns, evidence }: &Candidate,
+        vehicle: Pose,
+        stamp: f64,
+    ) -> Self {
         let centroid = outline.pose.position();
         let milestone = Milestone { stamp, centroid, vehicle, velocity: Point::ZERO };
         let (born, birthplace, support) = (stamp, centroid, sighting(returns));
@@ -121,19 +125,14 @@ impl Followed {
     }
 
     /// How far a blob is from where this should be at a time, if it is near enough to be this.
-    pub(super) fn distance(
-        &self,
-        blob: Point,
-        shows_motion: bool,
-        stamp: f64,
-        settings: &Settings,
-    ) -> Option<f64> {
+    pub(super) fn distance(&self, blob: &Candidate, stamp: f64, settings: &Settings) -> Option<f64> {
+        let place = blob.outline.pose.position();
         let unknown = if self.sightings == 1 { (stamp - self.stamp).abs().min(SMOOTHING / 2.0) } else { 0.0 };
         let slack = settings.gate + WAYWARD * self.drift(stamp).norm() + settings.max_speed * unknown;
-        let distance = blob.distance(self.centroid + self.drift(stamp));
-        let near = if shows_motion {
+        let distance = place.distance(self.centroid + self.drift(stamp));
+        let near = if blob.evidence > 0.0 {
             let size = self.outline.length.max(self.outline.width);
-            distance <= slack + size / 2.0 && self.expected(stamp).grown(slack).contains(blob)
+            distance <= slack + size / 2.0 && self.expected(stamp).grown(slack).contains(place)
         } else {
             // Else a mover that goes out of sight would pass its name to whatever comes into view.
             distance <= settings.gate / 2.0
@@ -143,7 +142,7 @@ impl Followed {
 
     pub(super) fn is_current(&self, stamp: f64, settings: &Settings) -> bool {
         let (unseen, standing) = if self.moving {
-            (MOVER_LOST_AFTER, settings.rest.min(REST_PER_LEG * f64::from(self.legs)).max(LEAST_REST))
+            (MOVER_LOST_AFTER, settings.rest.min(REST_PER_STRETCH * f64::from(self.credit)).max(LEAST_REST))
         } else {
             (LOST_AFTER, TRIAL)
         };
@@ -163,7 +162,7 @@ impl Followed {
             (outline::centroid(seen.points.iter().copied()), (stamp - self.stamp).max(0.0));
         let innovation = centroid - self.centroid - self.drift(stamp);
         if elapsed > LOST_AFTER && self.sweeps_since > 0 && self.drift(stamp).norm() > settings.travel {
-            // It may be something else that stands there, so it has to show one more leg.
+            // It may be something else that stands there, so it has to show one more stretch.
             (self.moving, self.milestone.stamp, self.milestone.centroid) = (false, stamp, centroid);
         }
         // A plain mean at first, and then a running one.
@@ -187,35 +186,35 @@ impl Followed {
         (self.stamp, self.centroid, self.sightings) = (stamp, centroid, self.sightings.saturating_add(1));
     }
 
-    /// Makes it a mover after like legs in a row; one alone may be a jump of its outline. It needs
+    /// Makes it a mover after like stretches in a row; one alone may be a jump of its outline. It needs
     /// more of them unless the place that it came from is seen empty, since a hedge that a tilted
     /// laser cuts ever further along travels too.
     pub(super) fn weigh_travel(&mut self, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
         let Self { stamp, centroid, milestone: last, .. } = *self;
         let shift_in_view = last.vehicle.to_local(centroid).distance(vehicle.to_local(centroid));
-        let leg = centroid - last.centroid;
+        let stretch = centroid - last.centroid;
         let enough = settings.min_evidence / 4.0;
-        if leg.norm() < settings.travel / 2.0 + settings.creep * shift_in_view
+        if stretch.norm() < settings.travel / 2.0 + settings.creep * shift_in_view
             || self.evidence < enough
             || stamp <= last.stamp
         {
             return;
         }
-        let velocity = leg / (stamp - last.stamp);
+        let velocity = stretch / (stamp - last.stamp);
         // Strides make a walker's speed swing, so the direction counts for more.
         let [faster, slower] = [f64::max, f64::min].map(|pick| pick(velocity.norm(), last.velocity.norm()));
         let alike =
             velocity.dot(last.velocity) > ALIKE_COSINE * faster * slower && faster < ALIKE_SPEEDS * slower;
-        self.legs = if alike { (self.legs + 1).min(MOST_LEGS) } else { self.legs.saturating_sub(1) };
+        self.credit = if alike { (self.credit + 1).min(MOST_CREDIT) } else { self.credit.saturating_sub(1) };
         let needed = match look(sweep, vehicle.to_local(self.birthplace), settings.travel / 4.0) {
             Sight::Empty => 1,
             Sight::Hidden(_) | Sight::Unclear => 2,
             Sight::Taken => 3,
         };
-        self.moving &= self.legs > 0;
+        self.moving &= self.credit > 0;
         self.milestone = Milestone { stamp, centroid, vehicle, velocity };
 
-        self.moving |= self.legs >= needed
+        self.moving |= self.credit >= needed
             && self.support >= FEWEST_SIGHTINGS
             && self.evidence >= settings.min_evidence
             && self.velocity.norm() <= settings.max_speed

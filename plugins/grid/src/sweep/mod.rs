@@ -108,7 +108,7 @@ impl Sweep {
     }
 }
 
-/// A direction to 2·10⁻⁵ rad, in a fifth of the time of `atan2` (Abramowitz and Stegun, 4.4.47).
+/// A direction to 2·10⁻⁵ rad, by Hastings's polynomial, which is far quicker than `atan2`.
 fn quick_angle(Point { x, y }: Point) -> f64 {
     let ratio = x.abs().min(y.abs()) / x.abs().max(y.abs());
     let terms = [0.020_835_1, -0.085_133, 0.180_141, -0.330_299_5, 0.999_866];

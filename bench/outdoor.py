@@ -1,0 +1,78 @@
+"""`outdoor` and `indoor`: accuracy on real recordings and the paper's scenes, speed, and memory."""
+
+import csv
+from collections.abc import Iterator
+
+from harness import Argument, Bench, Figure, Run
+
+FILES = ("tracks.csv", "trajectory.tum")
+
+
+def mota(bench: Bench, run: Run, *truth_and_limits: Argument) -> float:
+    return bench.eval("tracks", *(run.out / file for file in FILES), *truth_and_limits)["mota"]
+
+
+def scene(name: str) -> tuple[str, str]:
+    return "--set", f"scene=scenes/{name}.yaml"
+
+
+def recordings(bench: Bench) -> Iterator[Figure]:
+    street = bench.data / "street"
+    for pipeline in ("outdoor", "outdoor-paper"):
+        run = bench.run(pipeline, street / "street.clf.bz2")
+        score = mota(bench, run, street / "moving.truth.csv", "--radius", 3, "--range", 30, "--bearing", 38)
+        yield Figure(f"{pipeline} on street: MOTA", score)
+    for name in ("overtakes", "overtake_red"):
+        cars = bench.data / "model-cars"
+        run = bench.run("indoor", cars / f"{name}.clf.bz2")
+        score = mota(bench, run, cars / f"{name}.truth.csv", "--radius", 0.4, "--range", 3)
+        yield Figure(f"indoor on {name}: MOTA", score)
+    for name in ("intel", "fr079"):
+        run = bench.run("indoor", bench.data / f"slam/{name}.clf.bz2")
+        relations = ("relations", run.out / "trajectory.tum", bench.data / f"slam/{name}.relations")
+        yield Figure(f"indoor on {name}: under 60 s", bench.eval(*relations, "--under", 60)["metres"], "m")
+        yield Figure(f"indoor on {name}: all relations", bench.eval(*relations)["metres"], "m")
+    yield Figure(
+        "outdoor on ual-car: tracks",
+        len(identities(bench.run("outdoor", bench.data / "slam/ual-car.clf.bz2"))),
+    )
+
+
+def identities(run: Run) -> set[str]:
+    with (run.out / "tracks.csv").open(newline="") as file:
+        return {row["id"] for row in csv.DictReader(file)}
+
+
+def scenes(bench: Bench) -> Iterator[Figure]:
+    for name in ("motorway", "country-road", "town"):
+        for pipeline in ("outdoor", "outdoor-paper"):
+            run = bench.run(pipeline, *scene(name))
+            score = mota(bench, run, run.out / "moving.truth.csv", "--radius", 3, "--range", 50)
+            drift = bench.eval("trajectory", run.out / "trajectory.tum", run.out / "truth.tum")["rms"]
+            yield Figure(f"{pipeline} on {name}: MOTA", score)
+            yield Figure(f"{pipeline} on {name}: position error", drift, "m")
+    for name in ("office", "crowd"):
+        run = bench.run("indoor", *scene(name))
+        score = mota(bench, run, run.out / "moving.truth.csv", "--radius", 0.6, "--range", 10)
+        yield Figure(f"indoor on {name}: MOTA", score)
+
+
+def speed(bench: Bench) -> Iterator[Figure]:
+    """Whole ticks, with the simulator and the output files. The quickest of three runs counts."""
+    portable = ("--set", "pose.instructions=portable", "--set", "grid.instructions=portable")
+    cases = {"town": scene("town"), "motorway": scene("motorway"), "town, portable": scene("town") + portable}
+    for name, arguments in cases.items():
+        ticks = [bench.run("outdoor", *arguments).summary["tick"] for _ in range(3)]
+        yield Figure(f"{name}: mean", min(tick["mean_us"] for tick in ticks) / 1000, "ms")
+        yield Figure(f"{name}: 99th percentile", min(tick["p99_us"] for tick in ticks) / 1000, "ms")
+
+
+def memory(bench: Bench) -> Iterator[Figure]:
+    for seconds in (30, 300):
+        drive = (*scene("motorway"), "--set", f"laser.scene.duration={seconds}")
+        yield Figure(f"{seconds} s of motorway: peak memory", bench.run("outdoor", *drive).megabytes, "MB")
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    for part in (recordings, scenes, speed, memory):
+        yield from part(bench)
