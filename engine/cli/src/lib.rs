@@ -61,9 +61,12 @@ impl Distribution {
         let search_path = std::env::var_os("SCANLOOM_PLUGIN_PATH").unwrap_or_default();
         let search_path =
             std::env::split_paths(&search_path).filter(|folder| !folder.as_os_str().is_empty()).collect();
-        // On Linux this still works after the program's file has been replaced.
-        let running = Some(PathBuf::from("/proc/self/exe")).filter(|path| path.exists());
-        let probe = vec![running.map_or_else(std::env::current_exe, Ok)?, "probe-plugin".into()];
+        // On Linux the link still works after the program's file has been replaced. Under valgrind
+        // it leads to valgrind, though.
+        let (link, file) = (PathBuf::from("/proc/self/exe"), std::env::current_exe()?);
+        let size = |path: &PathBuf| path.metadata().ok().map(|found| found.len());
+        let is_ours = size(&link).is_some_and(|linked| size(&file).is_none_or(|ours| ours == linked));
+        let probe = vec![if is_ours { link } else { file }, "probe-plugin".into()];
         Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe))
     }
 }
