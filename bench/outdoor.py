@@ -59,10 +59,8 @@ def scenes(bench: Bench) -> Iterator[Figure]:
 
 def speed(bench: Bench) -> Iterator[Figure]:
     """Whole ticks, with the simulator and the output files. The quickest of three runs counts."""
-    portable = ("--set", "pose.instructions=portable", "--set", "grid.instructions=portable")
-    cases = {"town": scene("town"), "motorway": scene("motorway"), "town, portable": scene("town") + portable}
-    for name, arguments in cases.items():
-        ticks = [bench.run("outdoor", *arguments).summary["tick"] for _ in range(3)]
+    for name in ("town", "motorway"):
+        ticks = [bench.run("outdoor", *scene(name)).summary["tick"] for _ in range(3)]
         yield Figure(f"{name}: mean", min(tick["mean_us"] for tick in ticks) / 1000, "ms")
         yield Figure(f"{name}: 99th percentile", min(tick["p99_us"] for tick in ticks) / 1000, "ms")
 
