@@ -103,14 +103,16 @@ fn the_street_s_movers_are_tracked_and_its_parked_cars_are_not() {
     );
     assert!(mota >= 0.85, "{mota}");
 
-    sandbox.write("parked.csv", std::fs::read(data("street/parked.truth.csv")).unwrap());
-    let tracks = sandbox.rows("out/tracks.csv");
-    for car in sandbox.rows("parked.csv") {
-        let mut scans = BTreeMap::new();
-        for row in tracks.iter().filter(|row| (row["x"] - car["x"]).hypot(row["y"] - car["y"]) < 2.5) {
-            *scans.entry(row["id"] as u64).or_insert(0) += 1;
-        }
-        assert!(scans.values().all(|count| *count < 5), "{scans:?} on car {}", car["id"]);
+    // Whatever is tracked for a second must get somewhere, which a parked car does not.
+    let mut tracks = BTreeMap::<u64, Vec<_>>::new();
+    for row in sandbox.rows("out/tracks.csv") {
+        tracks.entry(row["id"] as u64).or_default().push(row);
+    }
+    for (id, rows) in tracks.iter().filter(|(_, rows)| rows.len() >= 10) {
+        let (first, last) = (&rows[0], &rows[rows.len() - 1]);
+        let way = (last["x"] - first["x"]).hypot(last["y"] - first["y"]);
+        let speed = way / (last["time"] - first["time"]);
+        assert!(speed > 1.0, "track {id} stays within {way} m for {} scans", rows.len());
     }
 }
 
