@@ -3,7 +3,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use scanloom_drivers::Sweep;
+use scanloom_drivers::RawScan;
 use scanloom_drivers::transport::{
     Decoder, Device, DeviceStatus, Driver, Event, Events, Line, Link, Medium, Step, TextLines, Timing,
 };
@@ -14,7 +14,7 @@ use scanloom_types::Scan;
 struct ToyDecoder(TextLines);
 
 impl Decoder for ToyDecoder {
-    type Frame = Sweep;
+    type Frame = RawScan;
     type Reply = String;
     const TEXT: bool = true;
 
@@ -29,13 +29,13 @@ impl Decoder for ToyDecoder {
     }
 }
 
-fn scan(numbers: &str) -> Result<Event<Sweep, String>> {
+fn scan(numbers: &str) -> Result<Event<RawScan, String>> {
     let numbers = numbers.split(' ').map(|word| Ok(word.parse()?)).collect::<Result<Vec<u16>>>()?;
     ensure!(numbers.len() > 2, "a scan needs a time and two ranges");
     let metres = |&range: &u16| if range == 0 { Scan::NO_RETURN } else { f32::from(range) / 100.0 };
     let ranges: Vec<_> = numbers[1..].iter().map(metres).collect();
     let angle_step = PI / (ranges.len() - 1) as f64;
-    let sweep = Sweep { first_angle: -FRAC_PI_2, angle_step, beam_interval: 0.0, max_range: 10.0, ranges };
+    let sweep = RawScan { first_angle: -FRAC_PI_2, angle_step, beam_interval: 0.0, max_range: 10.0, ranges };
     Ok(Event::Frame(sweep, Timing::clock(f64::from(numbers[0]) / 1000.0, 65.536)))
 }
 

@@ -28,11 +28,11 @@ pub struct JsonLines {
     #[param(default, min = -100.0, max = 100.0)]
     mount: [f64; 3],
     /// The opening of the sector in which seeing nothing counts against an object.
-    #[param(default = 360.0, above = 0.0, max = 360.0, unit = "°")]
+    #[param(default = std::f64::consts::TAU, above = 0.0, max = std::f64::consts::TAU, unit = "rad")]
     field_of_view: f64,
     /// The reach of that sector.
     #[param(default = 50.0, above = 0.0, max = 10_000.0, unit = "m")]
-    range: f64,
+    max_range: f64,
     /// The standard deviation of a detection that gives none.
     #[param(default = 0.3, min = 0.001, max = 100.0, unit = "m")]
     sigma: f64,
@@ -211,11 +211,11 @@ pub fn json_lines(
             stamp,
             ..found
         }));
-        let (mount, angle) = (settings.mount.into(), settings.field_of_view.to_radians());
+        let (mount, angle) = (settings.mount.into(), settings.field_of_view);
         frames.spawn(SensorFrame {
             sensor,
             stamp,
-            view: FieldOfView { mount, angle, range: settings.range },
+            view: FieldOfView { mount, angle, range: settings.max_range },
         });
     }
     Ok(())

@@ -9,9 +9,9 @@ mod cola;
 mod json;
 mod lms2xx;
 mod odometer;
+mod raw_scan;
 mod rplidar;
 mod scip;
-mod sweep;
 pub mod transport;
 mod uncertainty;
 
@@ -20,7 +20,7 @@ mod emulators;
 #[cfg(test)]
 mod tests;
 
-pub use sweep::Sweep;
+pub use raw_scan::RawScan;
 
 scanloom_sdk::plugin!(
     "drivers",

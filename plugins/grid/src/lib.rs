@@ -3,7 +3,7 @@
 //!
 //! | Step | Stage | Makes |
 //! |---|---|---|
-//! | Predict the vehicle's step | `predict-motion` | [`Motion`] |
+//! | Predict the vehicle's step | `predict-motion` | [`PredictedMotion`] |
 //! | Put the returns where they were at one instant | `deskew` | [`Sweep`] |
 //! | Find the pose, equations 2 and 3 | `match-grid` | `VehiclePose`, [`Localisation`] |
 //! | Check the beam times of spinning lasers | `time-beams` | `BeamTiming` |
@@ -19,7 +19,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
-pub use localisation::{Localisation, Motion, Outcome, Step};
+pub use localisation::{Localisation, Outcome, PredictedMotion, Step};
 pub use movers::Blob;
 pub use sweep::{Return, ReturnClass, Sweep};
 

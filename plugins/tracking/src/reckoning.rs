@@ -12,7 +12,7 @@ const LONGEST_GAP: f64 = 1.0;
 /// What `dead-reckoning` remembers.
 #[component]
 #[derive(Default)]
-pub struct Reckoning {
+pub struct DeadReckoning {
     /// Whether there has been a reading.
     started: bool,
     /// The first reading, which is the map frame.
@@ -23,7 +23,7 @@ pub struct Reckoning {
     last: VehiclePose,
 }
 
-impl Reckoning {
+impl DeadReckoning {
     fn advance(&mut self, reading: Odometry) -> VehiclePose {
         if !self.started {
             *self = Self { started: true, origin: reading.pose, anchor: reading, ..Self::default() };
@@ -57,7 +57,7 @@ pub fn dead_reckoning(
     cx: Context,
     odometry: Query<&Odometry>,
     mut poses: Spawn<VehiclePose>,
-    mut reckoning: State<Reckoning>,
+    mut reckoning: State<DeadReckoning>,
 ) -> Result {
     for reading in odometry.iter() {
         let Odometry { stamp, pose } = *reading;

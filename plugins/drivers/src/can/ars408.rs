@@ -50,11 +50,11 @@ pub struct Ars408 {
     #[param(default)]
     moving_only: bool,
     /// The opening of the sector in which seeing nothing counts against an object.
-    #[param(default = 80.0, above = 0.0, max = 180.0, unit = "°")]
+    #[param(default = 1.4, above = 0.0, max = std::f64::consts::PI, unit = "rad")]
     field_of_view: f64,
     /// The reach of that sector.
     #[param(default = 70.0, above = 0.0, max = 1200.0, unit = "m")]
-    range: f64,
+    max_range: f64,
     /// The connection.
     #[param(default)]
     link: Link,
@@ -124,11 +124,8 @@ pub fn ars408(
 ) -> Result {
     let Some(cycle) = device.take(&cx, &mut status) else { return Ok(()) };
     let radar = device.settings();
-    let view = FieldOfView {
-        mount: Pose::from(radar.mount),
-        angle: radar.field_of_view.to_radians(),
-        range: radar.range,
-    };
+    let view =
+        FieldOfView { mount: Pose::from(radar.mount), angle: radar.field_of_view, range: radar.max_range };
     let frame = SensorFrame { sensor: cycle.sensor, stamp: cycle.stamp, view };
     detections.extend(
         cycle.frame.iter().filter(|object| radar.keeps(object)).map(|object| detection(object, &frame)),

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use scanloom_types::Scan;
 
 use super::telegram::Fields;
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::Timing;
 
 /// The clock counts microseconds in 32 bits.
@@ -20,7 +20,7 @@ pub struct ScanData {
     pub counter: u16,
     /// In 0.01°; 0 for a scanner with one layer.
     pub layer: i16,
-    pub sweep: Sweep,
+    pub sweep: RawScan,
     pub timing: Timing,
 }
 
@@ -73,7 +73,7 @@ fn skip(fields: &mut Fields, widths: &[usize]) -> Option<()> {
 }
 
 /// A 16-bit channel after its name, read as ranges.
-fn channel(fields: &mut Fields) -> Option<Sweep> {
+fn channel(fields: &mut Fields) -> Option<RawScan> {
     let (scale, offset) = (f32::from_bits(fields.number(4)?), f32::from_bits(fields.number(4)?));
     let first = f64::from(fields.number(4)?.cast_signed()) / PER_DEGREE;
     let (step, count) = (exact_step(fields.number(2)?), fields.number(2)?);
@@ -94,11 +94,11 @@ fn channel(fields: &mut Fields) -> Option<Sweep> {
     };
     let ranges = (0..count).map(range).collect::<Option<_>>()?;
     // The scanner's 90° is straight ahead.
-    Some(Sweep {
+    Some(RawScan {
         first_angle: (first - 90.0).to_radians(),
         angle_step: step.to_radians(),
         ranges,
-        ..Sweep::default()
+        ..RawScan::default()
     })
 }
 

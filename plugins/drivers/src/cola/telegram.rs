@@ -1,7 +1,7 @@
 //! The framing of the two dialects, and their fields.
 
 use super::scan::ScanData;
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::{Decoder, Event, Events, MAX_FRAME_BYTES, Step};
 
 const STX: u8 = 2;
@@ -147,13 +147,13 @@ impl Cola {
         }
         events.extend(data.complaint().map(|text| Event::Warning(text.into())));
         if i32::from(data.layer) == self.layer {
-            events.push_back(Event::Frame(Sweep { max_range: self.max_range, ..data.sweep }, data.timing));
+            events.push_back(Event::Frame(RawScan { max_range: self.max_range, ..data.sweep }, data.timing));
         }
     }
 }
 
 impl Decoder for Cola {
-    type Frame = Sweep;
+    type Frame = RawScan;
     type Reply = Reply;
 
     fn decode(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {

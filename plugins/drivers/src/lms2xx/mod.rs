@@ -35,12 +35,12 @@ pub struct Lms2xx {
     /// The rate to switch the line to: 9600, 19200, 38400, or 500000 on RS-422, which alone carries every scan.
     #[param(default = 38_400, min = 9600, max = 500_000, unit = "baud")]
     baud: u32,
-    /// 180, or 100.
+    /// The scanner's mode: its field of view, 180 or 100.
     #[param(default = 180, min = 100, max = 180, unit = "°")]
-    field_of_view: u16,
+    scan_degrees: u16,
     /// Between beams: 1, 0.5, or 0.25 with a field of view of 100.
     #[param(default = 0.5, min = 0.25, max = 1.0, unit = "°")]
-    resolution: f64,
+    step_degrees: f64,
     /// The width of a range in a capture that lacks the start-up dialogue: 14 in 16 m modes, and 15 in 32 m modes.
     #[param(default = 13, min = 13, max = 15, unit = "bits")]
     range_bits: u8,
@@ -52,9 +52,9 @@ pub struct Lms2xx {
 impl Lms2xx {
     fn check_all(&self) -> Result {
         self.rate_mode()?;
-        ensure!(matches!(self.field_of_view, 100 | 180), "`field_of_view` must be 100 or 180");
-        let is_offered = matches!((self.resolution, self.field_of_view), (1.0 | 0.5, _) | (0.25, 100));
-        ensure!(is_offered, "`resolution` must be 1 or 0.5, or 0.25 with a `field_of_view` of 100");
+        ensure!(matches!(self.scan_degrees, 100 | 180), "`scan_degrees` must be 100 or 180");
+        let is_offered = matches!((self.step_degrees, self.scan_degrees), (1.0 | 0.5, _) | (0.25, 100));
+        ensure!(is_offered, "`step_degrees` must be 1 or 0.5, or 0.25 with a `scan_degrees` of 100");
         Driver::check(self)
     }
 
@@ -87,7 +87,7 @@ impl Driver for Lms2xx {
         }
         command(line, "to tell its configuration", &[READ_CONFIGURATION])?;
         let (view, step) =
-            (self.field_of_view.to_le_bytes(), ((self.resolution * 100.0) as u16).to_le_bytes());
+            (self.scan_degrees.to_le_bytes(), ((self.step_degrees * 100.0) as u16).to_le_bytes());
         command(line, "to use this field of view and resolution", &[&[VARIANT][..], &view, &step].concat())?;
         command(line, "to stream", &[MODE, STREAM])
     }

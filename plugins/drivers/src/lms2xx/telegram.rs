@@ -2,7 +2,7 @@
 
 use scanloom_types::Scan;
 
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::{Decoder, Event, Events, Step, Timing};
 
 pub const MODE: u8 = 0x20;
@@ -50,7 +50,7 @@ pub struct Telegrams {
 }
 
 impl Decoder for Telegrams {
-    type Frame = Sweep;
+    type Frame = RawScan;
     type Reply = Reply;
 
     fn decode(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {
@@ -103,7 +103,7 @@ impl Telegrams {
     }
 
     /// The reply 0xB0 (pp. 47–49), in a telegram of `length` bytes.
-    fn scan(&self, data: &[u8], length: usize) -> Result<(Sweep, Timing), &'static str> {
+    fn scan(&self, data: &[u8], length: usize) -> Result<(RawScan, Timing), &'static str> {
         let mut words = data.as_chunks().0.iter().map(|word| u16::from_le_bytes(*word));
         let header = words.next().ok_or("the scan is empty")?;
         let count = usize::from(header & 0x3ff);
@@ -133,7 +133,7 @@ impl Telegrams {
             value if value == 0 || value > too_far => Scan::INVALID,
             value => f32::from(value) * unit,
         };
-        let sweep = Sweep {
+        let sweep = RawScan {
             first_angle: (-view / 2.0).to_radians(),
             angle_step: step.to_radians(),
             beam_interval: step / (360.0 * TURNS_PER_SECOND),

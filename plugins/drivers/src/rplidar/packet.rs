@@ -3,7 +3,7 @@
 use super::Mode;
 use super::sample::{CAPSULE_BYTES, Capsule, NODE_BYTES, Sample, degrees_between};
 use super::turn::Turn;
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::{Decoder, Event, Events, Step, Timing};
 
 const DESCRIPTOR_BYTES: usize = 7;
@@ -56,7 +56,7 @@ pub struct Packets {
 }
 
 impl Decoder for Packets {
-    type Frame = Sweep;
+    type Frame = RawScan;
     type Reply = Reply;
 
     fn decode(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {
@@ -166,7 +166,7 @@ impl Packets {
                 let beam_interval = f64::from(microseconds) / 1e6;
                 let period = beam_interval * fan.ranges.len() as f64;
                 Event::Frame(
-                    Sweep { beam_interval, max_range: self.max_range, ..fan },
+                    RawScan { beam_interval, max_range: self.max_range, ..fan },
                     Timing::every(period).aged(period),
                 )
             }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use scanloom_types::Scan;
 
 use super::sample::Sample;
-use crate::Sweep;
+use crate::RawScan;
 
 /// Fewer samples than this are a stray start flag, not a turn.
 const FEWEST_SAMPLES: usize = 32;
@@ -21,7 +21,7 @@ impl Turn {
     }
 
     /// Adds a sample. The start of a turn ends the one before, which may be no good.
-    pub fn add(&mut self, sample: Sample) -> Option<Result<Sweep, &'static str>> {
+    pub fn add(&mut self, sample: Sample) -> Option<Result<RawScan, &'static str>> {
         if sample.starts_turn {
             let samples = self.0.replace(vec![sample])?;
             return Some(if samples.len() < FEWEST_SAMPLES {
@@ -40,7 +40,7 @@ impl Turn {
 }
 
 /// As many beams as samples. Each takes the echo nearest to it in angle, and is invalid if it has no sample.
-fn fan(samples: &[Sample]) -> Sweep {
+fn fan(samples: &[Sample]) -> RawScan {
     let (count, first) = (samples.len(), samples[0].degrees);
     let (mut ranges, mut misses) = (vec![Scan::INVALID; count], vec![f32::INFINITY; count]);
     for sample in samples {
@@ -54,10 +54,10 @@ fn fan(samples: &[Sample]) -> Sweep {
             (ranges[beam], misses[beam]) = (range, miss);
         }
     }
-    Sweep {
+    RawScan {
         first_angle: -f64::from(first).to_radians(),
         angle_step: -TAU / count as f64,
         ranges,
-        ..Sweep::default()
+        ..RawScan::default()
     }
 }

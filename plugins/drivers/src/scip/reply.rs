@@ -1,7 +1,7 @@
 //! A reply: the request's echo, a status line, data lines and an empty line.
 
 use super::scan::Model;
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::{Decoder, Event, Events, Step};
 
 /// A request with its parameters and the longest tag that a host may add.
@@ -83,7 +83,7 @@ pub struct Scip {
 }
 
 impl Decoder for Scip {
-    type Frame = Sweep;
+    type Frame = RawScan;
     type Reply = Reply;
 
     fn decode(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {

@@ -5,7 +5,7 @@ use std::ops::{Range, RangeInclusive};
 
 use scanloom_types::Scan;
 
-use crate::Sweep;
+use crate::RawScan;
 use crate::transport::Timing;
 
 /// The clock counts milliseconds in 24 bits.
@@ -40,7 +40,7 @@ impl Model {
     }
 
     /// The reply to `GD`, `GS`, `GE` or their streaming forms, whose echo says which steps it holds.
-    pub fn scan(&self, echo: &str, lines: &[&str]) -> Option<(Sweep, Timing)> {
+    pub fn scan(&self, echo: &str, lines: &[&str]) -> Option<(RawScan, Timing)> {
         let parameter = |at: Range<usize>| echo.get(at)?.parse::<u32>().ok();
         let (first, last, group) = (parameter(2..6)?, parameter(6..10)?, parameter(10..12)?.max(1));
         // The characters of a range, and of a range with its intensity.
@@ -57,7 +57,7 @@ impl Model {
         }
         let per_turn = f64::from(self.steps_per_turn);
         let middle = f64::from(first) + f64::from(group - 1) / 2.0;
-        let sweep = Sweep {
+        let sweep = RawScan {
             first_angle: (middle - f64::from(self.front_step)) * TAU / per_turn,
             angle_step: f64::from(group) * TAU / per_turn,
             beam_interval: f64::from(group) * 60.0 / (f64::from(self.turns_per_minute) * per_turn),

@@ -25,7 +25,7 @@ pub const STANDARD_SCAN: &[u8] = &[0xa5, 0x20];
 pub const EXPRESS_SCAN: &[u8] = &[0xa5, 0x82, 5, 0, 0, 0, 0, 0, 0x22];
 
 #[track_caller]
-fn assert_room<D: Driver<Decoder: Decoder<Frame = Sweep>>>(bytes: &[u8], scans: usize, beams: usize) {
+fn assert_room<D: Driver<Decoder: Decoder<Frame = RawScan>>>(bytes: &[u8], scans: usize, beams: usize) {
     let events = events(&driver::<D>(json!({})), bytes);
     assert_eq!((corruptions(&events), frames(&events).len()), (vec![], scans));
     frames(&events).into_iter().for_each(|sweep| assert_sees_the_room(sweep, beams));

@@ -11,7 +11,7 @@ use std::fmt::Debug;
 use rand::RngExt;
 use scanloom_sdk::{Json, Random, json};
 
-use crate::Sweep;
+use crate::RawScan;
 use crate::emulators::senders::CHASSIS_SIGNALS;
 use crate::transport::{Decoder, Driver, Event, MAX_FRAME_BYTES, Stream};
 
@@ -84,7 +84,7 @@ fn corruptions<F, R>(events: &[Event<F, R>]) -> Vec<&str> {
 
 /// Asserts that every beam ends on the wall of the emulators' room, seen from its origin.
 #[track_caller]
-fn assert_sees_the_room(sweep: &Sweep, beams: usize) {
+fn assert_sees_the_room(sweep: &RawScan, beams: usize) {
     assert_eq!(sweep.ranges.len(), beams);
     for (beam, &range) in sweep.ranges.iter().enumerate() {
         let degrees = (sweep.first_angle + sweep.angle_step * beam as f64).to_degrees();

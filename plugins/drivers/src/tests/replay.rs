@@ -74,7 +74,7 @@ fn settings_that_a_device_cannot_take_are_refused() {
     assert!(refusal(json!({})).contains("url"));
     assert!(refusal(json!({ "url": "lms2xx://" })).contains("no default"));
     assert!(refusal(json!({ "url": "-", "baud": 115_200 })).contains("38400"));
-    assert!(refusal(json!({ "url": "-", "resolution": 0.25 })).contains("field_of_view"));
+    assert!(refusal(json!({ "url": "-", "step_degrees": 0.25 })).contains("scan_degrees"));
 }
 
 #[test]

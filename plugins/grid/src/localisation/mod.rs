@@ -9,13 +9,13 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Odometry, Point, Pose, VehiclePose};
 
 use self::motion::Path;
-pub use self::motion::{Motion, Step, predict_motion};
+pub use self::motion::{PredictedMotion, Step, predict_motion};
 use self::refine::{Belief, refine};
 pub use self::timing::{BeamTiming, time_beams};
 use self::vote::Ballot;
 use crate::kernels::Instructions;
-use crate::map::{Map, Surface};
-use crate::movers::Followed;
+use crate::map::{GridSurface, Map};
+use crate::movers::FollowedBlob;
 use crate::{Return, Sweep};
 
 /// How the match of a tick's scans ended.
@@ -77,10 +77,10 @@ pub fn match_grid(
     params: Params<Settings>,
     cx: Context,
     sweeps: Query<&Sweep>,
-    motion: Query<&Motion>,
+    motion: Query<&PredictedMotion>,
     grid: Query<&Grid>,
-    surface: OptionalQuery<&Surface>,
-    followed: OptionalQuery<&Followed>,
+    surface: OptionalQuery<&GridSurface>,
+    followed: OptionalQuery<&FollowedBlob>,
     mut state: State<Localisation>,
     mut poses: Spawn<VehiclePose>,
 ) -> Result {
@@ -187,7 +187,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// The pose after `last`: by the usual search, else by wider ones, else as predicted.
-    fn locate(&self, last: Pose, motion: &Motion, random: &mut Random) -> (Belief, Agreement) {
+    fn locate(&self, last: Pose, motion: &PredictedMotion, random: &mut Random) -> (Belief, Agreement) {
         let Settings { samples, min_quality, widening, .. } = *self.settings;
         let found = self.search(last, motion.step, samples, random);
         let (belief, agreement) = self.least_contradicted(found, last, motion.step);

@@ -18,7 +18,7 @@ pub struct Step {
 /// What is known of the vehicle's motion before a tick's scans are matched.
 #[component]
 #[derive(Copy, Default)]
-pub struct Motion {
+pub struct PredictedMotion {
     /// The stamp of the tick's first scan, in seconds.
     pub stamp: f64,
     /// By odometry if there is any, and else the same as `coasting`.
@@ -114,7 +114,7 @@ pub fn predict_motion(
     odometry: OptionalQuery<&Odometry>,
     localisation: OptionalQuery<&Localisation>,
     mut memory: State<OdometryMemory>,
-    mut motion: Spawn<Motion>,
+    mut motion: Spawn<PredictedMotion>,
 ) -> Result {
     for Odometry { pose, .. } in odometry.iter() {
         if [pose.x, pose.y, pose.yaw].iter().all(|value| value.abs() < LARGEST_READING) {
@@ -145,7 +145,7 @@ pub fn predict_motion(
     let step =
         before.zip(now).map_or(coasting, |(before, now)| measured(before.between(now), usual, &params));
     let velocity = memory.path.velocity().or(matched_velocity).unwrap_or_default();
-    motion.spawn(Motion { stamp, step, coasting, velocity });
+    motion.spawn(PredictedMotion { stamp, step, coasting, velocity });
     Ok(())
 }
 

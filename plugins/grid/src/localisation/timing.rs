@@ -8,7 +8,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point, Pose, Scan, Twist, VehiclePose};
 
 use super::refine::{offset_from_surface, weight};
-use crate::map::{Map, Surface};
+use crate::map::{GridSurface, Map};
 use crate::{Localisation, Outcome, ReturnClass, Sweep};
 
 /// How far off a declared sweep time may be, and the least that a learned one is, in seconds.
@@ -54,7 +54,7 @@ pub fn time_beams(
     poses: Query<&VehiclePose>,
     localisation: OptionalQuery<&Localisation>,
     grid: Query<&Grid>,
-    surface: OptionalQuery<&Surface>,
+    surface: OptionalQuery<&GridSurface>,
     mut timings: Owned<BeamTiming>,
 ) -> Result {
     let matched = localisation.first().is_none_or(|localisation| localisation.outcome == Outcome::Matched);

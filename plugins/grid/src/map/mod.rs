@@ -8,7 +8,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Beam, Grid, Point, Pose, VehiclePose};
 
 use self::rays::Ray;
-pub use self::surface::{Map, Surface};
+pub use self::surface::{GridSurface, Map};
 use crate::kernels::Instructions;
 use crate::{Localisation, Outcome, Return, ReturnClass, Sweep};
 
@@ -70,7 +70,7 @@ pub fn local_grid(
     poses: Query<&VehiclePose>,
     localisation: OptionalQuery<&Localisation>,
     mut grid: State<Grid>,
-    mut surface: State<Surface>,
+    mut surface: State<GridSurface>,
     mut scratch: Cache<Scratch>,
 ) -> Result {
     let Some(vehicle) = poses.first().filter(|_| !sweeps.is_empty()) else { return Ok(()) };

@@ -8,12 +8,12 @@ use crate::kernels::CERTAIN;
 /// The mean of the returns in each occupied cell of the local grid.
 #[component]
 #[derive(Default)]
-pub struct Surface {
+pub struct GridSurface {
     /// For each cell, x and y from its corner in 256ths of its side.
     pub offsets: Buf<[u8; 2]>,
 }
 
-impl Surface {
+impl GridSurface {
     /// Takes a return into the mean of its cell, before the grid does. Gives the cell's index.
     pub(super) fn add(&mut self, grid: &Grid, point: Point, hit: i8) -> Option<usize> {
         let index = grid.index(point)?;
@@ -38,7 +38,7 @@ pub struct Map<'a> {
 
 impl<'a> Map<'a> {
     /// Without a surface that fits the grid, obstacles lie in the middles of their cells.
-    pub fn new(grid: &'a Grid, surface: Option<&'a Surface>) -> Self {
+    pub fn new(grid: &'a Grid, surface: Option<&'a GridSurface>) -> Self {
         let fitting = surface.filter(|surface| surface.offsets.len() == grid.log_odds.len());
         Self { grid, offsets: fitting.map_or(&[], |surface| &surface.offsets) }
     }

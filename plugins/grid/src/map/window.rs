@@ -3,7 +3,7 @@
 use scanloom_sdk::{Buf, Data};
 use scanloom_types::{Grid, Point, Pose};
 
-use super::{Settings, Surface};
+use super::{GridSurface, Settings};
 
 /// Room for the cells that are kept, so that a renewal allocates nothing.
 #[derive(Default)]
@@ -23,7 +23,7 @@ struct Window {
 pub fn keep_around(
     vehicle: Pose,
     grid: &mut Grid,
-    surface: &mut Surface,
+    surface: &mut GridSurface,
     settings: &Settings,
     overlap: &mut Overlap,
 ) {
@@ -90,7 +90,7 @@ mod tests {
 
     #[test]
     fn the_map_is_renewed_forty_metres_from_its_border_and_keeps_the_overlap() {
-        let (mut grid, mut surface, mut overlap) = <(Grid, Surface, Overlap)>::default();
+        let (mut grid, mut surface, mut overlap) = <(Grid, GridSurface, Overlap)>::default();
         let mut drive = |grid: &mut Grid, x, y, yaw| {
             keep_around(Pose::new(x, y, yaw), grid, &mut surface, &Settings::default(), &mut overlap);
             (grid.origin, grid.columns, grid.rows)

@@ -6,7 +6,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose, Rectangle, VehiclePose};
 
-use super::Followed;
+use super::FollowedBlob;
 use super::outline::Seen;
 use crate::{Blob, Localisation, Outcome, ReturnClass, Sweep};
 
@@ -53,7 +53,7 @@ pub fn follow_blobs(
     mut sweeps: Query<(Id, &mut Sweep)>,
     poses: Query<&VehiclePose>,
     localisation: OptionalQuery<&Localisation>,
-    mut followed: Owned<Followed>,
+    mut followed: Owned<FollowedBlob>,
 ) -> Result {
     let Some(vehicle) = poses.first() else { return Ok(()) };
     // With a wrong pose, everything seems to travel.
@@ -78,7 +78,7 @@ pub fn follow_blobs(
 
 /// Brings the objects up to one sweep, and marks the blobs of those that are movers.
 fn follow(
-    objects: &mut Vec<Followed>,
+    objects: &mut Vec<FollowedBlob>,
     blobs: &mut [&mut Blob],
     sweep: &Sweep,
     pose: Pose,
@@ -115,7 +115,7 @@ fn follow(
         .iter()
         .zip(owners)
         .filter(|(blob, owner)| trusted && owner.is_none() && blob.evidence > 0.0);
-    objects.extend(unclaimed.map(|(blob, _)| Followed::new(blob, pose, sweep.stamp)));
+    objects.extend(unclaimed.map(|(blob, _)| FollowedBlob::new(blob, pose, sweep.stamp)));
     objects.truncate(MOST_FOLLOWED);
 }
 
@@ -140,7 +140,7 @@ fn merged<'a>(mut parts: impl Iterator<Item = &'a Blob> + Clone) -> Option<Blob>
     Some(Blob { evidence: evidence / returns.len() as f64, returns, ..*parts.next()? })
 }
 
-fn observe(object: &mut Followed, blob: &Blob, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
+fn observe(object: &mut FollowedBlob, blob: &Blob, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
     let to_map = vehicle.transform();
     let points: Vec<_> =
         blob.returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
@@ -167,7 +167,7 @@ fn cuts(sweep: &Sweep, returns: &[u32]) -> impl Iterator<Item = Point> {
 
 /// The object that each blob continues: proven movers choose first, and the nearest pairs first.
 fn associate(
-    objects: &[Followed],
+    objects: &[FollowedBlob],
     blobs: &[Candidate],
     stamp: f64,
     settings: &Settings,
@@ -192,13 +192,13 @@ fn associate(
 /// Gives each vehicle the blobs within its outline: a side that the beams only graze, or the
 /// pieces left by something in front of it.
 fn gather_parts(
-    objects: &[Followed],
+    objects: &[FollowedBlob],
     blobs: &[Candidate],
     owners: &mut [Option<usize>],
     stamp: f64,
     settings: &Settings,
 ) {
-    let is_vehicle = |object: &Followed| {
+    let is_vehicle = |object: &FollowedBlob| {
         object.outline.width >= settings.vehicle_width || object.velocity.norm() > WALKING
     };
     let vehicles = objects.iter().enumerate().filter(|(_, object)| object.moving && is_vehicle(object));
@@ -207,7 +207,7 @@ fn gather_parts(
         // More of it may lie ahead or behind than has been seen so far.
         let reach =
             Rectangle { length: (outline.length + 2.0 * settings.gate).min(settings.max_length), ..outline };
-        let is_part = |blob: &Rectangle, owner: Option<&Followed>| {
+        let is_part = |blob: &Rectangle, owner: Option<&FollowedBlob>| {
             let place = blob.pose.position();
             let alike = owner.is_some_and(|other| {
                 other.velocity.distance(vehicle.velocity) < vehicle.velocity.norm() / 2.0

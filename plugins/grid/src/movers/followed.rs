@@ -56,7 +56,7 @@ pub struct Milestone {
 /// A blob that has shown motion, followed from sweep to sweep in the map frame.
 #[component]
 #[derive(Copy, Default)]
-pub struct Followed {
+pub struct FollowedBlob {
     /// Whether it has proved to be a mover.
     pub moving: bool,
     /// Of the centroid, in metres per second.
@@ -91,7 +91,7 @@ fn sighting(returns: usize) -> f64 {
     if returns > 1 { 1.0 } else { LONE_SIGHTING }
 }
 
-impl Followed {
+impl FollowedBlob {
     pub(super) fn new(
         &Candidate { outline, returns, evidence }: &Candidate,
         vehicle: Pose,

@@ -12,5 +12,5 @@ pub use classify::classify_returns;
 pub use cluster::{Blob, cluster_returns};
 pub use detect::detect_movers;
 pub use follow::follow_blobs;
-pub use followed::Followed;
+pub use followed::FollowedBlob;
 pub use sight::compare_sweeps;

@@ -21,7 +21,7 @@ struct View {
 /// The sweeps that `compare-sweeps` looks back on.
 #[component]
 #[derive(Default)]
-pub struct Views {
+pub struct SightMemory {
     /// The oldest first.
     views: Buf<View>,
 }
@@ -64,7 +64,7 @@ pub fn compare_sweeps(
     params: Params<Settings>,
     mut sweeps: Query<&mut Sweep>,
     poses: Query<&VehiclePose>,
-    mut memory: State<Views>,
+    mut memory: State<SightMemory>,
 ) -> Result {
     let Some(&VehiclePose { pose, .. }) = poses.first() else { return Ok(()) };
     for sweep in sweeps.iter_mut() {

@@ -7,7 +7,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Scan, Twist};
 
-use crate::Motion;
+use crate::PredictedMotion;
 use crate::localisation::BeamTiming;
 
 /// What a return came from.
@@ -136,7 +136,7 @@ pub fn deskew(
     params: Params<Settings>,
     cx: Context,
     scans: Query<&Scan>,
-    motion: Query<&Motion>,
+    motion: Query<&PredictedMotion>,
     timings: OptionalQuery<&BeamTiming>,
     mut sweeps: Spawn<Sweep>,
 ) -> Result {

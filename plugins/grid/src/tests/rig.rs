@@ -4,12 +4,12 @@ use scanloom_sdk::{Component, Id, Json, TestHost, json};
 use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
 
 use crate::localisation::{BeamTiming, match_grid, predict_motion, time_beams};
-use crate::map::{Surface, local_grid};
+use crate::map::{GridSurface, local_grid};
 use crate::movers::{
-    Followed, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
+    FollowedBlob, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
 };
 use crate::sweep::deskew;
-use crate::{Blob, Localisation, Motion, Outcome, Sweep};
+use crate::{Blob, Localisation, Outcome, PredictedMotion, Sweep};
 
 pub struct Rig([TestHost; 10]);
 
@@ -73,22 +73,22 @@ impl Rig {
         give(motion, "localisation", &pose.made::<Localisation>());
         run(motion);
         give(deskew, "scans", scans);
-        give(deskew, "motion", &motion.made::<Motion>());
+        give(deskew, "motion", &motion.made::<PredictedMotion>());
         give(deskew, "timings", &timing.made::<BeamTiming>());
         run(deskew);
         let mut sweeps = deskew.made::<Sweep>();
 
         give(pose, "sweeps", &sweeps);
-        give(pose, "motion", &motion.made::<Motion>());
+        give(pose, "motion", &motion.made::<PredictedMotion>());
         give(pose, "grid", &grid.made::<Grid>());
-        give(pose, "surface", &grid.made::<Surface>());
-        give(pose, "followed", &follow.made::<Followed>());
+        give(pose, "surface", &grid.made::<GridSurface>());
+        give(pose, "followed", &follow.made::<FollowedBlob>());
         run(pose);
         let (poses, localisation) = (pose.made::<VehiclePose>(), pose.made::<Localisation>());
 
         give(classes, "grid", &grid.made::<Grid>());
         give(timing, "grid", &grid.made::<Grid>());
-        give(timing, "surface", &grid.made::<Surface>());
+        give(timing, "surface", &grid.made::<GridSurface>());
         give(timing, "localisation", &localisation);
         for host in [classes, sight, timing] {
             give(host, "sweeps", &sweeps);

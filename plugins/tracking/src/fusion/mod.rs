@@ -49,7 +49,7 @@ pub struct Settings {
 /// What `fuse` has learned about its sensors.
 #[component]
 #[derive(Default)]
-pub struct Calibration {
+pub struct RangeCalibration {
     /// In the order that they first reported.
     sensors: Buf<RangeScale>,
 }
@@ -66,7 +66,7 @@ struct RangeScale {
     pairs: f64,
 }
 
-impl Calibration {
+impl RangeCalibration {
     fn of(&mut self, sensor: &Text) -> &mut RangeScale {
         let index = self.sensors.iter().position(|known| known.sensor == *sensor).unwrap_or_else(|| {
             self.sensors.push(RangeScale { sensor: sensor.clone(), scale: 1.0, pairs: PRIOR_PAIRS });
@@ -160,7 +160,7 @@ fn mean_variance(list: &List) -> f64 {
 }
 
 /// Merges lists of the same time two by two, keeping the objects that find no partner.
-fn merge(lists: &[List], settings: &Settings, calibration: &mut Calibration) -> Vec<Object> {
+fn merge(lists: &[List], settings: &Settings, calibration: &mut RangeCalibration) -> Vec<Object> {
     let mut objects: Vec<Object> = Vec::new();
     for (index, list) in lists.iter().enumerate() {
         let sensor = list.views.first().map_or(Point::ZERO, |view| view.mount.position());
@@ -205,7 +205,7 @@ pub fn fuse(
     frames: Every<&SensorFrame>,
     mut fused: Spawn<Detection>,
     mut fused_frames: Spawn<SensorFrame>,
-    mut calibration: State<Calibration>,
+    mut calibration: State<RangeCalibration>,
 ) -> Result {
     let name = Text::from(FUSED);
     for lists in lists(frames.iter(), detections.iter(), cx.log()).chunk_by_mut(|a, b| a.stamp == b.stamp) {

@@ -52,7 +52,7 @@ pub struct Frame {
 /// All of a tracker's track trees.
 #[component]
 #[derive(Default)]
-pub struct Forest {
+pub struct TrackForest {
     /// The latest stamp so far, which the filters are predicted to.
     pub now: f64,
     /// How many detections there have been, which gives them serial numbers from 1.
@@ -73,7 +73,7 @@ pub struct Workspace {
     association: Association,
 }
 
-impl Forest {
+impl TrackForest {
     /// One cycle of the paper's second level.
     pub fn observe(&mut self, frame: &Frame, settings: &Settings, workspace: &mut Workspace) {
         let Workspace { gates, clusters, association } = workspace;

@@ -13,7 +13,7 @@ const NOISE: f64 = 0.2;
 
 #[derive(Default)]
 struct Rig {
-    forest: Forest,
+    forest: TrackForest,
     settings: Settings,
     workspace: Workspace,
     frames: u32,

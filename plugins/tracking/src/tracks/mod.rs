@@ -9,7 +9,7 @@ use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame, Track, VehiclePo
 use crate::gaussian::{Gaussian, tempered};
 use crate::imm::Step;
 use crate::lists::{List, lists};
-use crate::mht::{Branch, Forest, Frame, MAX_TREES, Object, Settings, Tree, Workspace};
+use crate::mht::{Branch, Frame, MAX_TREES, Object, Settings, TrackForest, Tree, Workspace};
 use crate::reckoning::pose_at;
 
 /// The seconds between the points of a predicted path.
@@ -40,7 +40,7 @@ pub fn tracker(
     frames: Query<&SensorFrame>,
     poses: Query<&VehiclePose>,
     mut tracks: Owned<Track>,
-    mut forest: State<Forest>,
+    mut forest: State<TrackForest>,
     mut vehicle: State<TrackerPose>,
     mut workspace: Cache<Workspace>,
     mut path: Cache<Vec<Step>>,
@@ -97,7 +97,7 @@ fn in_map_frame(list: List, vehicle: Pose) -> Frame {
 }
 
 /// The best hypothesis as tracks, without the lone detections that most clutter remains.
-fn report(forest: &mut Forest, stamp: f64, path: &[Step], settings: &Settings) -> Vec<Track> {
+fn report(forest: &mut TrackForest, stamp: f64, path: &[Step], settings: &Settings) -> Vec<Track> {
     let now = stamp.max(forest.now);
     let since_frame = (now > forest.now).then(|| Step::new(settings.motion, now - forest.now));
     let shown = |branch: &&Branch| (branch.confirmed || branch.hits > 1) && !branch.has_ended(now, settings);

@@ -4,7 +4,7 @@ use crate::transport::Reading;
 
 /// What a laser's decoder yields: a [`Scan`] in the laser's own frame, without a stamp.
 #[derive(Clone, Debug, Default)]
-pub struct Sweep {
+pub struct RawScan {
     /// The first beam's direction in radians, counter-clockwise from the laser's front.
     pub first_angle: f64,
     /// From one beam to the next, in radians.
@@ -17,17 +17,17 @@ pub struct Sweep {
     pub ranges: Vec<f32>,
 }
 
-impl Sweep {
+impl RawScan {
     /// Seconds from the first beam to the last.
     pub fn duration(&self) -> f64 {
         self.beam_interval * self.ranges.len().saturating_sub(1) as f64
     }
 }
 
-impl Reading<Sweep> {
+impl Reading<RawScan> {
     /// The scan of a laser that sits at `mount` (x, y, yaw) on the vehicle.
     pub fn into_scan(self, mount: [f64; 3], upside_down: bool) -> Scan {
-        let Sweep { first_angle, angle_step, beam_interval, max_range, ranges } = self.frame;
+        let RawScan { first_angle, angle_step, beam_interval, max_range, ranges } = self.frame;
         let sense = if upside_down { -1.0 } else { 1.0 };
         let farthest = ranges.iter().copied().filter(|range| range.is_finite()).fold(0.0, f32::max);
         Scan {
