@@ -17,7 +17,8 @@ fn eval(sandbox: &Sandbox, arguments: &[&str]) -> Scores {
 /// The scores of a simulated run's map, and of its path.
 fn simulate(pipeline: &str, options: &[&str]) -> (Scores, Scores) {
     let sandbox = Sandbox::new();
-    sandbox.succeed(&[&["run", pipeline, "--threads", "1"], options].concat());
+    sandbox
+        .succeed(&[&["run", pipeline, "--threads", "1", "--set", "picture.enabled=false"], options].concat());
     let map = if pipeline == "landmarks" { "out/landmarks.csv" } else { "out/vehicles.csv" };
     (
         eval(&sandbox, &["landmarks", map, "out/parked.truth.csv"]),

@@ -1,12 +1,12 @@
 //! Past the paper: a car that is later seen not to be there leaves the map.
 
-use crate::map::Association;
 use scanloom_cars::{Look, is_in_wall, overlap};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Particle, Pose, Rectangle, Scan};
 
 use crate::ParticleMap;
 use crate::feature::Feature;
+use crate::map::Association;
 use crate::particles::heaviest;
 
 /// Fewer beams say nothing about a place.
@@ -38,18 +38,24 @@ pub fn clear_landmarks(
 ) -> Result {
     // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
     let Some((best, map)) = heaviest(particles.iter()).filter(|_| !scans.is_empty()) else { return Ok(()) };
-    let nearby = map.tiles.near(best.pose.position(), params.range);
-    let absent = |car: &&Feature| scans.iter().any(|scan| is_absent(car, best.pose, scan, params.margin));
-    let mut doubts: Vec<_> = nearby.filter(absent).map(|car| (*car, params.absences)).collect();
+    let mut doubts = Vec::new();
+    map.tiles.near(best.pose.position(), params.range, |car| {
+        if scans.iter().any(|scan| is_absent(car, best.pose, scan, params.margin)) {
+            doubts.push((*car, params.absences));
+        }
+    });
     for Association { landmark, .. } in &map.associations {
         let Some(seen) = map.tiles.find(landmark.id, landmark.outline.pose.position()) else { continue };
-        let around = map.tiles.near(seen.centre(), landmark.outline.length);
-        for other in around.filter(|other| {
-            other.tag != seen.tag && overlap(other.outline(), landmark.outline, params.margin)
-        }) {
+        map.tiles.near(seen.centre(), landmark.outline.length, |other| {
             // Two cars cannot share a place, and the nearer view is the better one.
-            doubts.push(if seen.nearest < other.nearest { (*other, params.absences) } else { (*seen, 1) });
-        }
+            if other.tag != seen.tag && overlap(other.outline(), landmark.outline, params.margin) {
+                doubts.push(if seen.nearest < other.nearest {
+                    (*other, params.absences)
+                } else {
+                    (*seen, 1)
+                });
+            }
+        });
     }
     for (_, map) in particles.iter_mut() {
         doubts.iter().for_each(|(car, limit)| doubt(map, car, *limit));

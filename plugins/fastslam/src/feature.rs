@@ -119,7 +119,7 @@ impl Feature {
             id: self.tag,
             outline: self.outline(),
             oriented: self.mean[3] > 0.0,
-            covariance: Matrix5::from(self.covariance).fixed_view::<3, 3>(0, 0).into_owned().into(),
+            covariance: [0, 1, 2].map(|row| [0, 1, 2].map(|column| self.covariance[row][column])),
             sightings: self.sightings,
             ..Landmark::default()
         }

@@ -48,25 +48,29 @@ impl Tiles {
         self.rows.iter().flat_map(|row| &row.tiles).flat_map(|tile| &tile.features)
     }
 
-    /// The features whose centres are within `radius` of a point.
-    pub fn near(&self, point: Point, radius: f64) -> impl Iterator<Item = &Feature> {
+    /// Visits the features whose centres are within `radius` of a point.
+    pub fn near<'a>(&'a self, point: Point, radius: f64, mut visit: impl FnMut(&'a Feature)) {
         let [left, right, low, high] =
             [point.x - radius, point.x + radius, point.y - radius, point.y + radius].map(tile_of);
-        let rows = self.rows[self.rows.partition_point(|row| row.y < low)..].iter();
-        let tiles = rows.take_while(move |row| row.y <= high).flat_map(move |Row { tiles, .. }| {
-            tiles[tiles.partition_point(|tile| tile.x < left)..]
-                .iter()
-                .take_while(move |tile| tile.x <= right)
-        });
-        tiles.flat_map(|tile| &tile.features).filter(move |feature| {
-            let offset = feature.centre() - point;
-            offset.dot(offset) <= radius * radius
-        })
+        let rows = &self.rows[self.rows.partition_point(|row| row.y < low)..];
+        for Row { tiles, .. } in rows.iter().take_while(|row| row.y <= high) {
+            let tiles = &tiles[tiles.partition_point(|tile| tile.x < left)..];
+            for tile in tiles.iter().take_while(|tile| tile.x <= right) {
+                for feature in &tile.features {
+                    let offset = feature.centre() - point;
+                    if offset.dot(offset) <= radius * radius {
+                        visit(feature);
+                    }
+                }
+            }
+        }
     }
 
     /// The copy of a landmark that some particle has at this point.
     pub fn find(&self, tag: u64, point: Point) -> Option<&Feature> {
-        self.near(point, COPY_RADIUS).find(|feature| feature.tag == tag)
+        let mut found = None;
+        self.near(point, COPY_RADIUS, |feature| found = found.or((feature.tag == tag).then_some(feature)));
+        found
     }
 
     /// The features of the tile that holds a point, for changing.
@@ -135,7 +139,9 @@ mod tests {
             [(Point::new(-7.0, 1.0), 9.5), (Point::new(-8.0, -12.0), 4.0), (Point::ZERO, 1e300)]
         {
             let all = tiles.iter().filter(|feature| feature.centre().distance(point) <= radius);
-            assert!(tiles.near(point, radius).count() > 4 && tiles.near(point, radius).eq(all));
+            let mut near = Vec::new();
+            tiles.near(point, radius, |feature| near.push(feature));
+            assert!(near.len() > 4 && all.eq(near));
         }
     }
 
@@ -144,7 +150,7 @@ mod tests {
         let original = lattice();
         let mut copy = original.clone();
         copy.change(0, Point::new(-40.0, -40.0), |feature| feature.mean[0] = 100.0).unwrap();
-        assert_eq!(copy.near(Point::new(100.0, -40.0), 0.1).count(), 1);
+        assert!(copy.find(0, Point::new(100.0, -40.0)).is_some());
         assert_eq!((copy.iter().count(), original), (400, lattice()));
         let again = copy.clone();
         copy.at(Point::new(1.0, 1.0));

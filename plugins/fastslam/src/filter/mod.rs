@@ -3,6 +3,8 @@
 mod motion;
 mod observe;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod update;
 
 use scanloom_sdk::prelude::*;

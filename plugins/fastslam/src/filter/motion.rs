@@ -8,6 +8,8 @@ use scanloom_types::{Odometry, Pose, Twist};
 const MAX_EXTRAPOLATION: f64 = 0.1;
 /// Odometry that has been silent for this long has stopped. In seconds.
 const MAX_SILENCE: f64 = 2.0;
+/// A reading beyond this is corrupt, and counts as none. In metres or radians.
+const MAX_COORDINATE: f64 = 1e9;
 /// Without odometry, how far the velocity may be from the recent one: forward and sideways in metres
 /// per second, and turning in radians per second.
 const BLIND_DEVIATION: [f64; 3] = [1.0, 0.2, 0.25];
@@ -72,7 +74,8 @@ pub struct Odometer {
 impl Odometer {
     pub fn read(&mut self, reading: Odometry) {
         let Odometry { stamp, pose } = reading;
-        if !(stamp + pose.x + pose.y + pose.yaw).is_finite() {
+        if !(stamp.is_finite() && [pose.x, pose.y, pose.yaw].iter().all(|part| part.abs() <= MAX_COORDINATE))
+        {
             return;
         }
         if self.heard && stamp > self.latest.stamp {

@@ -1,4 +1,4 @@
-//! One frame for one particle.
+//! One frame for one particle: predict, associate, draw, update the landmarks, weigh.
 
 use nalgebra::{Matrix3, Vector3};
 use rand::RngExt;
@@ -83,10 +83,8 @@ impl Frame<'_> {
                 blend(path.velocity, Twist::reaching(pose.between(proposal.mean), self.motion.seconds));
         }
         (*pose, path.undrawn) = (proposal.mean, proposal.covariance.into());
-        -0.5 * matches
-            .iter()
-            .map(|found| found.as_ref().map_or(self.settings.gate, |found| found.cost))
-            .sum::<f64>()
+        let cost = |found: &Option<Match>| found.as_ref().map_or(self.settings.gate, |found| found.cost);
+        -0.5 * matches.iter().map(cost).sum::<f64>()
     }
 
     fn predict(&self, pose: Pose, path: &ParticlePath) -> Proposal {
@@ -110,15 +108,21 @@ impl Frame<'_> {
             let cross = proposal.covariance * jacobian.transpose();
             let from_pose = jacobian * cross;
 
-            // A feature is no less certain than one sighting, hence twice the sensor's noise.
+            // The sensor's noise once more stands for the feature's, and a quarter of the length for
+            // the error of a centre that was worked out from a corner.
             let spread = from_pose + 2.0 * seen.covariance;
             let radius = (self.settings.gate * (spread[(0, 0)] + spread[(1, 1)])).sqrt();
             let radius = radius.max(self.settings.capture) + seen.size[0] / 4.0;
-            let free = |feature: &&Feature| matches.iter().flatten().all(|taken| taken.tag != feature.tag);
-            let candidates =
-                tiles.near(seen.centre(), radius).filter(|feature| self.remembers(feature)).filter(free);
-            let fits = candidates.filter_map(|feature| self.compare(&seen, feature, &from_pose));
-            let best = fits.min_by(|a, b| a.cost.total_cmp(&b.cost));
+            let mut best: Option<Match> = None;
+            tiles.near(seen.centre(), radius, |feature| {
+                if self.remembers(feature)
+                    && matches.iter().flatten().all(|taken| taken.tag != feature.tag)
+                    && let Some(fit) = self.compare(&seen, feature, &from_pose)
+                    && best.as_ref().is_none_or(|best| fit.cost < best.cost)
+                {
+                    best = Some(fit);
+                }
+            });
 
             if let Some(Match { residual, information, steers: true, .. }) = &best {
                 let gain = cross * information;
