@@ -21,8 +21,10 @@ const RECENT: usize = 32;
 const SEARCH_EVERY: u32 = 3;
 /// Two searches agree if their surfaces differ by less than this. Metres.
 const AGREEMENT: f64 = 0.5;
-/// The share that each keyframe has in the running mean of the fit.
-const RESPONSE: f64 = 0.2;
+/// The shares that a keyframe and any other scan have in the running mean of the fit.
+const RESPONSE: (f64, f64) = (0.2, 0.05);
+/// The doubt in a search's answer, in metres and in radians.
+const FIX_ERROR: (f64, f64) = (0.125, 0.05);
 /// A grid is no more exact than this, in metres and in radians.
 const MAP_ERROR: (f64, f64) = (0.02, 0.005);
 
@@ -125,7 +127,7 @@ pub fn localize(
     cx: Context,
 ) -> Result {
     if let Some(grid) = grids.first().filter(|grid| !outline.is_of(grid)) {
-        *outline = Outline { grid: grid.clone(), map: outline::surfaces(grid) };
+        *outline = Outline { grid: grid.clone(), map: outline::surfaces(grid)? };
     }
     let state = &mut *state;
     if let Some(found) = worker.collect(&mut state.job, &mut state.deadline, &cx) {
@@ -181,7 +183,7 @@ impl Localization {
         (self.proposal, self.has_proposal) = (correction, !taken);
         if taken {
             (self.found, self.fit, self.correction) = (true, 1.0, correction);
-            self.covariance = deviations(AGREEMENT / 4.0, 0.05).into();
+            self.covariance = deviations(FIX_ERROR.0, FIX_ERROR.1).into();
             let unsure = std::mem::take(&mut self.unsure);
             let revised = self.path.make_mut().iter_mut().rev().zip(unsure.iter().rev());
             revised.for_each(|(placed, local)| placed.pose = correction * *local);
@@ -211,7 +213,7 @@ impl Localization {
             (self.correction, self.covariance) = (pose * scan.local.inverse(), posterior.into());
             covariance = along_map_axes(posterior + deviations(MAP_ERROR.0, MAP_ERROR.1), pose).into();
             if !scan.surfels.is_empty() {
-                self.fit += RESPONSE * (quality - self.fit) * if scan.key { 1.0 } else { 0.25 };
+                self.fit += (quality - self.fit) * if scan.key { RESPONSE.0 } else { RESPONSE.1 };
             }
         }
         if quality >= lost_below && !self.is_lost(lost_below) {

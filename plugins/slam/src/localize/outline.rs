@@ -1,6 +1,7 @@
 //! From an occupancy grid to the surfaces that a laser would see.
 
-use scanloom_types::{Grid, Point};
+use scanloom_sdk::{Result, ensure};
+use scanloom_types::{Grid, Point, Pose};
 
 use crate::Surfel;
 use crate::matching::{SurfelMap, fit_line};
@@ -11,11 +12,15 @@ const OCCUPIED: i8 = 9;
 const FIT_RADIUS: f64 = 0.15;
 /// Occupied cells this close behind a surface are its blur, and their middle is where it lies. Metres.
 const BLUR: f64 = 0.1;
+/// Beams stop clearing short of a wall, so open space may start this many cells out.
+const UNCLEARED: usize = 4;
 /// How far from a surface free space is followed. Metres.
 const SIGHT: f64 = 3.0;
+/// Enough for 100 km of wall at 5 cm, and few enough to work through in seconds.
+const MAX_EDGE_CELLS: usize = 2_000_000;
 
 /// A surfel for each side of each occupied cell that faces open space.
-pub fn surfaces(grid: &Grid) -> SurfelMap {
+pub fn surfaces(grid: &Grid) -> Result<SurfelMap> {
     let step = grid.resolution;
     let occupied = |point: Point| grid.at(point) > OCCUPIED;
     let span = ((FIT_RADIUS / step) as i32).clamp(2, 8);
@@ -28,17 +33,20 @@ pub fn surfaces(grid: &Grid) -> SurfelMap {
     let knows_free = grid.log_odds.iter().any(|&cell| cell < 0);
     let open = |point: Point| if knows_free { grid.at(point) < 0 } else { !occupied(point) };
 
+    let edges: Vec<_> = edge_cells(grid).take(MAX_EDGE_CELLS + 1).collect();
+    ensure!(
+        edges.len() <= MAX_EDGE_CELLS,
+        "the map's outlines have more than {MAX_EDGE_CELLS} cells; use a coarser one"
+    );
     let mut surfels = Vec::new();
-    let columns = grid.columns.max(1) as usize;
-    for (index, _) in grid.log_odds.iter().enumerate().filter(|(_, cell)| **cell > OCCUPIED) {
-        let centre = grid.centre((index % columns) as u32, (index / columns) as u32);
+    for centre in edges {
         let neighbours = around.iter().copied().filter(|offset| occupied(centre + *offset));
         let Some((axis, scatter)) = fit_line(neighbours) else { continue };
         for normal in [axis, -axis] {
             let out = |cells: usize| centre + normal * (cells as f64 * step);
-            // Beams stop clearing a little short of a wall.
+
             let Some(first_open) =
-                (1..=4).take_while(|&cells| !occupied(out(cells))).find(|&cells| open(out(cells)))
+                (1..=UNCLEARED).take_while(|&cells| !occupied(out(cells))).find(|&cells| open(out(cells)))
             else {
                 continue;
             };
@@ -59,6 +67,17 @@ pub fn surfaces(grid: &Grid) -> SurfelMap {
         }
     }
     let mut map = SurfelMap::default();
-    map.fuse(&surfels, Default::default());
-    map
+    map.fuse(&surfels, Pose::default());
+    Ok(map)
+}
+
+/// The middles of the occupied cells that have a neighbour which is not.
+fn edge_cells(grid: &Grid) -> impl Iterator<Item = Point> {
+    let columns = grid.columns.max(1) as usize;
+    let occupied = |index: usize| grid.log_odds.get(index).is_some_and(|cell| *cell > OCCUPIED);
+    let enclosed = move |at: usize| {
+        [at.wrapping_sub(1), at + 1, at.wrapping_sub(columns), at + columns].into_iter().all(occupied)
+    };
+    let edges = (0..grid.log_odds.len()).filter(move |&index| occupied(index) && !enclosed(index));
+    edges.map(move |index| grid.centre((index % columns) as u32, (index / columns) as u32))
 }

@@ -2,8 +2,8 @@
 
 use scanloom_sdk::prelude::*;
 
-/// Enough for 800 m by 800 m at 5 cm.
-const MAX_PIXELS: usize = 1 << 28;
+/// Enough for 570 m by 570 m at 5 cm.
+const MAX_PIXELS: usize = 1 << 27;
 
 pub struct Picture {
     pub width: usize,

@@ -26,7 +26,9 @@ const FAR: f64 = 0.3;
 const CLEARLY: f64 = 0.12;
 /// A match is suspect below this share of the recent quality.
 const SUSPECT: f64 = 0.75;
-/// The search that follows, and its widest window in metres and in radians.
+/// The share that each scan has in the recent quality.
+const RESPONSE: f64 = 0.2;
+/// The search after a suspect match, and its widest window in metres and in radians.
 const RESCUE: Search = Search { min_score: 0.5, ambiguity: 0.9 };
 const LEAP: (f64, f64) = (1.5, 0.7);
 /// Stamps that step back by more than this are a new recording's, and a pause this long hints at one. Seconds.
@@ -90,8 +92,8 @@ pub fn laser_odometry(
 
 impl LaserOdometry {
     fn follow(&mut self, recorded: &Scan, settings: &Settings) -> Result<MatchedScan> {
-        ensure!(self.lasers.len() <= MAX_LASERS, "scans come from more than {MAX_LASERS} lasers");
         let laser = self.laser(&recorded.sensor);
+        ensure!(laser < MAX_LASERS, "scans come from more than {MAX_LASERS} lasers");
         let scan = &self.lasers[laser].sweep.retimed(recorded);
         let prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
         let surfels = surfels_of(scan, prediction.velocity);
@@ -110,7 +112,7 @@ impl LaserOdometry {
         let step_covariance =
             inverse(found.information / renewed + prediction.prior.information_at(found.pose));
         self.motion.arrive(scan.stamp, &prediction, &found);
-        self.usual_quality += 0.2 * (found.quality - self.usual_quality);
+        self.usual_quality += RESPONSE * (found.quality - self.usual_quality);
 
         if key {
             self.remember(&surfels, found.pose);
@@ -160,11 +162,8 @@ impl LaserOdometry {
         best = leap(best, *cruising);
         if best.quality < SUSPECT * self.usual_quality {
             let reach = Point::new(1.0, 1.0) * reach.min(LEAP.0);
-            let found = RESCUE.locate(
-                surfels,
-                self.map.surfels(),
-                Window { centre: prior.pose, reach, turn: LEAP.1 },
-            );
+            let window = Window { centre: prior.pose, reach, turn: LEAP.1 };
+            let found = RESCUE.locate(surfels, self.map.surfels(), window);
             best = found.map_or(best, |start| leap(best, start));
         }
         best
@@ -223,6 +222,16 @@ mod tests {
     fn it_copes_with_odometry_that_is_dead_or_takes_reversing_for_advancing() {
         drive(&mut LaserOdometry::default(), Pose::new(0.1, 0.0, 0.03), |_| Pose::default());
         drive(&mut LaserOdometry::default(), Pose::new(-0.1, 0.0, 0.0), Pose::inverse);
+    }
+
+    #[test]
+    fn it_leaps_a_gap_that_both_the_scans_and_odometry_lost() {
+        let mut state = LaserOdometry::default();
+        drive(&mut state, Pose::new(0.1, 0.0, 0.0), |truth| truth);
+        let truth = Pose::new(4.1, -0.2, 0.3);
+        state.motion.read(Pose::new(3.0, 0.0, 0.0));
+        let late = Scan { stamp: 7.8, beam_interval: 0.0, ..scan(&room(), truth) };
+        assert_near(state.follow(&late, &Settings::default()).unwrap().local, truth, 0.02);
     }
 
     #[test]

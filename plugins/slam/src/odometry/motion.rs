@@ -15,6 +15,8 @@ const JITTER: f64 = 0.004;
 const COASTING_NOISE: (f64, f64) = (0.02, 0.05);
 /// Such a step shrinks by this factor, lest the speed run away along a blank corridor.
 const FRICTION: f64 = 0.98;
+/// A step that misses its prediction by more than this χ² teaches little: the wheels slipped.
+const SLIP: f64 = 9.0;
 /// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
 const VELOCITY_SPAN: f64 = 0.08;
 /// A velocity says nothing about later than this. Seconds.
@@ -122,7 +124,7 @@ impl Motion {
         if let Some(steps) = prediction.steps {
             let surprise =
                 chi_square(prediction.prior.pose.between(found.pose), &prediction.prior.information);
-            self.calibration.learn(steps, self.last_step, found.quality / (1.0 + surprise / 9.0));
+            self.calibration.learn(steps, self.last_step, found.quality / (1.0 + surprise / SLIP));
         }
         if let Some(velocity) = self.velocity_at(now) {
             (self.velocity, self.mark) = (velocity, now);
