@@ -33,7 +33,7 @@ pub fn adjust(keyframes: &[&Keyframe], submaps: &[Submap], threads: Threads) -> 
                 let mut equations = Equations::at(poses[index]);
                 let pairs = seen[index].iter().zip(partners[index].iter().map(|&at| &surfaces[at as usize]));
                 for (surfel, partner) in pairs.filter(|(_, partner)| partner.sightings > 1) {
-                    equations.add(surfel, partner, scale);
+                    equations.add(surfel, partner, 1.0, scale);
                 }
                 equations.trusted()
             });

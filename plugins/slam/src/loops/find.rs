@@ -6,7 +6,7 @@ use nalgebra::Matrix3;
 use scanloom_types::{Point, Pose};
 
 use super::doubt::doubt_from;
-use crate::matching::{Search, SurfelMap, Window, displacement, settle};
+use crate::matching::{DEVIATIONS, Search, SurfelMap, Window, displacement, settle};
 use crate::uncertainty::{deviations, inverse};
 use crate::{Constraint, Link, Submap};
 
@@ -90,7 +90,7 @@ impl Atlas<'_> {
         for (old, doubt) in doubts.iter().enumerate().take(index.saturating_sub(RECENT)) {
             let Some(doubt) = *doubt else { continue };
             let distance = self.centre(old).distance(here);
-            let slack = (3.0 * (doubt.m11 + doubt.m22).sqrt()).min(self.max_reach);
+            let slack = (DEVIATIONS * (doubt.m11 + doubt.m22).sqrt()).min(self.max_reach);
             if distance > new.extent.radius.max(self.submaps[old].extent.radius) + slack {
                 continue;
             }

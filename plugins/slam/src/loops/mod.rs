@@ -19,8 +19,8 @@ pub struct Settings {
     /// A match is refused if a different pose reaches this share of its score.
     #[param(default = 0.85, min = 0.1, max = 1.0)]
     ambiguity: f64,
-    /// The search covers three standard deviations of the pose, but reaches no farther than this.
-    #[param(default = 30.0, min = 0.0, max = 500.0, unit = "m")]
+    /// The search follows the uncertainty of the pose, but reaches no farther than this.
+    #[param(default = 80.0, min = 0.0, max = 500.0, unit = "m")]
     max_reach: f64,
     /// How long a search runs in the background, by the stamps. Its result takes effect exactly then.
     #[param(default = 1.0, min = 0.0, max = 60.0, unit = "s")]

@@ -18,6 +18,10 @@ const SCALES: [f64; 4] = [10.0, 6.0, 4.0, 3.0];
 const PRIOR_SCALE: f64 = 50.0;
 /// The weight of a surfel that was seen only once, and may have been a passer-by.
 const UNCONFIRMED: f64 = 0.15;
+/// How much a surface's thickness counts. More than once, as its neighbouring surfels err together.
+const THICKNESS: f64 = 2.0;
+/// Thickness up to this standard deviation is mere relief, such as a door frame's. Metres.
+const RELIEF: f64 = 0.04;
 /// Partners are looked up again once the surfels have moved this far, and at most `ROUNDS` times. Metres.
 const STALE: f64 = 0.04;
 const ROUNDS: usize = 8;
@@ -80,9 +84,10 @@ impl Equations {
         Self { pose, heading, hessian: [0.0; 6], gradient: [0.0; 3], agreement: 0.0 }
     }
 
-    /// Adds the pull of a map's surfel on one in the pose's frame, under the Geman-McClure loss.
+    /// Adds the pull of a map's surfel on one in the pose's frame, under the Geman-McClure loss,
+    /// with `trust` from 0 to 1 as its weight.
     #[inline]
-    pub fn add(&mut self, surfel: &Surfel, partner: &Surfel, scale: f64) {
+    pub fn add(&mut self, surfel: &Surfel, partner: &Surfel, trust: f64, scale: f64) {
         let local = |vector: Point| Point::new(self.heading.dot(vector), self.heading.cross(vector));
         let normal = local(partner.normal);
         let offset = surfel.position - local(partner.position - self.pose.position());
@@ -91,7 +96,7 @@ impl Equations {
         let weight = (surfel.variance() + partner.variance() + (NORMAL_NOISE * along).powi(2)).recip();
         let fit = scale * scale / (scale * scale + weight * (across * across + roundness * along * along));
         self.agreement += fit;
-        let weight = weight * fit * fit * if partner.sightings > 1 { 1.0 } else { UNCONFIRMED };
+        let weight = weight * fit * fit * trust;
         self.add_row(surfel.position, normal, across, weight);
         if roundness > 0.0 {
             self.add_row(surfel.position, normal.perpendicular(), along, weight * roundness);
@@ -139,11 +144,18 @@ pub fn align(surfels: &[Surfel], map: &SurfelMap, start: Pose, prior: &Prior) ->
         pairs.clear();
         pairs.extend(surfels.iter().filter_map(|surfel| {
             let Surfel { position, normal, .. } = place(surfel);
-            Some((surfel, &map.surfels()[map.nearest(position, normal, REACH)?]))
+            let (partner, thickness) = map.partner(position, normal, REACH)?;
+            let sure = surfel.variance() + partner.variance();
+            let trust = if partner.sightings > 1 { 1.0 } else { UNCONFIRMED };
+            Some((
+                surfel,
+                partner,
+                trust * sure / (sure + THICKNESS * (thickness - RELIEF * RELIEF).max(0.0)),
+            ))
         }));
         for &scale in scales {
             let mut equations = Equations::at(found.pose);
-            pairs.iter().for_each(|(surfel, partner)| equations.add(surfel, partner, scale));
+            pairs.iter().for_each(|(surfel, partner, trust)| equations.add(surfel, partner, *trust, scale));
             let (information, gradient) = equations.trusted();
             let held = prior.information_at(found.pose);
             let step =

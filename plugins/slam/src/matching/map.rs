@@ -4,6 +4,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose};
 
 use super::Surfel;
+use super::surfel::least_variance;
 
 /// The side of the hashed cells. A look-up reads four, so it reaches at least half this far. Metres.
 const CELL: f64 = 0.5;
@@ -72,11 +73,37 @@ impl SurfelMap {
 
     /// The index of the nearest surfel that faces the same way. Beyond half a cell, some are missed.
     #[inline]
-    pub fn nearest(&self, position: Point, normal: Point, radius: f64) -> Option<usize> {
+    fn nearest(&self, position: Point, normal: Point, radius: f64) -> Option<usize> {
+        self.visit(position, normal, radius, |_, _| {})
+    }
+
+    /// The nearest surfel that faces the same way, and the variance of all such about their line.
+    ///
+    /// That thickness is nil for a wall. It is large for a hedge, for the trail of a mover, and for
+    /// ground that a pitching laser grazes, where some surfel is near whatever the pose.
+    #[inline]
+    pub fn partner(&self, position: Point, normal: Point, radius: f64) -> Option<(&Surfel, f64)> {
+        let mut sums = [0.0; 6];
+        let index = self.visit(position, normal, radius, |qualifies, [x, y]| {
+            let (weight, terms) = (f32::from(u8::from(qualifies)), [1.0, x, y, x * x, x * y, y * y]);
+            sums = std::array::from_fn(|term| sums[term] + weight * terms[term]);
+        })?;
+        let [_, x, y, xx, xy, yy] = sums.map(|sum| f64::from(sum / sums[0]));
+        Some((&self.surfels[index], least_variance(xx - x * x, xy - x * y, yy - y * y)))
+    }
+
+    /// Finds the nearest. `each` hears of every surfel around: whether it qualifies, and its offset.
+    #[inline]
+    fn visit(
+        &self,
+        position: Point,
+        normal: Point,
+        radius: f64,
+        mut each: impl FnMut(bool, [f32; 2]),
+    ) -> Option<usize> {
         let (heads, entries) = (&self.heads[..], &self.entries[..]);
-        let reach = radius.min(CELL / 2.0);
-        let (low, high) =
-            (cell(position - Point::new(reach, reach)), cell(position + Point::new(reach, reach)));
+        let reach = Point::new(1.0, 1.0) * radius.min(CELL / 2.0);
+        let (low, high) = (cell(position - reach), cell(position + reach));
         let [x, y, nx, ny] = [position.x, position.y, normal.x, normal.y].map(|value| value as f32);
         // A squared distance above an index: the least of these needs no unpredictable branch.
         let limit = u64::from(((radius * radius) as f32).to_bits()) << 32;
@@ -87,9 +114,11 @@ impl SurfelMap {
                 while let Some(entry) = entries.get(index as usize) {
                     let (dx, dy) = (entry.position[0] - x, entry.position[1] - y);
                     let averted = entry.normal[0] * nx + entry.normal[1] * ny < SAME_FACING as f32;
-                    let key = u64::from((dx * dx + dy * dy).to_bits()) << 32 | u64::from(index);
-                    best = best.min(key | u64::from(averted) << 63);
-                    index = entry.next;
+                    let key = u64::from(averted) << 63
+                        | u64::from((dx * dx + dy * dy).to_bits()) << 32
+                        | u64::from(index);
+                    each(key < limit, [dx, dy]);
+                    (best, index) = (best.min(key), entry.next);
                 }
             }
         }

@@ -13,5 +13,5 @@ pub use align::{Alignment, Equations, Prior, align, displacement};
 pub use extent::{Extent, bounds};
 pub use field::Field;
 pub use map::SurfelMap;
-pub use search::{Search, Window, settle};
+pub use search::{DEVIATIONS, Search, Window, settle};
 pub use surfel::{Surfel, fit_line, returns, surfels_of};

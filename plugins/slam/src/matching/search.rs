@@ -10,6 +10,8 @@ use super::field::{MAX_LEVEL, ON_SURFACE, UNKNOWN};
 use super::{Alignment, Extent, Field, Prior, Surfel, SurfelMap, align, bounds};
 use crate::uncertainty::{along_map_axes, deviations, inverse};
 
+/// A window spans this many standard deviations each way. Drift has longer tails than a Gaussian.
+pub const DEVIATIONS: f64 = 4.5;
 /// The number of points that a pose is scored by.
 const SAMPLES: usize = 160;
 /// Samples are drawn evenly from this many directions of normal, so that door frames count beside walls.
@@ -39,9 +41,10 @@ pub struct Window {
 }
 
 impl Window {
-    /// Three standard deviations around a pose.
+    /// The poses that a covariance allows.
     pub fn around(centre: Pose, covariance: Matrix3<f64>) -> Self {
-        let reach = along_map_axes(covariance, centre).diagonal().map(|variance| 3.0 * variance.sqrt());
+        let reach =
+            along_map_axes(covariance, centre).diagonal().map(|variance| DEVIATIONS * variance.sqrt());
         Self { centre, reach: Point::new(reach.x, reach.y), turn: reach.z.min(PI) }
     }
 

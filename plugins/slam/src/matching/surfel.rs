@@ -163,10 +163,16 @@ pub fn fit_line(points: impl Iterator<Item = Point>) -> Option<(Point, f64)> {
     }
     let mean = sum / count;
     let (xx, xy, yy) = (xx - sum.x * mean.x, xy - sum.x * mean.y, yy - sum.y * mean.y);
-    let least = (xx + yy) / 2.0 - Point::new((xx - yy) / 2.0, xy).norm();
+    let least = least_variance(xx, xy, yy);
     let normal = if xx > yy { Point::new(xy, least - xx) } else { Point::new(least - yy, xy) };
     let length = normal.norm();
     (length > 0.0).then(|| (normal / length, least / count))
+}
+
+/// The smaller eigenvalue of a covariance.
+#[inline]
+pub fn least_variance(xx: f64, xy: f64, yy: f64) -> f64 {
+    (xx + yy) / 2.0 - Point::new((xx - yy) / 2.0, xy).norm()
 }
 
 /// A lone return that is in line with those before and after: a wall seen at a flat angle.

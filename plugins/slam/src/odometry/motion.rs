@@ -12,11 +12,15 @@ const RESET: f64 = 5.0;
 /// The least doubt in a step, in metres and in radians.
 const JITTER: f64 = 0.004;
 /// The doubt in a step that is only assumed to equal the last, in metres and in radians.
-const COASTING_NOISE: (f64, f64) = (0.02, 0.05);
+const COASTING_NOISE: (f64, f64) = (0.03, 0.1);
 /// Such a step shrinks by this factor, lest the speed run away along a blank corridor.
 const FRICTION: f64 = 0.98;
 /// A step that misses its prediction by more than this χ² teaches little: the wheels slipped.
 const SLIP: f64 = 9.0;
+/// The heading's variance tends, at this rate a scan, to `CAUTION` times what is observed, but never to nothing.
+const CREDIT_RATE: f64 = 0.01;
+const CAUTION: f64 = 1.5;
+const MOST_CREDIT: f64 = 0.98;
 /// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
 const VELOCITY_SPAN: f64 = 0.08;
 /// A velocity says nothing about later than this. Seconds.
@@ -60,6 +64,8 @@ pub struct Motion {
     reading_at_last_scan: Pose,
     last_wheel_step: Pose,
     calibration: Calibration,
+    /// The share of the assumed variance of the heading that odometry has shown it does not need.
+    heading_credit: f64,
 }
 
 impl Motion {
@@ -97,7 +103,8 @@ impl Motion {
                 let turn = latest.yaw.abs().max(steps.previous.yaw.abs());
                 // Turning makes wheels slip, and a little mistiming shows most in the heading.
                 let (metres, radians) = (distance + 0.3 * turn, 2.0 * turn + 0.5 * distance);
-                (step, deviations(JITTER + noise * metres, JITTER + noise * radians))
+                let radians = (JITTER + noise * radians) * (1.0 - self.heading_credit).sqrt();
+                (step, deviations(JITTER + noise * metres, radians))
             }
             None => {
                 let step = Pose::at(self.last_step.position() * FRICTION, self.last_step.yaw);
@@ -125,6 +132,9 @@ impl Motion {
             let surprise =
                 chi_square(prediction.prior.pose.between(found.pose), &prediction.prior.information);
             self.calibration.learn(steps, self.last_step, found.quality / (1.0 + surprise / SLIP));
+            if steps.latest != Pose::default() {
+                self.judge_heading(&prediction.prior, found);
+            }
         }
         if let Some(velocity) = self.velocity_at(now) {
             (self.velocity, self.mark) = (velocity, now);
@@ -133,6 +143,15 @@ impl Motion {
         }
         self.last_wheel_step = prediction.steps.unwrap_or_default().latest;
         (self.started, self.last, self.reading_at_last_scan) = (true, now, self.reading);
+    }
+
+    /// Trusts a gyroscope's heading more than that of mere wheels, judging by the scans that fix it well.
+    fn judge_heading(&mut self, prior: &Prior, found: &Alignment) {
+        let needed = 1.0 - self.heading_credit;
+        let surprise = prior.pose.between(found.pose).yaw.powi(2) * prior.information.m33;
+        let say = found.information.m33 / (found.information.m33 + prior.information.m33);
+        let needed = needed * (1.0 + CREDIT_RATE * say * (CAUTION * surprise.min(SLIP) - 1.0));
+        self.heading_credit = (1.0 - needed).clamp(0.0, MOST_CREDIT);
     }
 
     fn velocity_at(&self, now: StampedPose) -> Option<Twist> {
