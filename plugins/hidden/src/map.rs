@@ -1,6 +1,7 @@
 //! The probability map of equation 3.
 
 use scanloom_sdk::prelude::*;
+use scanloom_types::Point;
 
 use crate::{Density, Window};
 
@@ -31,7 +32,7 @@ impl ProbabilityMap {
         for density in densities.iter().filter(|density| density.count > 0.0) {
             let part = window.covering(density.window);
             let mass = part.gather(density.window, &density.marginal());
-            for (place, row) in window.rows_of(part).zip(mass.chunks(part.columns as usize)) {
+            for (place, row) in window.rows_of(part).zip(mass.chunks(part.columns.max(1) as usize)) {
                 for (any, mass) in probability[place].iter_mut().zip(row) {
                     *any += (1.0 - *any) * (1.0 - none_of(density.count, (*mass).into())) as f32;
                 }
@@ -41,7 +42,7 @@ impl ProbabilityMap {
     }
 
     /// The probability at a point in the map frame.
-    pub fn at(&self, point: scanloom_types::Point) -> f32 {
+    pub fn at(&self, point: Point) -> f32 {
         self.window.index(point).and_then(|cell| self.probability.get(cell).copied()).unwrap_or(0.0)
     }
 }
@@ -68,7 +69,6 @@ pub fn probability_map(cx: Context, densities: Every<&Density>, mut map: State<P
 
 #[cfg(test)]
 mod tests {
-    use scanloom_types::Point;
 
     use super::*;
 
@@ -85,6 +85,15 @@ mod tests {
         assert!(
             found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-6),
             "{found:?}"
+        );
+    }
+
+    #[test]
+    fn a_density_far_smaller_than_the_maps_cells_does_no_harm() {
+        let mut far = square(1e7, 1.0, 1.0);
+        far.window.origin.y = 1e7;
+        assert!(
+            ProbabilityMap::of(&[&square(-1.0, 1.0, 1.0), &far], 0.0).window.cells() <= Window::MAX_CELLS
         );
     }
 

@@ -1,7 +1,10 @@
+use std::f64::consts::TAU;
+
 use scanloom_sdk::{Json, TestHost};
 use scanloom_types::{FieldOfView, Point};
 
 use super::*;
+use crate::Outcome;
 use crate::field::walled;
 
 /// A vehicle that stands at the origin and looks along x. Nothing is predicted, so obstacles stand still.
