@@ -81,7 +81,7 @@ fn anywhere(field: Field, around: Surroundings, cell: f64) -> Result<Density> {
 }
 
 /// Keeps a density for each obstacle, and decides which obstacle each detection is (Algorithm 1).
-#[stage(if_empty = "no obstacle was detected; check the sensor's range and `sightings`")]
+#[stage(finish)]
 pub fn associate_obstacles(
     params: Params<Settings>,
     cx: Context,
@@ -94,6 +94,11 @@ pub fn associate_obstacles(
     mut ledger: State<ObstacleLedger>,
     mut associations: Spawn<Association>,
 ) -> Result {
+    if cx.finishing() && ledger.last_id == 0 {
+        cx.log().warn(
+            "no obstacle was detected in enough frames in a row; check the sensor's range and `sightings`",
+        );
+    }
     let (Some(pose), Some(&field), false) = (pose.iter().last(), field.first(), frames.is_empty()) else {
         return Ok(());
     };

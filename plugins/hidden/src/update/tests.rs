@@ -49,6 +49,8 @@ fn a_false_detection_is_ridden_out_only_if_association_is_deferred() {
         watch.frame(&[]);
         assert_eq!(watch.densities(Standing::Known).len(), known);
         assert!(watch.densities(Standing::Candidate).is_empty());
+        watch.host.finish().unwrap();
+        assert_eq!(watch.host.warnings().len(), 1 - known);
         assert_eq!(watch.densities(Standing::Unseen)[0].count, 8.0 - known as f64);
     }
 }
