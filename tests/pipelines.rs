@@ -104,9 +104,9 @@ fn includes_variables_and_flags_override_in_that_order() {
         "say: 1 2 n3 [2, 4]"
     );
     sandbox.refuse(
-        &["run", "p.yaml", "--set", "sayy.file=x"],
+        &["run", "p.yaml", "--set", "sya.file=x"],
         2,
-        &["--set sayy.file=x", "did you mean `say`?"],
+        &["--set sya.file=x", "did you mean `say`?"],
     );
     assert_eq!(warnings(&sandbox, &["p.yaml", "--set", "say.enabled=false"]), serde_json::json!([]));
     sandbox.refuse(&["run", "p.yaml", "--set", "scen=x"], 2, &["did you mean `scene`?"]);

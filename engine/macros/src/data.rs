@@ -25,7 +25,8 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
     let data = data(item)?;
     Ok(quote! {
         #data
-        impl ::scanloom_sdk::Component for #ident {
+        #[automatically_derived]
+        unsafe impl ::scanloom_sdk::Component for #ident {
             const NAME: &'static str = #name;
             const VERSION: u32 = #version;
             const DOC: &'static str = #doc;

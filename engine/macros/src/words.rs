@@ -36,8 +36,12 @@ pub fn check_shape(item: &DeriveInput) -> Result<()> {
         && match &item.data {
             Data::Struct(data) => !matches!(data.fields, Fields::Unnamed(_)),
             Data::Enum(data) => {
-                let bare =
-                    |variant: &syn::Variant| variant.fields.is_empty() && variant.discriminant.is_none();
+                // A variant that `cfg` removes would stay in the schema.
+                let bare = |variant: &syn::Variant| {
+                    let is_conditional =
+                        variant.attrs.iter().any(|attribute| attribute.path().is_ident("cfg"));
+                    variant.fields.is_empty() && variant.discriminant.is_none() && !is_conditional
+                };
                 !data.variants.is_empty() && data.variants.iter().all(bare)
             }
             Data::Union(_) => false,

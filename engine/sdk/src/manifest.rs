@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Json;
+use crate::{Json, Result, ensure};
 
 /// A plugin's components and stages.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -195,4 +195,26 @@ pub enum Access {
     Optional,
     /// Skips the entities that have it.
     Without,
+}
+
+/// Refuses ports that could hand a stage the same component twice, once for changing.
+pub fn check_aliasing(ports: &[PortInfo]) -> Result {
+    let seeing = ports.iter().filter(|port| port.kind.is_input() || port.kind.is_lasting());
+    let uses = seeing.flat_map(|port| port.terms.iter().map(move |term| (port, term)));
+    let uses: Vec<_> = uses.filter(|(_, term)| term.access != Access::Without).collect();
+    for (index, (port, term)) in uses.iter().enumerate() {
+        for (other_port, other) in &uses[..index] {
+            // Inputs never see the stage's own entities, so those two cannot overlap.
+            let overlap =
+                term.component == other.component && port.kind.is_input() == other_port.kind.is_input();
+            let changes =
+                port.kind.is_lasting() || term.access == Access::Write || other.access == Access::Write;
+            let (first, second, component) = (&other_port.name, &port.name, &term.component);
+            ensure!(
+                !(overlap && changes),
+                "`{first}` and `{second}` both reach `{component}`, and one may change it"
+            );
+        }
+    }
+    Ok(())
 }

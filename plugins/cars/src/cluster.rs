@@ -21,7 +21,7 @@ pub struct Settings {
     min_returns: u32,
     /// Returns from further away are left out.
     #[param(default = 35.0, above = 0.0, max = 300.0, unit = "m")]
-    range: f64,
+    max_range: f64,
 }
 
 /// Splits each scan where neighbouring returns lie far apart.
@@ -51,7 +51,7 @@ fn group(scan: &Scan, settings: &Settings) -> impl Iterator<Item = Vec<Point>> {
     };
 
     let mut runs: Vec<Run> = Vec::new();
-    for (beam, point) in scan.hits().filter(|(_, point)| point.distance(laser) <= settings.range) {
+    for (beam, point) in scan.hits().filter(|(_, point)| point.distance(laser) <= settings.max_range) {
         match runs.iter_mut().rev().take(skip + 1).find(|run| continues(run, beam, point)) {
             Some(run) => {
                 run.last_beam = beam;

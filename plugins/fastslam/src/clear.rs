@@ -23,7 +23,7 @@ pub struct Settings {
     margin: f64,
     /// Cars further away are not judged.
     #[param(default = 25.0, above = 0.0, max = 1000.0, unit = "m")]
-    range: f64,
+    max_range: f64,
 }
 
 /// Drops the mapped cars that left, moved or were never there.
@@ -39,7 +39,7 @@ pub fn clear_landmarks(
     // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
     let Some((best, map)) = heaviest(particles.iter()).filter(|_| !scans.is_empty()) else { return Ok(()) };
     let mut doubts = Vec::new();
-    map.tiles.near(best.pose.position(), params.range, |car| {
+    map.tiles.near(best.pose.position(), params.max_range, |car| {
         if scans.iter().any(|scan| is_absent(car, best.pose, scan, params.margin)) {
             doubts.push((*car, params.absences));
         }

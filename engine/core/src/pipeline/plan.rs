@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use scanloom_sdk::Json;
-use scanloom_sdk::manifest::{PortInfo, StageInfo};
+use scanloom_sdk::manifest::{PortInfo, StageInfo, check_aliasing};
 use scanloom_sdk::settings::suggest;
 
 use super::outline::{Choice, Draft, Outline};
 use super::{Edits, Node, Wire, settings, wiring};
 use crate::engine::Services;
 use crate::files::Files;
-use crate::plugins::{NativeStage, Registry, StageConfig, check_aliasing};
+use crate::plugins::{NativeStage, Registry, StageConfig};
 use crate::script::{self, Purpose, Script};
 
 /// One stage of a checked pipeline.

@@ -11,5 +11,5 @@ mod registry;
 
 pub use instance::{Instance, StageConfig};
 pub use library::{Libraries, find_library, libraries_in, probe};
-pub use plugin::{NativeStage, Plugin, check_aliasing};
+pub use plugin::{NativeStage, Plugin};
 pub use registry::Registry;

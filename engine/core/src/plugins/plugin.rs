@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use scanloom_sdk::abi;
-use scanloom_sdk::manifest::{Access, Manifest, PortInfo, Schema, StageInfo};
+use scanloom_sdk::manifest::{Access, Manifest, Schema, StageInfo};
 use scanloom_sdk::reflect::{Layout, Value};
 
 /// A plugin whose description has been read and checked. Its code is never unloaded.
@@ -103,28 +103,6 @@ fn check_stage(info: &StageInfo, functions: &abi::Stage, components: &[(Schema, 
                 declared,
                 "port `{name}` uses `{}`, which the manifest does not describe",
                 term.component
-            );
-        }
-    }
-    Ok(())
-}
-
-/// Refuses ports that could hand a stage the same component twice, once for changing.
-pub fn check_aliasing(ports: &[PortInfo]) -> Result<()> {
-    let seeing = ports.iter().filter(|port| port.kind.is_input() || port.kind.is_lasting());
-    let uses = seeing.flat_map(|port| port.terms.iter().map(move |term| (port, term)));
-    let uses: Vec<_> = uses.filter(|(_, term)| term.access != Access::Without).collect();
-    for (index, (port, term)) in uses.iter().enumerate() {
-        for (other_port, other) in &uses[..index] {
-            // Inputs never see the stage's own entities, so those two cannot overlap.
-            let overlap =
-                term.component == other.component && port.kind.is_input() == other_port.kind.is_input();
-            let changes =
-                port.kind.is_lasting() || term.access == Access::Write || other.access == Access::Write;
-            let (first, second, component) = (&other_port.name, &port.name, &term.component);
-            ensure!(
-                !(overlap && changes),
-                "`{first}` and `{second}` both reach `{component}`, and one may change it"
             );
         }
     }

@@ -25,7 +25,10 @@ pub unsafe trait Data: Clone + Send + Sync + 'static {
 }
 
 /// A struct that entities can carry. The `#[component]` attribute implements this.
-pub trait Component: Data + Default {
+///
+/// # Safety
+/// `schema` must be left as it is: the host trusts it.
+pub unsafe trait Component: Data + Default {
     /// The name that pipelines and scripts use.
     const NAME: &'static str;
     /// Raise it when fields change. Older values migrate by field name; newer ones are refused.

@@ -26,7 +26,12 @@ pub struct Problem {
 pub fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const MOST_LISTED: usize = 12;
     let known: Vec<_> = known.into_iter().collect();
-    let likeness = |name: &str| strsim::jaro_winkler(&wrong.to_lowercase(), &name.to_lowercase());
+    let likeness = |name: &str| {
+        let (wrong, name) = (wrong.to_lowercase(), name.to_lowercase());
+        // Two swapped letters in a short name are the commonest slip, and Jaro misses them.
+        let is_slip = name.len() > 2 && wrong.len() == name.len() && strsim::osa_distance(&wrong, &name) == 1;
+        strsim::jaro_winkler(&wrong, &name).max(if is_slip { 0.9 } else { 0.0 })
+    };
     match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(best) if likeness(best) > 0.8 => format!("; did you mean `{best}`?"),
         Some(_) if known.len() <= MOST_LISTED => format!("; the choices are {}", known.join(", ")),
@@ -131,7 +136,7 @@ pub fn fill_defaults(schema: &Json, value: &mut Json) {
             for (name, property) in schema["properties"].as_object().into_iter().flatten() {
                 // The default of a whole group outranks those of its fields.
                 let mut property = property.clone();
-                if let Some(default) = schema["default"].get(name) {
+                if let Some(default) = schema["default"].get(name).filter(|_| property.is_object()) {
                     property["default"] = default.clone();
                 }
                 match (fields.get_mut(name), property.get("default")) {

@@ -5,9 +5,9 @@ use std::ffi::c_void;
 use std::sync::Arc;
 
 use crate::abi::{self, Bytes};
-use crate::manifest::{PortInfo, PortKind, Schema};
+use crate::manifest::{PortInfo, PortKind, Schema, check_aliasing};
 use crate::reflect::{self, Layout, Value};
-use crate::{Result, anyhow, bail};
+use crate::{Result, anyhow, bail, ensure};
 
 pub struct Entity {
     pub id: u64,
@@ -34,8 +34,14 @@ pub struct Services {
 
 impl Services {
     pub fn new(ports: Vec<PortInfo>, schemas: Vec<Schema>) -> Result<Self> {
-        let layout = |schema: &Schema| Ok((schema.name.clone(), Arc::new(Layout::of(schema)?)));
-        let layouts = schemas.iter().map(layout).collect::<Result<_>>()?;
+        check_aliasing(&ports)?;
+        let mut layouts = BTreeMap::new();
+        for schema in &schemas {
+            let layout = Arc::new(Layout::of(schema)?);
+            let clashes =
+                layouts.insert(schema.name.clone(), layout.clone()).is_some_and(|other| other != layout);
+            ensure!(!clashes, "two schemas of the component `{}` clash", schema.name);
+        }
         let mut services = Self { ports, layouts, schemas, ..Self::default() };
         for port in 0..services.ports.len() {
             if services.ports[port].kind == PortKind::State {

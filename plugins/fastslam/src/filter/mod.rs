@@ -70,7 +70,7 @@ pub struct Settings {
     patience: u32,
     /// Observations from further away are left out.
     #[param(default = 35.0, above = 0.0, max = 10_000.0, unit = "m")]
-    range: f64,
+    max_range: f64,
 }
 
 /// What a FastSLAM stage carries from frame to frame.

@@ -47,7 +47,7 @@ pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log)
         if !sound {
             log.warn("left out observations that are not finite, or whose covariance is not positive");
         }
-        sound && seen.range <= settings.range
+        sound && seen.range <= settings.max_range
     });
 
     observations.sort_by(|a, b| a.range.total_cmp(&b.range));
