@@ -7,9 +7,9 @@ stages:
   # The grid still finds what moves, but its frame is no longer the map's.
   tracker:    { from: { poses: reckoned } }
   predict:    { from: { grid: [] } }
-  identities: { from: { pose: reckoned } }
-  risk:       { from: { pose: reckoned } }
-  parked:     { from: { pose: reckoned } }
+  identities: { from: { poses: reckoned } }
+  risk:       { from: { poses: reckoned } }
+  parked:     { from: { poses: reckoned } }
   steadied:   { enabled: false }
   slam:       { from: { odometry: laser } }
   grid-files: { enabled: false }

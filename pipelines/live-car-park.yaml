@@ -29,7 +29,7 @@ stages:
   bays:
     if: ${input}
     use: parking-bays
-    from: &world { pose: slam, tracks: identities }
+    from: &world { poses: slam, tracks: identities }
     otherwise: { use: parking-bays, with: { path: scenes/busy-car-park-bays.csv }, from: *world }
 
   trajectory-file:   { use: trajectory-file, from: { poses: slam } }

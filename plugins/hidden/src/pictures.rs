@@ -140,7 +140,7 @@ pub fn probability_pictures(
     associations: Query<&Association>,
     field: Query<&Field>,
     grid: OptionalQuery<&Grid>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
     frames: Query<&SensorFrame>,
     truth: OptionalQuery<&TrueObject>,
     mut album: State<PictureAlbum>,
@@ -159,7 +159,7 @@ pub fn probability_pictures(
         return Ok(());
     }
     let (Some(map), Some(&field), Some(pose), Some(frame)) =
-        (map.first(), field.first(), pose.first(), frames.first())
+        (map.first(), field.first(), poses.first(), frames.first())
     else {
         return Ok(());
     };

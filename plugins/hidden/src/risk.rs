@@ -77,13 +77,13 @@ fn meets_track(track: &Track, at: Point, time: f64, side: f64) -> f64 {
 #[stage]
 pub fn path_risk(
     params: Params<Settings>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
     densities: Every<&Density>,
     models: Every<&MotionModel>,
     tracks: OptionalQuery<&Track>,
     mut risk: State<PathRisk>,
 ) -> Result {
-    let Some(vehicle) = pose.iter().last() else { return Ok(()) };
+    let Some(vehicle) = poses.iter().last() else { return Ok(()) };
     let (models, mut hidden) = (models.iter().collect::<Vec<_>>(), Vec::new());
     for density in densities.iter().filter(|density| density.count > 0.0) {
         density.check()?;

@@ -99,10 +99,10 @@ fn uniform_point(Field { least, most }: Field, random: &mut Random) -> Point {
 struct Sensor {
     /// The cone's radius: the paper's Rs.
     #[param(default = 12.0, above = 0.0, max = 1000.0, unit = "m")]
-    range: f64,
+    max_range: f64,
     /// The cone's whole opening: the paper's Ω.
     #[param(default = 2.0, above = 0.0, max = 6.3, unit = "rad")]
-    angle: f64,
+    field_of_view: f64,
     /// The deviation of a detection's position.
     #[param(default = 0.3, min = 0.0, max = 10.0, unit = "m")]
     position_noise: f64,
@@ -198,8 +198,10 @@ impl Feed for Clock {
 fn sense(sensor: &Sensor, in_view: impl Iterator<Item = Pose>, random: &mut Random) -> Vec<Pose> {
     let mut found: Vec<_> = in_view.filter(|_| random.random_bool(sensor.detection_probability)).collect();
     if random.random_bool(sensor.false_detections) {
-        let (range, bearing) =
-            (sensor.range * random.random::<f64>().sqrt(), sensor.angle * random.random_range(-0.5..0.5));
+        let (range, bearing) = (
+            sensor.max_range * random.random::<f64>().sqrt(),
+            sensor.field_of_view * random.random_range(-0.5..0.5),
+        );
         found.push(Pose::at(Point::polar(range, bearing), random.random_range(-PI..PI)));
     }
     let mut noise = |deviation: f64| deviation * random.sample::<f64, _>(StandardNormal);
@@ -242,7 +244,7 @@ pub fn roboflag(
 
     let (pose, velocity) =
         (settings.vehicle_at(stamp), Twist { forward: settings.vehicle_speed, ..Twist::default() });
-    let view = FieldOfView { mount: Pose::default(), angle: sensor.angle, range: sensor.range };
+    let view = FieldOfView { mount: Pose::default(), angle: sensor.field_of_view, range: sensor.max_range };
     poses.spawn(VehiclePose { stamp, pose, velocity, quality: 1.0, ..VehiclePose::default() });
     true_poses.spawn(TruePose { stamp, pose });
     frames.spawn(SensorFrame { sensor: SENSOR.into(), stamp, view });

@@ -67,7 +67,7 @@ pub struct Settings {
     scans: i32,
     /// Bays further from the vehicle are not judged.
     #[param(default = 20.0, above = 0.0, max = 1000.0, unit = "m")]
-    range: f64,
+    max_range: f64,
 }
 
 pub struct BayList {
@@ -110,7 +110,7 @@ impl Bay {
 pub fn parking_bays(
     list: Local<BayList>,
     scans: Query<&Scan>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
     landmarks: OptionalQuery<&Landmark>,
     tracks: OptionalQuery<&Track>,
     mut bays: Owned<Bay>,
@@ -124,10 +124,10 @@ pub fn parking_bays(
         bays.iter().filter(|bay| listed(bay)).for_each(|bay| fresh[bay.row as usize] = bay.clone());
         bays.assign(fresh);
     }
-    let (Some(vehicle), settings) = (pose.iter().last(), &list.settings) else { return Ok(()) };
+    let (Some(vehicle), settings) = (poses.iter().last(), &list.settings) else { return Ok(()) };
     for bay in bays
         .iter_mut()
-        .filter(|bay| bay.outline.pose.position().distance(vehicle.pose.position()) <= settings.range)
+        .filter(|bay| bay.outline.pose.position().distance(vehicle.pose.position()) <= settings.max_range)
     {
         let (outline, reach) = (bay.outline, bay.outline.length.max(bay.outline.width));
         let mut cars = landmarks.iter().map(|car| car.outline.pose.position());

@@ -24,9 +24,9 @@ pub fn reject_movers(
     params: Params<Settings>,
     mut hypotheses: Query<&mut Hypothesis>,
     tracks: Query<&Track>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
 ) -> Result {
-    let Some(vehicle) = pose.iter().last() else { return Ok(()) };
+    let Some(vehicle) = poses.iter().last() else { return Ok(()) };
     for hypothesis in hypotheses.iter_mut().filter(|hypothesis| hypothesis.verdict == Verdict::Accepted) {
         let outline = Rectangle { pose: vehicle.pose * hypothesis.outline.pose, ..hypothesis.outline }
             .grown(params.margin);
@@ -47,7 +47,7 @@ mod tests {
     #[test]
     fn only_a_car_on_a_moving_track_is_rejected() -> Result {
         let mut host = TestHost::new::<reject_movers>(json!({}))?;
-        host.give("pose", VehiclePose { pose: Pose::new(100.0, 0.0, 0.0), ..VehiclePose::default() });
+        host.give("poses", VehiclePose { pose: Pose::new(100.0, 0.0, 0.0), ..VehiclePose::default() });
         // One drives, one has stopped, and someone walks past the third.
         for (y, beside, speed) in [(0.0, 0.0, 3.0), (10.0, 0.0, 0.1), (20.0, 1.5, 1.3)] {
             let outline = Rectangle { pose: Pose::new(8.0, y, 0.0), length: 4.2, width: 1.7 };

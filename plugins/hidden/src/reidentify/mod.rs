@@ -181,7 +181,7 @@ pub fn reidentify_tracks(
     params: Params<Settings>,
     cx: Context,
     tracks: Query<&Track>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
     scans: OptionalQuery<&Scan>,
     mut identities: State<Identities>,
     mut densities: Owned<Density>,
@@ -202,7 +202,7 @@ pub fn reidentify_tracks(
     let newcomers: Vec<_> = tracks.iter().copied().filter(|track| identities.link(track).is_none()).collect();
     associations.extend(identities.welcome(&newcomers, &mut hidden, params.strangers));
 
-    if let Some(vehicle) = pose.iter().last().filter(|_| params.negative_evidence && !scans.is_empty()) {
+    if let Some(vehicle) = poses.iter().last().filter(|_| params.negative_evidence && !scans.is_empty()) {
         // One look for each prediction: the scans between two say much the same.
         for density in hidden.iter_mut().filter(|density| density.stamp > identities.looked) {
             scans.iter().for_each(|scan| rule_out(density, scan, vehicle.pose));

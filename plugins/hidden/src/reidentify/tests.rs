@@ -17,7 +17,7 @@ fn show(host: &mut TestHost, stamp: f64, tracks: &[Track]) -> Vec<u64> {
     for track in tracks {
         host.give("tracks", Track { stamp, ..track.clone() });
     }
-    host.give("pose", VehiclePose::default()).tick(stamp).unwrap();
+    host.give("poses", VehiclePose::default()).tick(stamp).unwrap();
     let made = host.made::<Track>();
     tracks
         .iter()

@@ -87,7 +87,7 @@ pub fn associate_obstacles(
     cx: Context,
     detections: Query<(&Detection, Option<&Heading>)>,
     frames: Query<&SensorFrame>,
-    pose: Query<&VehiclePose>,
+    poses: Query<&VehiclePose>,
     field: Query<&Field>,
     grid: OptionalQuery<&Grid>,
     mut densities: Owned<Density>,
@@ -99,7 +99,7 @@ pub fn associate_obstacles(
             "no obstacle was detected in enough frames in a row; check the sensor's range and `sightings`",
         );
     }
-    let (Some(pose), Some(&field), false) = (pose.iter().last(), field.first(), frames.is_empty()) else {
+    let (Some(pose), Some(&field), false) = (poses.iter().last(), field.first(), frames.is_empty()) else {
         return Ok(());
     };
     ensure!(

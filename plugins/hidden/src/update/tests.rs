@@ -22,7 +22,7 @@ impl Watch {
     fn frame(&mut self, seen: &[[f64; 2]]) -> Vec<(u64, Outcome)> {
         let (field, grid) = walled(&self.walls);
         let view = FieldOfView { angle: 2.0, range: 12.0, ..FieldOfView::default() };
-        self.host.give("field", field).give("grid", grid).give("pose", VehiclePose::default());
+        self.host.give("field", field).give("grid", grid).give("poses", VehiclePose::default());
         self.host.give("frames", SensorFrame { view, ..SensorFrame::default() });
         for &position in seen {
             let covariance = [[0.1, 0.0], [0.0, 0.1]];
