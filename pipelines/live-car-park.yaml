@@ -22,7 +22,9 @@ stages:
   mapping:   { include: parts/car-mapping.yaml }
   particles: { with: { count: 10 } }
   slam:
-    with: { odometry_noise: { forward: 0.002, sideways: 0.002, heading: 0.00005, turn: 0.0002 } }
+    with:
+      odometry_noise: { forward: 0.002, sideways: 0.002, heading: 0.00005, turn: 0.0002 }
+      hindsight: false
     from: { odometry: steadied }
 
   # For a recording, name its bays with `--set bays.path=FILE`.
@@ -38,7 +40,7 @@ stages:
   tracks-file:       { use: tracks-file, from: { tracks: identities } }
   associations-file: { use: associations-file }
   bays-file:         { use: bays-file }
-  geojson-file:      { use: geojson-file }
+  geojson-file:      { use: geojson-file, from: { poses: slam } }
   grid-files:        { use: grid-files }
   picture:           { use: map-picture, from: { poses: slam, tracks: identities } }
   truth-files:       { use: truth-files }

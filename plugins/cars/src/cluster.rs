@@ -25,7 +25,9 @@ pub struct Settings {
 }
 
 /// Splits each scan where neighbouring returns lie far apart.
-#[stage(if_empty = "no scan had returns close together; check the laser's units, or raise `gap` or `range`")]
+#[stage(
+    if_empty = "no scan had returns close together; check the laser's units, or raise `gap` or `max_range`"
+)]
 pub fn cluster(params: Params<Settings>, scans: Query<(Id, &Scan)>, mut clusters: Spawn<Cluster>) -> Result {
     for (id, scan) in scans.iter() {
         clusters.extend(group(scan, &params).map(|points| Cluster { scan: id, points: points.into() }));

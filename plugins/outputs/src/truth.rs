@@ -18,6 +18,8 @@ const PARKED: &str = "parked.truth.csv";
 const KEY_INTERVAL: f64 = 1.0;
 /// A key pose is also related to the first one within this many metres, which measures loop closing.
 const REVISIT_DISTANCE: f64 = 3.0;
+/// Of key poses this close, in metres, only the first is remembered, so that laps take no memory.
+const SAME_PLACE: f64 = 0.25;
 
 /// What the references need to know of earlier frames.
 #[component]
@@ -92,6 +94,11 @@ impl TruthSoFar {
             }
         }
         relations.append_to(RELATIONS, cx);
+        if let Some((last, earlier)) = self.keys.split_last()
+            && earlier.iter().any(|key| key.pose.position().distance(last.pose.position()) < SAME_PLACE)
+        {
+            self.keys.truncate(self.keys.len() - 1);
+        }
         self.keys.push(StampedPose { stamp, pose });
     }
 

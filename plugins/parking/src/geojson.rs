@@ -2,7 +2,7 @@
 
 use scanloom_sdk::Json;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, Point, Rectangle, Trajectory};
+use scanloom_types::{Landmark, Point, Rectangle, VehiclePose};
 
 use crate::Bay;
 use crate::bays::in_order;
@@ -58,15 +58,48 @@ fn feature(geometry: &str, coordinates: Json, properties: Json) -> Json {
     json!({ "type": "Feature", "geometry": { "type": geometry, "coordinates": coordinates }, "properties": properties })
 }
 
+/// The vehicle's path, thinned as it grows.
+#[component]
+pub struct GeoJsonPath {
+    points: Buf<Point>,
+    /// The least distance between two points, in metres.
+    spacing: f64,
+}
+
+impl Default for GeoJsonPath {
+    fn default() -> Self {
+        Self { points: Buf::new(), spacing: 0.25 }
+    }
+}
+
+impl GeoJsonPath {
+    const MOST_POINTS: usize = 20_000;
+
+    fn add(&mut self, point: Point) {
+        if self.points.len() >= Self::MOST_POINTS {
+            (self.points, self.spacing) =
+                (self.points.iter().step_by(2).copied().collect(), 2.0 * self.spacing);
+        }
+        if self.points.last().is_none_or(|last| last.distance(point) >= self.spacing) {
+            self.points.push(point);
+        }
+    }
+}
+
 /// Writes `map.geojson`: the bays with their status, the parked cars and the vehicle's path.
-#[stage(finish_only)]
+#[stage(finish)]
 pub fn geojson_file(
     anchor: Params<Anchor>,
     cx: Context,
     bays: OptionalQuery<&Bay>,
     landmarks: OptionalQuery<&Landmark>,
-    trajectory: OptionalQuery<&Trajectory>,
+    poses: OptionalQuery<&VehiclePose>,
+    mut path: State<GeoJsonPath>,
 ) -> Result {
+    poses.iter().for_each(|vehicle| path.add(vehicle.pose.position()));
+    if !cx.finishing() {
+        return Ok(());
+    }
     let bay = |bay: &Bay| {
         anchor.polygon(bay.outline, json!({ "kind": "bay", "id": &*bay.id, "status": bay.status.name() }))
     };
@@ -77,8 +110,8 @@ pub fn geojson_file(
         let properties = json!({ "kind": if oriented { "vehicle" } else { "landmark" }, "id": id.to_string(), "disputed": disputed });
         if oriented { anchor.polygon(outline, properties) } else { feature("Point", json!(anchor.place(outline.pose.position())), properties) }
     }));
-    for path in trajectory.iter().filter(|path| path.poses.len() > 1) {
-        let places = path.poses.iter().map(|stamped| json!(anchor.place(stamped.pose.position()))).collect();
+    if path.points.len() > 1 {
+        let places = path.points.iter().map(|point| json!(anchor.place(*point))).collect();
         features.push(feature("LineString", places, json!({ "kind": "path" })));
     }
     cx.write("map.geojson", format!("{}\n", json!({ "type": "FeatureCollection", "features": features })));
@@ -100,6 +133,14 @@ mod tests {
             (latitude - (45.0 + 1000.0 / 111_132.0)).abs() < 1e-7
                 && (longitude - (5.0 - 1000.0 / 78_847.0)).abs() < 1e-7
         );
+    }
+
+    #[test]
+    fn a_long_path_is_thinned_from_end_to_end() {
+        let mut path = GeoJsonPath::default();
+        (0..200_000).for_each(|metres| path.add(Point::new(metres.into(), 0.0)));
+        assert!(path.points.len() <= GeoJsonPath::MOST_POINTS);
+        assert!(path.points[0].x == 0.0 && path.points.last().unwrap().x > 199_900.0);
     }
 
     #[test]

@@ -71,6 +71,10 @@ pub struct Settings {
     /// Observations from further away are left out.
     #[param(default = 35.0, above = 0.0, max = 10_000.0, unit = "m")]
     max_range: f64,
+    /// Whether each particle keeps its whole path, of which the best is the result. Without it the
+    /// live poses are the result, and memory does not grow with time.
+    #[param(default = true)]
+    hindsight: bool,
 }
 
 /// What a FastSLAM stage carries from frame to frame.
@@ -170,13 +174,16 @@ impl Filter<'_> {
     }
 
     fn finish(mut self) {
-        if let Some((_, path)) = heaviest(self.particles.iter().map(|(particle, _, path)| (particle, path))) {
-            self.trajectory.spawn(Trajectory { poses: path.poses().collect() });
+        let best = heaviest(self.particles.iter().map(|(particle, _, path)| (particle, path)));
+        let poses: Buf<_> = best.into_iter().flat_map(|(_, path)| path.poses()).collect();
+        // A path has gaps if `hindsight` was off for any part of the run.
+        if self.params.hindsight && poses.len() as u64 >= self.health.frames {
+            self.trajectory.spawn(Trajectory { poses });
         }
         if self.progress.observations == 0 {
             self.cx
                 .log()
-                .warn("no landmark was observed within `range`, so the path is dead reckoning alone");
+                .warn("no landmark was observed within `max_range`, so the path is dead reckoning alone");
         }
     }
 }
@@ -188,7 +195,9 @@ fn update_particles(particles: &mut Particles, frame: &Frame, stamps: &[f64], cx
         for (particle, map, path) in batch.iter_mut() {
             // Logarithms until they are normalised below.
             particle.weight = particle.weight.ln() + frame.update(&mut particle.pose, map, path, random);
-            stamps.iter().for_each(|&stamp| path.push(StampedPose { stamp, pose: particle.pose }));
+            if frame.settings.hindsight {
+                stamps.iter().for_each(|&stamp| path.push(StampedPose { stamp, pose: particle.pose }));
+            }
         }
     });
     let most = particles.iter().map(|(particle, ..)| particle.weight).fold(f64::MIN, f64::max);
