@@ -56,6 +56,7 @@ fn distribution() -> Distribution {
             scanloom_outputs::LINKED,
         ],
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
+        subject: scanloom_layers::LASER_PERCEPTION,
         checkout: env!("CARGO_MANIFEST_DIR").into(),
     }
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand, ValueEnum, value_parser};
 use scanloom_core::Request;
+use scanloom_viewer::{Address, Report};
 
 /// The engine's commands.
 #[derive(Subcommand)]
@@ -82,6 +83,15 @@ pub struct Run {
     /// Play at X times real time [default: full speed]
     #[arg(long, value_name = "X", value_parser = rate)]
     pub rate: Option<f64>,
+    /// Show the run in a browser, at PORT or HOST:PORT [default: 127.0.0.1:7411]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "127.0.0.1")]
+    pub view: Option<Address>,
+    /// Write no report.html
+    #[arg(long)]
+    pub no_report: bool,
+    /// Put the stages' times in report.html, which then differs from run to run
+    #[arg(long, conflicts_with = "no_report")]
+    pub report_times: bool,
     /// Save a snapshot when the run ends
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -91,6 +101,16 @@ pub struct Run {
     /// Carry on from a snapshot
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
+}
+
+impl Run {
+    pub fn report(&self) -> Report {
+        match (self.no_report, self.report_times) {
+            (true, _) => Report::Off,
+            (_, true) => Report::Timed,
+            _ => Report::Reproducible,
+        }
+    }
 }
 
 fn rate(text: &str) -> Result<f64, &'static str> {

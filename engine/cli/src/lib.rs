@@ -10,6 +10,7 @@ use std::process::ExitCode;
 use anyhow::Error;
 use scanloom_core::{Bundle, Catalog, Level};
 use scanloom_sdk::Linked;
+use scanloom_viewer::Subject;
 
 pub use crate::arguments::Command;
 pub use crate::console::print;
@@ -23,6 +24,8 @@ pub struct Distribution {
     pub plugins: Vec<Linked>,
     /// The bundled pipelines, scenes and scripts.
     pub files: Bundle,
+    /// What the viewer draws, and how.
+    pub subject: Subject,
     /// Where the SDK's source was at build time, for `new plugin`.
     pub checkout: PathBuf,
 }

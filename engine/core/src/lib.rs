@@ -20,4 +20,4 @@ pub use engine::{
 pub use files::Bundle;
 pub use pipeline::{Pipeline, Planned, Wire, pipeline_schema};
 pub use plugins::{Registry, probe};
-pub use world::{EntityView, Store};
+pub use world::{EntityView, Store, TableView};

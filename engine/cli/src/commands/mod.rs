@@ -13,7 +13,7 @@ use crate::{Distribution, Failure, print};
 pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failure> {
     let catalog = distribution.catalog().map_err(Failure::Run)?;
     let text = match command {
-        Command::Run(arguments) => return run::run(&catalog, &arguments),
+        Command::Run(arguments) => return run::run(&catalog, &arguments, distribution.subject),
         Command::Test(selection) => return test(&catalog, &selection.request()),
         Command::ProbePlugin { library } => {
             return scanloom_core::probe(&library)

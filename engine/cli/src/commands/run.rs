@@ -3,25 +3,26 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use scanloom_core::{Catalog, Engine, Level, Options, Pipeline, RunOptions, wake};
+use scanloom_core::{Catalog, Engine, Level, Observer, Options, Pipeline, RunOptions, wake};
+use scanloom_viewer::{Report, Subject, Viewer};
 
 use crate::Failure;
 use crate::arguments::Run;
 use crate::console::{Progress, tell};
 
-pub fn run(catalog: &Catalog, arguments: &Run) -> Result<(), Failure> {
+pub fn run(catalog: &Catalog, arguments: &Run, subject: Subject) -> Result<(), Failure> {
     let pipeline = catalog.load(&arguments.selection.request()).map_err(Failure::Usage)?;
     pipeline.check_runnable().map_err(Failure::Usage)?;
-    drive(pipeline, arguments).map_err(Failure::Run)
+    drive(pipeline, arguments, subject).map_err(Failure::Run)
 }
 
-fn drive(pipeline: Pipeline, arguments: &Run) -> Result<()> {
+fn drive(pipeline: Pipeline, arguments: &Run, subject: Subject) -> Result<()> {
     let (began, mut progress) = (Instant::now(), Progress::new());
     let Run { out, seed, threads, ticks, watch, rate, save, save_every, resume, .. } = arguments;
     let threads =
         threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
     let stop = stop_on_interrupt()?;
-    let engine = Engine::new(
+    let mut engine = Engine::new(
         pipeline,
         Options {
             out: out.clone(),
@@ -39,18 +40,31 @@ fn drive(pipeline: Pipeline, arguments: &Run) -> Result<()> {
         save_every: *save_every,
         stop,
     };
-    let files = engine.run(&options, &mut [&mut progress])?;
+    let mut viewer = start_viewer(arguments, subject, &mut engine)?;
+    let mut observers: Vec<&mut dyn Observer> = vec![&mut progress];
+    observers.extend(viewer.as_mut().map(|viewer| viewer as &mut dyn Observer));
+    let (files, took) = (engine.run(&options, &mut observers), began.elapsed());
     drop(progress);
+    viewer.into_iter().for_each(Viewer::close);
     tell(
         Level::Info,
-        &format!(
-            "done in {:.2} s; {} has {}",
-            began.elapsed().as_secs_f64(),
-            out.display(),
-            files.join(", ")
-        ),
+        &format!("done in {:.2} s; {} has {}", took.as_secs_f64(), out.display(), files?.join(", ")),
     );
     Ok(())
+}
+
+fn start_viewer(arguments: &Run, subject: Subject, engine: &mut Engine) -> Result<Option<Viewer>> {
+    if arguments.report() == Report::Off && arguments.view.is_none() {
+        return Ok(None);
+    }
+    let viewer = Viewer::new(subject, arguments.report(), arguments.view.as_ref(), engine)?;
+    if let Some(url) = viewer.url() {
+        tell(Level::Info, &format!("the viewer is at {url}"));
+        if arguments.rate.is_none() {
+            tell(Level::Info, "recordings and scenes run at full speed; --rate 1 plays them in real time");
+        }
+    }
+    Ok(Some(viewer))
 }
 
 /// The first Ctrl-C ends the run in good order, and a second ends it at once.

@@ -14,6 +14,7 @@ mod timing;
 mod watch;
 
 use std::cell::{Ref, RefCell};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -60,6 +61,8 @@ pub struct Engine {
     outputs: Outputs,
     journal: Journal,
     supervisor_state: State,
+    /// What observers kept in the snapshot that this run resumes.
+    saved_by_observers: BTreeMap<String, Vec<u8>>,
     seed: u64,
     ticks: u64,
     time: f64,
@@ -92,6 +95,7 @@ impl Engine {
             outputs: Outputs::new(options.out)?,
             journal: Journal::new(options.report),
             supervisor_state: State::new(),
+            saved_by_observers: BTreeMap::new(),
             seed: options.seed.unwrap_or(1),
             ticks: 0,
             time: 0.0,
@@ -144,6 +148,11 @@ impl Engine {
         let mut edits = self.pipeline.edits.clone();
         edits.tune(stage, settings);
         self.reload(by, |pipeline| pipeline.edited(edits))
+    }
+
+    /// What [`Observer::save`] gave under this name, if the run resumes a snapshot of the same input.
+    pub fn take_saved(&mut self, name: &str) -> Option<Vec<u8>> {
+        self.saved_by_observers.remove(name)
     }
 
     /// Sets the whole content of an output file, in the name of `writer`.

@@ -45,6 +45,11 @@ pub trait Observer {
         true
     }
 
+    /// What it wants kept in a snapshot, under a name for [`Engine::take_saved`].
+    fn save(&self, _engine: &Engine) -> Option<(&'static str, Vec<u8>)> {
+        None
+    }
+
     /// After the stages have finished, and before the output files are put in place.
     fn finish(&mut self, _engine: &mut Engine) -> Result<()> {
         Ok(())
@@ -69,7 +74,7 @@ impl Engine {
             Ok(()) if self.ticks == 0 && options.ticks != Some(0) => {
                 bail!("the run ended before its first frame, so nothing was written")
             }
-            Ok(()) => outcome = options.save.as_ref().map_or(Ok(()), |path| self.save(path)),
+            Ok(()) => outcome = options.save.as_ref().map_or(Ok(()), |path| self.save(path, observers)),
             Err(_) => self.discard_frame(),
         }
 
@@ -122,7 +127,7 @@ impl Engine {
             self.end_tick()?;
             if let (Some(path), Some(interval)) = (&options.save, options.save_every)
                 && self.ticks.is_multiple_of(interval)
-                && let Err(error) = self.save(path)
+                && let Err(error) = self.save(path, observers)
             {
                 self.journal.warn("snapshot", &format!("{error:#}"));
             }

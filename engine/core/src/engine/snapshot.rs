@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::install::continues;
 use super::stage::{Active, Body, input_of};
-use super::{Engine, Level, Mode};
+use super::{Engine, Level, Mode, Observer};
 use crate::files::write_atomically;
 use crate::pipeline::Edits;
 use crate::script;
@@ -33,6 +33,8 @@ struct Header {
     tables: Vec<Table>,
     stages: Vec<SavedStage>,
     files: Vec<SavedFile>,
+    #[serde(default)]
+    observers: Vec<String>,
 }
 
 /// Entities that follow each other and are alike.
@@ -59,7 +61,8 @@ struct SavedFile {
 }
 
 impl Engine {
-    pub(super) fn save(&mut self, path: &Path) -> Result<()> {
+    pub(super) fn save(&mut self, path: &Path, observers: &[&mut dyn Observer]) -> Result<()> {
+        let observed: Vec<_> = observers.iter().filter_map(|observer| observer.save(self)).collect();
         let states = self
             .stages
             .iter_mut()
@@ -92,6 +95,7 @@ impl Engine {
                 .iter()
                 .map(|(name, file)| SavedFile { name: name.clone(), writer: file.writer.clone() })
                 .collect(),
+            observers: observed.iter().map(|(name, _)| (*name).into()).collect(),
         })?;
         let sections = [header, entities, script::save_state(&self.supervisor_state)];
 
@@ -106,6 +110,10 @@ impl Engine {
             for file in self.outputs.files.values_mut() {
                 target.write_all(&file.len.to_le_bytes())?;
                 file.copy_to(&mut target)?;
+            }
+            for (_, section) in &observed {
+                target.write_all(&(section.len() as u64).to_le_bytes())?;
+                target.write_all(section)?;
             }
             target.write_all(&target.crc().sum().to_le_bytes())?;
             Ok(target.flush()?)
@@ -146,6 +154,9 @@ impl Engine {
             }
         }
         self.outputs.disown("");
+        for name in header.observers.iter().filter(|_| same_input) {
+            self.saved_by_observers.insert(name.clone(), sections.next()?.to_vec());
+        }
         self.decode_world(&header, entities)?;
 
         let mut edits = header.edits;

@@ -32,6 +32,11 @@ impl Timing {
         self.finish += took;
     }
 
+    /// In how many ticks it ran.
+    pub fn runs(&self) -> u64 {
+        self.runs
+    }
+
     fn percentile(&self, share: f64) -> Duration {
         let mut left = (self.runs as f64 * share).ceil() as u64;
         let reached = |count: &u64| {

@@ -133,6 +133,11 @@ impl Pipeline {
         &self.stages
     }
 
+    /// The settings that a supervisor or viewer has changed on top of the files, by stage.
+    pub fn tuned(&self) -> impl Iterator<Item = (&String, &Json)> {
+        self.edits.settings.iter()
+    }
+
     /// The bundled files that it was made from.
     pub fn bundled_files(&self) -> Vec<String> {
         self.files.bundled_sources()

@@ -1,5 +1,6 @@
 //! Reading the world by name, for scripts, viewers and snapshots.
 
+use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::ValueRef;
 
 use super::tables::TableInfo;
@@ -52,8 +53,37 @@ impl<'a> EntityView<'a> {
     }
 }
 
+/// Entities of one stage that have the same components.
+#[derive(Clone, Copy)]
+pub struct TableView<'a> {
+    store: &'a Store,
+    table: &'a TableInfo,
+}
+
+impl<'a> TableView<'a> {
+    /// A small number that stands for it until the process ends. A resumed run has other numbers.
+    pub fn key(self) -> usize {
+        self.table.id.as_usize()
+    }
+
+    /// The schemas of its components, sorted by name.
+    pub fn schemas(self) -> impl Iterator<Item = &'a Schema> {
+        self.table.kinds.iter().map(move |&kind| self.store.schema(kind))
+    }
+
+    /// Its entities.
+    pub fn entities(self) -> impl ExactSizeIterator<Item = EntityView<'a>> {
+        self.store.rows(self.table)
+    }
+}
+
 impl Store {
-    fn rows<'a>(&'a self, table: &'a TableInfo) -> impl Iterator<Item = EntityView<'a>> {
+    /// The tables, empty ones included, in the order of [`Self::entities`].
+    pub fn tables(&self) -> impl Iterator<Item = TableView<'_>> {
+        self.tables.sorted.iter().map(|table| TableView { store: self, table })
+    }
+
+    fn rows<'a>(&'a self, table: &'a TableInfo) -> impl ExactSizeIterator<Item = EntityView<'a>> {
         (0..self.ids(table).len()).map(move |row| EntityView { store: self, table, row })
     }
 

@@ -13,6 +13,6 @@ mod port;
 mod store;
 mod tables;
 
-pub use inspect::EntityView;
+pub use inspect::{EntityView, TableView};
 pub use port::PortView;
 pub use store::{Change, Kind, Lifetime, Owner, Store};

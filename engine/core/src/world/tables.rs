@@ -17,7 +17,7 @@ pub enum Role {
 }
 
 pub struct TableInfo {
-    id: TableId,
+    pub id: TableId,
     pub owner: Owner,
     pub lifetime: Lifetime,
     /// Both are sorted by name.

@@ -1,0 +1,37 @@
+"""What the report costs, in time, size and memory."""
+
+from collections.abc import Iterator
+
+from harness import Argument, Bench, Figure, Run
+
+
+def quickest(bench: Bench, repeats: int, *arguments: Argument) -> tuple[Run, Run]:
+    """The best runs with and without the report, taken in turns."""
+    command = (*arguments, "--threads", 1)
+    pairs = [(bench.run(*command), bench.run(*command, "--no-report")) for _ in range(repeats)]
+    best, best_without = (min(runs, key=lambda run: run.seconds) for runs in zip(*pairs, strict=True))
+    return best, best_without
+
+
+def megabytes(run: Run) -> float:
+    return (run.out / "report.html").stat().st_size / 1e6
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    intel = bench.data / "slam/intel.clf.bz2"
+    for pipeline in ("slam", "indoor"):
+        run, without = quickest(bench, 3, pipeline, intel)
+        yield Figure(f"`{pipeline}` on Intel: time added", 100 * (run.seconds / without.seconds - 1), "%")
+        yield Figure(f"`{pipeline}` on Intel: size", megabytes(run), "MB")
+
+    run, without = quickest(bench, 20, "track", bench.data / "traffic/0000")
+    yield Figure("`track` on one drive: time added", 1e3 * (run.seconds - without.seconds), "ms")
+
+    laps = "odometry.scene.vehicle.laps=10000"
+    pipeline_file = bench.folder() / "long.yaml"
+    pipeline_file.write_text(
+        "version: 1\nstages:\n  odometry: { use: simulator, with: { scene: scenes/trees.yaml } }\n"
+    )
+    run, without = quickest(bench, 1, pipeline_file, "--set", laps, "--ticks", 1_000_000)
+    yield Figure(f"{run.summary['ticks']:,} simulated ticks: size", megabytes(run), "MB")
+    yield Figure("The same: peak memory added", run.megabytes - without.megabytes, "MB")

@@ -1,0 +1,80 @@
+//! The pipeline and the state of the run, as JSON for the page.
+
+use std::collections::BTreeMap;
+
+use scanloom_core::{Engine, Pipeline, Planned};
+use scanloom_sdk::{Json, json};
+
+use crate::replay::Recorder;
+
+const RELOADS_SHOWN: usize = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Times {
+    With,
+    Without,
+}
+
+/// What the report says of the run. It names no file and no setting, as those may hold paths.
+pub fn report(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
+    let mut status = status(engine, recorder, times);
+    let named = format!("{}:", engine.pipeline().name());
+    let anonymous = |warning: &String| match warning.split_once(": ") {
+        Some((stage, message)) => format!("{stage}: {}", message.replace(&named, "pipeline:")),
+        None => warning.clone(),
+    };
+    status["warnings"] = engine.warnings().iter().map(anonymous).collect();
+    json!({ "pipeline": pipeline(engine.pipeline(), stage), "status": status })
+}
+
+/// The pipeline with all that it takes to retune it.
+pub fn live_pipeline(running: &Pipeline) -> Json {
+    let mut described = pipeline(running, |planned| {
+        let mut entry = stage(planned);
+        (entry["settings"], entry["schema"]) = (planned.settings.clone(), planned.info().settings.clone());
+        entry
+    });
+    described["name"] = running.name().into();
+    described["tuned"] = json!(running.tuned().collect::<BTreeMap<_, _>>());
+    described
+}
+
+pub fn live_status(engine: &Engine, recorder: &Recorder, state: &str) -> Json {
+    let (mut status, reloads) = (status(engine, recorder, Times::With), engine.reloads());
+    status["state"] = state.into();
+    status["progress"] = engine.progress().into();
+    status["reload_count"] = reloads.len().into();
+    status["reloads"] = json!(reloads[reloads.len().saturating_sub(RELOADS_SHOWN)..]);
+    status
+}
+
+fn pipeline(pipeline: &Pipeline, stage: impl Fn(&Planned) -> Json) -> Json {
+    json!({ "description": pipeline.description(), "stages": Json::from_iter(pipeline.stages().iter().map(stage)) })
+}
+
+fn stage(stage: &Planned) -> Json {
+    let inputs = stage.wires.iter().flat_map(|wire| {
+        let component = wire.port.terms.first().map(|term| &term.component);
+        wire.from.iter().map(move |from| json!({ "from": from, "component": component }))
+    });
+    json!({
+        "name": stage.name,
+        "use": stage.info().name,
+        "doc": stage.info().doc.split("\n\n").next(),
+        "enabled": stage.enabled,
+        "when": stage.condition(),
+        "inputs": Json::from_iter(inputs),
+    })
+}
+
+/// The stages are listed as in `summary.json`, so that the page can take either.
+fn status(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
+    let runs = recorder.runs(engine);
+    let stages = engine.pipeline().stages().iter().zip(engine.timings()).map(|(stage, timing)| {
+        let mut entry =
+            Json::Object(if times == Times::With { timing.figures() } else { Default::default() });
+        (entry["name"], entry["runs"]) = (stage.name.as_str().into(), runs[&stage.name].into());
+        entry
+    });
+    json!({ "ticks": engine.ticks(), "stages": Json::from_iter(stages), "warnings": engine.warnings() })
+}

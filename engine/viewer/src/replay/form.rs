@@ -1,0 +1,201 @@
+//! Values as compact bytes. `web/decode.js` reads them, and `docs/viewer.md` has the format.
+
+use scanloom_sdk::manifest::{Field, Type};
+use scanloom_sdk::reflect::{ValueRef, View};
+use serde::Serialize;
+
+use super::raster;
+use crate::subject::Raster;
+
+/// A longer array is stored like a list, so that it can be cut.
+const LONGEST_ARRAY: usize = 16;
+const TEXT_BYTES: usize = 400;
+
+/// How a value of some type is stored.
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Form {
+    Bool,
+    Integer,
+    Float,
+    Text,
+    Enum { names: Vec<String> },
+    Array { of: Box<Form>, len: usize },
+    List { of: Box<Form> },
+    Raster,
+    Struct { fields: Vec<Member> },
+}
+
+#[derive(Serialize)]
+pub struct Member {
+    name: String,
+    doc: String,
+    form: Form,
+    /// Its place among all of the struct's fields.
+    #[serde(skip)]
+    index: usize,
+    #[serde(skip)]
+    raster: Option<Raster>,
+}
+
+/// How much of a value to keep.
+#[derive(Clone, Copy)]
+pub struct Allowance {
+    /// The items of a list, which those of its nested lists count against.
+    pub items: usize,
+    /// Whether a list that is too long keeps items from all over, or its first.
+    pub spread: bool,
+    /// Whether numbers outside lists keep all their digits.
+    pub exact: bool,
+    pub raster_bytes: usize,
+}
+
+impl Form {
+    /// The form of a struct, without the fields whose names `omits` picks at any depth.
+    pub fn of_struct(fields: &[Field], omits: &dyn Fn(&str) -> bool, raster: Option<Raster>) -> Self {
+        let member = |(index, field): (usize, &Field)| {
+            let is_picture =
+                matches!(&field.ty, Type::Buffer(item) if matches!(**item, Type::I8 | Type::F32));
+            let raster = raster.filter(|raster| raster.field == field.name && is_picture);
+            let form = if raster.is_some() { Self::Raster } else { Self::of(&field.ty, omits) };
+            Member { name: field.name.clone(), doc: field.doc.clone(), form, index, raster }
+        };
+        let kept = fields.iter().enumerate().filter(|(_, field)| !omits(&field.name));
+        Self::Struct { fields: kept.map(member).collect() }
+    }
+
+    fn of(ty: &Type, omits: &dyn Fn(&str) -> bool) -> Self {
+        match ty {
+            Type::Bool => Self::Bool,
+            Type::U8 | Type::U16 | Type::U32 | Type::U64 => Self::Integer,
+            Type::I8 | Type::I16 | Type::I32 | Type::I64 => Self::Integer,
+            Type::F32 | Type::F64 => Self::Float,
+            Type::Text => Self::Text,
+            Type::Enum(names) => Self::Enum { names: names.clone() },
+            Type::Array { of, len } if *len <= LONGEST_ARRAY => {
+                Self::Array { of: Self::of(of, omits).into(), len: *len }
+            }
+            Type::Array { of, .. } | Type::Buffer(of) => Self::List { of: Self::of(of, omits).into() },
+            Type::Struct(fields) => Self::of_struct(fields, omits, None),
+        }
+    }
+
+    /// Adds a value of the type that this form was made from.
+    pub fn write(&self, value: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+        match (self, value.view()) {
+            (_, View::Float(number)) => float(number, allowance.exact, out),
+            (_, View::Integer(number)) => signed(number, out),
+            (_, View::Bool(truth)) => out.push(truth.into()),
+            (Self::Enum { names }, View::Text(name)) => {
+                count(names.iter().position(|known| known == name).unwrap_or(names.len()), out);
+            }
+            (_, View::Text(text)) => {
+                let kept = &text[..text.floor_char_boundary(TEXT_BYTES)];
+                let ellipsis = if kept.len() < text.len() { "…" } else { "" };
+                count(kept.len() + ellipsis.len(), out);
+                out.extend(kept.bytes().chain(ellipsis.bytes()));
+            }
+            (Self::Array { of, .. }, _) => value.items().for_each(|item| of.write(item, allowance, out)),
+            (Self::List { of }, View::List(len)) => of.write_list(value, len, allowance, out),
+            (Self::Struct { fields }, _) => {
+                let mut wanted = fields.iter().peekable();
+                for (index, (_, field)) in value.fields().enumerate() {
+                    match wanted.next_if(|member| member.index == index) {
+                        Some(Member { raster: Some(raster), .. }) => {
+                            raster::write(field, raster.width(value), allowance.raster_bytes, out);
+                        }
+                        Some(member) => member.form.write(field, allowance, out),
+                        None => {}
+                    }
+                }
+            }
+            _ => unreachable!("a form is made from its value's type"),
+        }
+    }
+
+    fn write_list(&self, list: ValueRef, len: usize, allowance: &Allowance, out: &mut Vec<u8>) {
+        let step = if allowance.spread { len.div_ceil(allowance.items.max(1)).max(1) } else { 1 };
+        let kept = len.div_ceil(step).min(allowance.items);
+        count(len * 2 + usize::from(kept < len), out);
+        if kept < len {
+            count(kept, out);
+            count(step, out);
+        }
+        let inner = Allowance { items: allowance.items / kept.max(1), exact: false, ..*allowance };
+        (0..kept).filter_map(|index| list.item(index * step)).for_each(|item| self.write(item, &inner, out));
+    }
+}
+
+/// Seven bits to a byte, the lowest first.
+pub fn count(number: usize, out: &mut Vec<u8>) {
+    varint(number as u128, out);
+}
+
+pub fn signed(number: i128, out: &mut Vec<u8>) {
+    varint(number.unsigned_abs() << 1 | u128::from(number < 0), out);
+}
+
+fn varint(mut number: u128, out: &mut Vec<u8>) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+/// The top three bytes of an `f32`, which are good to 2 mm below 256 m. First bytes that such a
+/// number never has stand for the rest.
+fn float(number: f64, exact: bool, out: &mut Vec<u8>) {
+    const ZERO: u8 = 0x00;
+    const WHOLE: u8 = 0x7f;
+    const NOT_A_NUMBER: u8 = 0x80;
+    const INFINITE: u8 = 0xff;
+    if !exact && (1e-30..256.0).contains(&number.abs()) {
+        let [high, middle, low, _] = ((number as f32).to_bits() + 0x80).to_be_bytes();
+        out.extend_from_slice(&[high, middle, low]);
+    } else if number == 0.0 {
+        out.push(ZERO);
+    } else if number.is_nan() {
+        out.push(NOT_A_NUMBER);
+    } else if number == f64::INFINITY {
+        out.push(INFINITE);
+    } else {
+        out.push(WHOLE);
+        out.extend_from_slice(&number.to_le_bytes());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use scanloom_sdk::json;
+    use scanloom_sdk::reflect::{Layout, Value};
+
+    use super::*;
+
+    fn stored(ty: Type, content: scanloom_sdk::Json, items: usize, spread: bool) -> Vec<u8> {
+        let fields = vec![Field { name: "it".into(), ty, doc: String::new(), default: content }];
+        let value = Value::new(&Arc::new(Layout::new(&Type::Struct(fields.clone())).unwrap())).unwrap();
+        let (allowance, mut out) = (Allowance { items, spread, exact: false, raster_bytes: 0 }, Vec::new());
+        Form::of_struct(&fields, &|_| false, None).write(value.get(), &allowance, &mut out);
+        out
+    }
+
+    #[test]
+    fn long_lists_keep_their_length_and_some_items() {
+        let list =
+            |items, spread| stored(Type::Buffer(Type::U8.into()), json!([1, 2, 3, 4, 5]), items, spread);
+        assert_eq!(list(5, false), [10, 2, 4, 6, 8, 10]);
+        assert_eq!(list(2, false), [11, 2, 1, 2, 4]);
+        assert_eq!(list(3, true), [11, 3, 2, 2, 6, 10]);
+        assert_eq!(list(0, true), [11, 0, 5]);
+    }
+
+    #[test]
+    fn small_numbers_are_short_and_stamps_stay_whole() {
+        let number = |value: f64| stored(Type::F64, json!(value), 0, false);
+        assert_eq!((number(0.0), number(-1.5)), (vec![0], vec![0xbf, 0xc0, 0]));
+        assert_eq!(number(1.7e9 + 0.001)[1..], (1.7e9_f64 + 0.001).to_le_bytes());
+    }
+}

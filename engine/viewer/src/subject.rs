@@ -1,0 +1,86 @@
+//! What the viewer is told about the components that it shows.
+
+/// The field of work that the viewer shows.
+#[derive(Clone, Copy)]
+pub struct Subject {
+    /// A component without a rule is kept in brief, for the inspector alone.
+    pub rules: &'static [Rule],
+    /// Components that make a tick worth showing, the best last. A thinned replay prefers such ticks.
+    pub cues: &'static [&'static str],
+    /// JavaScript modules, each after those that it imports. The last one calls `start`.
+    pub scripts: &'static [&'static str],
+}
+
+/// A part of the replay that is thinned by itself, so that what is large and slow to change does
+/// not crowd out what is small and quick.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reel {
+    /// What changes in every tick.
+    Scene,
+    /// Many small things that last.
+    Objects,
+    /// A raster that changes quickly.
+    Overlay,
+    /// Large things that change slowly.
+    Backdrop,
+    /// Lasting entities without a rule.
+    State,
+}
+
+impl Reel {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Scene, Self::Objects, Self::Overlay, Self::Backdrop, Self::State];
+}
+
+/// A list of `i8` or `f32` that is a picture, row by row, and is kept in a few levels only.
+#[derive(Clone, Copy)]
+pub struct Raster {
+    /// The list.
+    pub field: &'static str,
+    /// The path to the field with the length of a row.
+    pub columns: &'static [&'static str],
+}
+
+/// How one component is kept.
+#[derive(Clone, Copy)]
+pub struct Rule {
+    pub(crate) component: &'static str,
+    /// None keeps it out of the report.
+    pub(crate) reel: Option<Reel>,
+    pub(crate) entities: usize,
+    pub(crate) omitted: &'static [&'static str],
+    pub(crate) settled: &'static [&'static str],
+    pub(crate) raster: Option<Raster>,
+}
+
+impl Rule {
+    /// Keeps the component whole, for drawing.
+    pub const fn drawn(component: &'static str, reel: Reel) -> Self {
+        Self { component, reel: Some(reel), entities: 20_000, omitted: &[], settled: &[], raster: None }
+    }
+
+    /// Keeps the component out of the report. The live view has it in brief.
+    pub const fn live_only(component: &'static str) -> Self {
+        Self { reel: None, ..Self::drawn(component, Reel::State) }
+    }
+
+    /// Keeps no more than this many of a stage's entities.
+    pub const fn at_most(self, entities: usize) -> Self {
+        Self { entities, ..self }
+    }
+
+    /// Leaves out the fields with these names, at any depth.
+    pub const fn without(self, omitted: &'static [&'static str]) -> Self {
+        Self { omitted, ..self }
+    }
+
+    /// These fields never change once they are filled, so the report has them in its last frame only.
+    pub const fn settled(self, settled: &'static [&'static str]) -> Self {
+        Self { settled, ..self }
+    }
+
+    /// One field is a picture.
+    pub const fn with_raster(self, raster: Raster) -> Self {
+        Self { raster: Some(raster), ..self }
+    }
+}

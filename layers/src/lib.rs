@@ -1,0 +1,50 @@
+//! How the viewer shows laser perception: what it keeps of each component, and the scripts in `web/`
+//! that draw them. Components go by name, so no plugin is linked for this.
+
+use scanloom_viewer::Reel::{Backdrop, Objects, Overlay, Scene};
+use scanloom_viewer::{Raster, Rule, Subject};
+
+/// Scans, maps, cars, tracks and shapes.
+pub const LASER_PERCEPTION: Subject = Subject {
+    rules: RULES,
+    cues: &["SensorFrame", "Scan"],
+    scripts: &[
+        include_str!("../web/geometry.js"),
+        include_str!("../web/palette.js"),
+        include_str!("../web/vehicle.js"),
+        include_str!("../web/maps.js"),
+        include_str!("../web/cars.js"),
+        include_str!("../web/movers.js"),
+        include_str!("../web/shapes.js"),
+        include_str!("../web/main.js"),
+    ],
+};
+
+const RULES: &[Rule] = &[
+    Rule::drawn("VehiclePose", Scene),
+    Rule::drawn("Trajectory", Backdrop).without(&["stamp"]),
+    Rule::drawn("Scan", Scene),
+    Rule::drawn("Segment", Scene),
+    Rule::drawn("Hypothesis", Scene),
+    Rule::drawn("Particle", Scene).at_most(200),
+    Rule::drawn("Detection", Scene),
+    Rule::drawn("Track", Scene),
+    Rule::drawn("Collision", Scene),
+    Rule::drawn("PathRisk", Scene),
+    Rule::drawn("TrueObject", Scene),
+    Rule::drawn("Shape", Scene),
+    Rule::drawn("Landmark", Objects),
+    Rule::drawn("Bay", Objects),
+    Rule::drawn("Constraint", Objects).without(&["covariance"]),
+    Rule::drawn("Submap", Objects)
+        .without(&["normal", "viewpoint", "weight", "roundness", "sightings"])
+        .settled(&["surfels", "extent"]),
+    Rule::drawn("Grid", Backdrop).with_raster(Raster { field: "log_odds", columns: &["columns"] }),
+    Rule::drawn("ProbabilityMap", Overlay)
+        .with_raster(Raster { field: "probability", columns: &["window", "columns"] }),
+    // These are on every particle, and would take most of the replay.
+    Rule::live_only("ParticleMap"),
+    Rule::live_only("ParticlePath"),
+    // It names the output folder, which must not change the report.
+    Rule::live_only("Recorded"),
+];
