@@ -30,5 +30,7 @@ scanloom_sdk::plugin!(
         grid_files,
         map_picture,
         truth_files
-    ]
+    ],
+    // No built-in stage makes shapes, but scripts may.
+    [scanloom_types::Shape]
 );
