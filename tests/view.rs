@@ -69,6 +69,14 @@ fn the_report_has_no_times_unless_asked_and_can_be_switched_off() {
 }
 
 #[test]
+fn every_rule_names_a_component() {
+    let sandbox = Sandbox::new();
+    for rule in scanloom_layers::LASER_PERCEPTION.rules {
+        sandbox.succeed(&["stages", rule.component]);
+    }
+}
+
+#[test]
 fn a_long_run_is_thinned_to_the_limit_and_resumes_to_the_same_report() {
     let sandbox = Sandbox::new();
     let scene = "laser.scene.vehicle.laps=100";
@@ -189,7 +197,7 @@ fn every_bundled_pipeline_draws_its_subject() {
             "car-park" => {
                 &["Segments", "Accepted cars", "Rejected cars", "Particles", "Landmarks", "Ground truth"]
             }
-            "hidden-obstacles" => &["Probability map"],
+            "hidden-obstacles" => &["Probability map", "Playing field", "Risk ahead"],
             "live-car-park" => &["Grid", "Bays"],
             "track" | "track-fused" => &["Tracks", "Detections"],
             "landmarks" => &["Landmarks"],

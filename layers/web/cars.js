@@ -5,7 +5,7 @@ import { COLOURS, layerOf } from "./palette.js";
 import { toMap } from "./vehicle.js";
 
 /** The least pixels to a metre at which every small thing has room for a label. */
-const LABEL_SCALE = 14;
+const LABEL_SCALE = 22;
 
 /** @type {Record<string, string>} */
 const BAY_COLOURS = { free: COLOURS.accepted, taken: "#b4657a", unseen: COLOURS.quiet };

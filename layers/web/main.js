@@ -53,8 +53,8 @@ const LAYERS = [
   BAY_LAYER,
   TRUTH_LAYER,
   LOOP_LAYER,
-  PATH_LAYER,
   TRAIL_LAYER,
+  PATH_LAYER,
   REJECTED_LAYER,
   LANDMARK_LAYER,
   ACCEPTED_LAYER,
@@ -86,18 +86,8 @@ function reach(world) {
   const hits = valuesOf(world, "Scan")
     .flatMap(beamEnds)
     .filter(({ hit }) => hit);
-  if (hits.length > 0)
-    return Math.min(
-      40,
-      Math.max(
-        6,
-        1.5 *
-          quantile(
-            hits.map(({ x, y }) => Math.hypot(x, y)),
-            0.9,
-          ),
-      ),
-    );
+  const ranges = hits.map(({ x, y }) => Math.hypot(x, y));
+  if (ranges.length > 0) return Math.min(40, Math.max(8, 1.3 * quantile(ranges, 0.9)));
   return world.replay.components.has("SensorFrame") && !world.replay.components.has("Scan") ? 45 : undefined;
 }
 

@@ -1,5 +1,6 @@
 // Occupancy grids, probability maps, and the submaps and loops of graph SLAM.
 
+import { worldOf } from "../../engine/viewer/web/world.js";
 import { quantile, transform } from "./geometry.js";
 import { COLOURS, layerOf } from "./palette.js";
 
@@ -14,14 +15,17 @@ import { COLOURS, layerOf } from "./palette.js";
 /** Red, green, blue and opacity: unknown, then three levels of free and three of occupied. */
 const OCCUPANCY = [
   [0, 0, 0, 0],
-  [44, 60, 84, 60],
-  [44, 60, 84, 100],
-  [44, 60, 84, 135],
-  [150, 166, 190, 150],
-  [186, 199, 218, 230],
+  [19, 26, 38, 255],
+  [24, 33, 47, 255],
+  [29, 40, 57, 255],
+  [100, 113, 134, 255],
+  [170, 183, 202, 255],
   [215, 224, 237, 255],
 ];
+const FADED = OCCUPANCY.map((colour) => colour.map((value, channel) => (channel < 3 ? 0.75 * value : value)));
 const FIRST_OCCUPIED = 4;
+/** The number of the reel that has the grids. */
+const BACKDROP = 3;
 
 /** A probability's level is 64 at 1, and four less for each halving. The colours span 0.0003 to 1. */
 const HEAT = Array.from({ length: 256 }, (_, level) => {
@@ -100,16 +104,42 @@ export function gridExtent({ origin, resolution, log_odds: raster }) {
   return extents.get(raster) ?? [];
 }
 
+/** @type {WeakMap<World, any[]>} */
+const earlierGrids = new WeakMap();
+
+/**
+ * A local grid as it was before each time that it moved on, the earliest first.
+ * @param {World} world
+ */
+function leftBehind(world) {
+  if (!earlierGrids.has(world)) {
+    const [{ replay }, grids] = [world, [world.last("Grid")]];
+    const reel = replay.reels[BACKDROP] ?? [];
+    for (const frame of reel.toReversed()) {
+      const grid = worldOf(frame, replay).last("Grid");
+      const { x, y } = grids[grids.length - 1].origin;
+      if (grid && (grid.origin.x !== x || grid.origin.y !== y)) grids.push(grid);
+    }
+    earlierGrids.set(world, grids.slice(1).reverse());
+  }
+  return earlierGrids.get(world) ?? [];
+}
+
 export const GRID_LAYER = layerOf(
   "Grid",
   {
     name: "Grid",
+    hint: "In the final map, what a local grid has left behind is dimmed",
     colour: COLOURS.wall,
     swatch: "fill",
     count: undefined,
     pick: (world) => world.finished("Grid"),
   },
-  (pen, grid) => drawRaster(pen, grid.log_odds, grid, OCCUPANCY),
+  (pen, grid, world) => {
+    if (world.isEnding)
+      leftBehind(world).forEach((former) => drawRaster(pen, former.log_odds, former, FADED));
+    drawRaster(pen, grid.log_odds, grid, OCCUPANCY);
+  },
 );
 
 export const PROBABILITY_LAYER = layerOf(
@@ -154,13 +184,13 @@ function submapIn(world, index) {
 export const SUBMAP_LAYER = layerOf(
   "Submap",
   { name: "Submaps", colour: COLOURS.wall, swatch: "dots" },
-  (pen, submap, world) => {
+  (pen, submap, world, entity) => {
     // The finished grid shows the same, only better.
     if (world.tables.some((table) => table.has("Grid"))) return;
     pen.dots([submap.pose], { colour: COLOURS.path, width: 5 });
     pen.entity = undefined;
     /** @type {{ position: Point }[]} */
-    const surfels = submap.surfels ?? submapIn(world.ending, submap.index)?.surfels ?? [];
+    const surfels = submap.surfels ?? submapIn(world.latest(entity.table.frame), submap.index)?.surfels ?? [];
     pen.dots(surfels.map(({ position }) => position).map(transform(submap.pose)), {
       colour: COLOURS.wall,
       width: 1.5,
@@ -174,6 +204,6 @@ export const LOOP_LAYER = layerOf(
   { name: "Loops", colour: COLOURS.accepted, swatch: "line", only: ({ link }) => link === "loop" },
   (pen, { from, to }, world) => {
     const ends = [from, to].flatMap((index) => submapIn(world, index)?.pose ?? []);
-    pen.line(ends, { colour: COLOURS.accepted, width: 1, alpha: 0.4 });
+    pen.line(ends, { colour: COLOURS.accepted, width: 1, alpha: world.isEnding ? 0.2 : 0.4 });
   },
 );

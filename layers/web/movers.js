@@ -147,7 +147,7 @@ const TRUE_OBJECTS = layerOf(
       width: 1,
       dashed: !isRound,
       fill: 0.08,
-      alpha: visible ? 0.9 : 0.55,
+      alpha: visible || isRound ? 0.9 : 0.5,
     });
   },
 );

@@ -21,7 +21,7 @@ export const COLOURS = {
   disputed: "#fbbf24",
   track: "#fbbf24",
   detection: "#2dd4bf",
-  truth: "#94a3b8",
+  truth: "#aebbcf",
   quiet: "#566680",
   danger: "#ff4d6d",
 };

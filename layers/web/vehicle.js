@@ -134,6 +134,7 @@ export const VEHICLE_LAYER = {
         fill: 0.15,
       });
     pen.entity = estimate;
+    pen.reserve(pose);
     const dart = [
       [11, 0],
       [-7, 7],

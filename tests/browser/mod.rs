@@ -30,15 +30,18 @@ const PRELUDE: &str = "
 pub fn http(address: &str, line: &str, headers: &[&str], body: &str) -> (u16, Vec<u8>) {
     let host = format!("Host: {address}");
     let usual = Some(host.as_str()).filter(|_| !headers.iter().any(|header| header.starts_with("Host:")));
-    let headers: String = headers.iter().copied().chain(usual).map(|header| format!("{header}\r\n")).collect();
+    let headers: String =
+        headers.iter().copied().chain(usual).map(|header| format!("{header}\r\n")).collect();
     let mut stream = TcpStream::connect(address).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     let request = format!("{line} HTTP/1.1\r\n{headers}Content-Length: {}\r\n\r\n{body}", body.len());
     stream.write_all(request.as_bytes()).unwrap();
 
     let mut reader = BufReader::new(stream);
-    let head: Vec<_> = (&mut reader).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-    let len = head.iter().find_map(|line| line.to_lowercase().strip_prefix("content-length:")?.trim().parse().ok());
+    let head: Vec<_> =
+        (&mut reader).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
+    let len =
+        head.iter().find_map(|line| line.to_lowercase().strip_prefix("content-length:")?.trim().parse().ok());
     let mut body = vec![0; len.unwrap()];
     reader.read_exact(&mut body).unwrap();
     (head[0].split(' ').nth(1).unwrap().parse().unwrap(), body)
@@ -57,7 +60,8 @@ impl Browser {
         let mut lines = BufReader::new(driver.stdout.take().unwrap()).lines().map_while(Result::ok);
         let port = lines.find_map(|line| Some(line.split_once("successfully on port ")?.1.replace('.', "")));
         std::thread::spawn(move || lines.count());
-        let mut browser = Self { driver, address: format!("127.0.0.1:{}", port.unwrap()), session: String::new() };
+        let mut browser =
+            Self { driver, address: format!("127.0.0.1:{}", port.unwrap()), session: String::new() };
 
         let mut args = vec![
             "--headless",
@@ -71,7 +75,8 @@ impl Browser {
         ];
         let is_root = Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n");
         args.extend(is_root.then_some("--no-sandbox"));
-        let wanted = json!({ "goog:chromeOptions": { "args": args }, "goog:loggingPrefs": { "browser": "SEVERE" } });
+        let wanted =
+            json!({ "goog:chromeOptions": { "args": args }, "goog:loggingPrefs": { "browser": "SEVERE" } });
         let session = browser.post("", json!({ "capabilities": { "alwaysMatch": wanted } }));
         browser.session = format!("/{}", session["sessionId"].as_str().unwrap());
         browser
@@ -79,7 +84,8 @@ impl Browser {
 
     #[track_caller]
     fn post(&self, path: &str, body: Value) -> Value {
-        let (status, answer) = http(&self.address, &format!("POST /session{}{path}", self.session), &[], &body.to_string());
+        let (status, answer) =
+            http(&self.address, &format!("POST /session{}{path}", self.session), &[], &body.to_string());
         let mut answer: Value = serde_json::from_slice(&answer).unwrap();
         assert_eq!(status, 200, "{path}: {}", answer["value"]["message"]);
         answer["value"].take()
@@ -109,7 +115,11 @@ impl Browser {
         let began = Instant::now();
         while self.eval(&format!("Boolean({condition})")) != true {
             assert_eq!(self.errors(), [""; 0], "while waiting for {condition}");
-            assert!(began.elapsed() < PATIENCE, "never {condition}:\n{}", self.eval("document.body.innerText"));
+            assert!(
+                began.elapsed() < PATIENCE,
+                "never {condition}:\n{}",
+                self.eval("document.body.innerText")
+            );
             std::thread::sleep(Duration::from_millis(50));
         }
         self
@@ -146,14 +156,19 @@ impl Browser {
         let go = |at: &Value| json!({ "type": "pointerMove", "x": at[0], "y": at[1], "duration": 0 });
         let button = |kind| json!({ "type": kind, "button": 0 });
         let actions = [go(from), button("pointerDown"), go(to), button("pointerUp")];
-        self.post("/actions", json!({ "actions": [{ "type": "pointer", "id": "mouse", "actions": actions }] }));
+        self.post(
+            "/actions",
+            json!({ "actions": [{ "type": "pointer", "id": "mouse", "actions": actions }] }),
+        );
         self
     }
 
     /// Clicks on something drawn in this colour that nothing covers.
     #[track_caller]
     pub fn click_colour(&self, colour: &str) -> &Self {
-        let at = self.eval(&format!("pixels('{colour}').find(([x, y]) => document.elementFromPoint(x, y) === $('#canvas'))"));
+        let at = self.eval(&format!(
+            "pixels('{colour}').find(([x, y]) => document.elementFromPoint(x, y) === $('#canvas'))"
+        ));
         self.drag(&at, &at)
     }
 }

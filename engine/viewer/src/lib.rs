@@ -93,8 +93,7 @@ impl Observer for Viewer {
             Report::Reproducible => Times::Without,
             Report::Timed => Times::With,
         };
-        let mut packets = self.recorder.film().packets();
-        packets.extend(ending);
+        let packets = [self.recorder.film().packets(), ending];
         let run = describe::report(engine, &self.recorder, times);
         engine.write_output(
             "the viewer",

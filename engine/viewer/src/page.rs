@@ -28,31 +28,39 @@ const SCRIPTS: &[&str] = &[
 
 /// The page without a run, which asks the server that it came from.
 pub fn live(subject: Subject) -> String {
-    let mut page = format!("{MARKUP}<style>\n{STYLE}</style>\n<script type=\"module\">\n");
+    with_room(subject, 0)
+}
+
+/// The page with a run in it.
+pub fn report(subject: Subject, run: &Json, packets: &[Vec<u8>]) -> String {
+    // Without `<`, no text can end the script element.
+    let run = run.to_string().replace('<', "\\u003c");
+    let mut page = with_room(subject, run.len() + packets.iter().map(Vec::len).sum::<usize>() / 3 * 4);
+    page.extend(["<script id=\"run\" type=\"application/json\">", &run, "</script>\n"]);
+    for packets in packets {
+        page.push_str("<script class=\"packets\" type=\"application/octet-stream\">");
+        BASE64_STANDARD.encode_string(packets, &mut page);
+        page.push_str("</script>\n");
+    }
+    page
+}
+
+/// Growing the page would cost a short run more than filling it.
+fn with_room(subject: Subject, more_bytes: usize) -> String {
+    const OWN_BYTES: usize = 128 << 10;
+    let mut page = String::with_capacity(OWN_BYTES + more_bytes);
+    page.extend([MARKUP, "<style>\n", STYLE, "</style>\n<script type=\"module\">\n"]);
     SCRIPTS.iter().chain(subject.scripts).for_each(|module| inline(module, &mut page));
     page + "</script>\n"
 }
 
-/// The page with a run in it.
-pub fn report(subject: Subject, run: &Json, packets: &[u8]) -> String {
-    // Without `<`, no text can end the script element.
-    let run = run.to_string().replace('<', "\\u003c");
-    let mut page = live(subject);
-    page.reserve(run.len() + packets.len() / 3 * 4 + 200);
-    page.extend(["<script id=\"run\" type=\"application/json\">", &run, "</script>\n"]);
-    page.push_str("<script id=\"replay\" type=\"application/octet-stream\">");
-    BASE64_STANDARD.encode_string(packets, &mut page);
-    page + "</script>\n"
-}
-
-/// Adds a module without its imports. All modules share one scope, so no two may declare the same name.
+/// Adds a module without its imports. All modules share one scope, so no two may
+/// declare the same name.
 fn inline(module: &str, page: &mut String) {
-    let mut importing = false;
-    for line in module.split_inclusive('\n') {
-        importing |= line.starts_with("import ");
-        if !importing {
-            page.push_str(line);
-        }
-        importing &= !line.trim_end().ends_with(';');
+    let mut rest = module;
+    while let Some((before, import)) = rest.split_once("\nimport ") {
+        page.push_str(before);
+        rest = import.split_once(';').map_or("", |(_, after)| after);
     }
+    page.push_str(rest);
 }

@@ -44,7 +44,8 @@ pub struct Raster {
 /// How one component is kept.
 #[derive(Clone, Copy)]
 pub struct Rule {
-    pub(crate) component: &'static str,
+    /// The component that it is for.
+    pub component: &'static str,
     /// None keeps it out of the report.
     pub(crate) reel: Option<Reel>,
     pub(crate) entities: usize,

@@ -190,7 +190,8 @@ export class Stream {
       const [tag, body] = [String.fromCharCode(reader.byte()), reader.section()];
       if (tag === "N") {
         const note = JSON.parse(utf8.decode(body));
-        this.dictionary = note.dictionary ?? this.dictionary;
+        const parsed = (/** @type {string} */ part) => note.dictionary[part].map(JSON.parse);
+        if (note.dictionary) this.dictionary = { components: parsed("components"), tables: parsed("tables") };
         Object.assign(notes, note);
         continue;
       }

@@ -118,9 +118,9 @@ export class Inspector {
         ),
       ),
       aside(
-        `Made by ${stage}, ${lasting ? "lasting" : "for one tick"}: ${grouped(place + 1)} of ${grouped(count)}${kept}. ` +
-          `As of tick ${grouped(frame.tick)}${this.#isPresent ? "" : "; it is not in the frame on show"}.`,
+        `Made by ${stage} · ${lasting ? "lasting · " : ""}${grouped(place + 1)} of ${grouped(count)}${kept} · tick ${grouped(frame.tick)}`,
       ),
+      ...(this.#isPresent ? [] : [aside("It is not in the frame on show.")]),
       ...components.map(({ name, doc, form }) =>
         make(
           "div",
@@ -168,7 +168,7 @@ export class Inspector {
     if (text !== undefined)
       return make(
         "div",
-        { className: "row", title },
+        { className: form.type === "array" && text.includes("\n") ? "row matrix" : "row", title },
         make("span", {}, name),
         make("span", { className: "value" }, text),
       );
@@ -219,9 +219,14 @@ function inBrief(form, value) {
         .map((field) => `${field.name}\u00a0${inBrief(field.form, value[field.name])}`)
         .join("  ");
     case "array": {
-      const isMatrix = form.of.type === "array" && isNumber(form.of.of);
-      if (!isMatrix && !isNumber(form.of)) return undefined;
-      return /** @type {any[]} */ (value).map((item) => inBrief(form.of, item)).join(isMatrix ? "\n" : "  ");
+      const cells = (/** @type {any[]} */ row, /** @type {Form} */ of) =>
+        row.map((item) => inBrief(of, item) ?? "");
+      const { of } = form;
+      if (isNumber(of)) return cells(value, of).join("  ");
+      if (of.type !== "array" || !isNumber(of.of)) return undefined;
+      const rows = /** @type {any[][]} */ (value).map((row) => cells(row, of.of));
+      const width = Math.max(...rows.flat().map((cell) => cell.length));
+      return rows.map((row) => row.map((cell) => cell.padStart(width)).join("  ")).join("\n");
     }
     default:
       return String(value);

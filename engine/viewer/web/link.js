@@ -9,12 +9,15 @@ import { Stream } from "./decode.js";
  * @param {Replay} replay
  */
 export function loadReport(replay) {
-  const [run, packets] = ["run", "replay"].map((id) => document.getElementById(id)?.textContent);
-  if (!run || !packets) return false;
-  const letters = atob(packets.trim());
-  const bytes = new Uint8Array(letters.length);
-  for (let index = 0; index < bytes.length; index++) bytes[index] = letters.charCodeAt(index);
-  replay.take({ notes: JSON.parse(run), frames: new Stream().read(bytes).frames });
+  const run = document.getElementById("run")?.textContent;
+  if (!run) return false;
+  replay.take({ notes: JSON.parse(run), frames: [] });
+  for (const packets of document.querySelectorAll(".packets")) {
+    const letters = atob(packets.textContent);
+    const bytes = new Uint8Array(letters.length);
+    for (let index = 0; index < bytes.length; index++) bytes[index] = letters.charCodeAt(index);
+    replay.take(new Stream().read(bytes));
+  }
   return true;
 }
 

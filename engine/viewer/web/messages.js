@@ -23,7 +23,10 @@ export class Messages {
     const done = state !== "ended" && typeof progress === "number" ? ` · ${Math.floor(progress * 100)}%` : "";
     setText(byId("state"), `${state ? STATES[state] : "Replay"} · ${grouped(ticks)} ticks${done}`);
     if (state) byId("state").dataset.state = state;
-    setText(byId("description"), [pipeline.name, pipeline.description].filter(Boolean).join(" · "));
+    setText(
+      byId("description"),
+      [pipeline.name, pipeline.description.replaceAll("`", "")].filter(Boolean).join(" · "),
+    );
 
     const [latest, listing] = [reloads.at(-1), `${warnings.length} ${reload_count}`];
     if (latest && reload_count > this.#reloadsSeen) this.#announce(latest);

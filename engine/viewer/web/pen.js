@@ -9,7 +9,9 @@
  */
 
 const LABEL_FONT = '500 11px Inter, system-ui, -apple-system, "Segoe UI", Roboto, sans-serif';
+const HALO = { colour: "#ffffff", width: 8, alpha: 0.35 };
 const LABEL_HEIGHT = 17;
+const LABEL_OFFSET = 13;
 const MOST_LABELS = 300;
 /** How near a click must be, in pixels. */
 const REACH = 7;
@@ -19,14 +21,18 @@ export class Pen {
   entity;
   /** @type {Target[]} */
   #targets = [];
-  /** @type {{ pixel: Point, text: string, colour: string }[]} */
+  /** @type {{ x: number, heights: number[], text: string, colour: string }[]} */
   #labels = [];
+  /** @type {(Point & { width: number })[]} The places that labels must keep off. */
+  #taken = [];
 
   /**
    * @param {CanvasRenderingContext2D} context
    * @param {Camera} camera
+   * @param {Entity} [selected] It gets a halo.
    */
-  constructor(context, camera) {
+  constructor(context, camera, selected) {
+    this.selected = selected;
     this.context = context;
     this.camera = camera;
     context.lineJoin = context.lineCap = "round";
@@ -39,6 +45,16 @@ export class Pen {
   #project(points, kind) {
     const pixels = points.map((point) => this.camera.toScreen(point));
     if (this.entity) this.#targets.push({ entity: this.entity, pixels, kind });
+    if (this.entity && this.entity.id === this.selected?.id) {
+      const strokes =
+        kind === "dots"
+          ? pixels.map(({ x, y }) => [
+              { x, y },
+              { x: x + 0.1, y },
+            ])
+          : [pixels];
+      strokes.forEach((stroke) => this.#trace(stroke, kind === "area", HALO));
+    }
     return pixels;
   }
 
@@ -101,9 +117,10 @@ export class Pen {
    */
   dots(points, { colour, width = 3, alpha = 1 }) {
     const { context, camera } = this;
+    const pixels = this.#project(points, "dots");
     context.fillStyle = colour;
     context.globalAlpha = alpha;
-    for (const { x, y } of this.#project(points, "dots")) {
+    for (const { x, y } of pixels) {
       if (x < -width || y < -width || x > camera.width + width || y > camera.height + width) continue;
       // Squares are much quicker, and at this size look the same.
       if (width <= 3) context.fillRect(x - width / 2, y - width / 2, width, width);
@@ -136,7 +153,7 @@ export class Pen {
   }
 
   /**
-   * Text above some points. It goes on top of all drawings, unless a later label needs its place.
+   * Text above some points, or else below them. Later labels have the first pick of the places.
    * @param {Point[]} points
    * @param {string} text
    * @param {string} colour
@@ -144,46 +161,31 @@ export class Pen {
   label(points, text, colour) {
     const pixels = points.map((point) => this.camera.toScreen(point));
     const x = pixels.reduce((sum, pixel) => sum + pixel.x, 0) / pixels.length;
-    const y = pixels.reduce((top, pixel) => Math.min(top, pixel.y), Infinity);
-    if (text && x > 0 && x < this.camera.width && y > 0 && y < this.camera.height) {
-      this.#labels.push({ pixel: { x, y: y - LABEL_HEIGHT / 2 - 5 }, text, colour });
+    const top = pixels.reduce((top, { y }) => Math.min(top, y), Infinity);
+    const bottom = pixels.reduce((bottom, { y }) => Math.max(bottom, y), top);
+    if (text && x > 0 && x < this.camera.width && bottom > 0 && top < this.camera.height) {
+      this.#labels.push({ x, heights: [top - LABEL_OFFSET, bottom + LABEL_OFFSET], text, colour });
     }
   }
 
   /**
-   * Marks the selected entity, and writes the labels.
-   * @param {Entity | undefined} selected
+   * Keeps labels off a point.
+   * @param {Point} point
    */
-  finish(selected) {
+  reserve(point) {
+    this.#taken.push({ ...this.camera.toScreen(point), width: 2 * LABEL_OFFSET });
+  }
+
+  /** Labels go on top of all drawings, so this comes last. */
+  writeLabels() {
     const { context } = this;
-    for (const { pixels, kind } of this.#targets.filter(({ entity }) => entity.id === selected?.id)) {
-      if (kind !== "dots") this.#trace(pixels, kind === "area", { colour: "#ffffff", width: 7, alpha: 0.28 });
-      else
-        pixels.forEach((pixel) =>
-          this.#trace([pixel, { x: pixel.x + 0.1, y: pixel.y }], false, {
-            colour: "#ffffff",
-            width: 9,
-            alpha: 0.2,
-          }),
-        );
-    }
     Object.assign(context, { font: LABEL_FONT, textAlign: "center", textBaseline: "middle", globalAlpha: 1 });
-    /** @type {(Point & { width: number })[]} */
-    const taken = [];
-    for (const {
-      pixel: { x, y },
-      text,
-      colour,
-    } of this.#labels.slice(-MOST_LABELS).reverse()) {
+    for (const { x, heights, text, colour } of this.#labels.slice(-MOST_LABELS).reverse()) {
       const width = context.measureText(text).width + 10;
-      if (
-        taken.some(
-          (other) =>
-            Math.abs(other.x - x) < (other.width + width) / 2 && Math.abs(other.y - y) < LABEL_HEIGHT,
-        )
-      )
-        continue;
-      taken.push({ x, y, width });
+      const beside = this.#taken.filter((other) => Math.abs(other.x - x) < (other.width + width) / 2);
+      const y = heights.find((y) => beside.every((other) => Math.abs(other.y - y) >= LABEL_HEIGHT));
+      if (y === undefined) continue;
+      this.#taken.push({ x, y, width });
       context.fillStyle = "#0b0f16d9";
       context.beginPath();
       context.roundRect(x - width / 2, y - LABEL_HEIGHT / 2, width, LABEL_HEIGHT, 4);

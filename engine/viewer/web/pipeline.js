@@ -77,7 +77,7 @@ export class PipelinePanel {
     const { pipeline, status } = this.replay;
     if (pipeline !== this.#built) this.#build(pipeline);
     const timings = new Map(status.stages.map((timing) => [timing.name, timing]));
-    const longest = Math.max(0, ...status.stages.map(({ seconds }) => seconds ?? 0));
+    const longest = Math.max(0, ...status.stages.map(({ mean_us }) => mean_us ?? 0));
     setText(byId("measure"), longest ? "Per run" : "Runs");
     pipeline.stages.forEach(({ name }, index) => {
       const [{ count, measure, node }, timing, entities] = [
@@ -86,8 +86,9 @@ export class PipelinePanel {
         world.countOf(name),
       ];
       setText(count, entities ? grouped(entities) : "");
-      setText(measure, !timing ? "" : longest ? typicalTime(timing) : grouped(timing.runs));
-      measure.style.setProperty("--share", `${(100 * (timing?.seconds ?? 0)) / (longest || 1)}%`);
+      const time = timing ? typicalTime(timing) : 0;
+      setText(measure, longest ? (time ? duration(time) : "") : timing?.runs ? grouped(timing.runs) : "");
+      measure.style.setProperty("--share", `${(100 * (timing?.mean_us ?? 0)) / (longest || 1)}%`);
       node.classList.toggle("busy", entities > 0);
     });
     const timing = timings.get(this.#chosen ?? "");
@@ -156,7 +157,12 @@ export class PipelinePanel {
     const fields = this.replay.isLive ? settingsForm(stage, tuned[stage.name]) : [];
     this.#form.replaceChildren(...(fields.length ? [make("h3", {}, "Try settings"), ...fields] : []));
     const close = make("button", { ariaLabel: "Close", onclick: () => this.#choose(undefined) }, "×");
-    const title = make("div", { className: "spread" }, make("h2", {}, stage.name), close);
+    const title = make(
+      "div",
+      { className: "spread" },
+      make("h2", {}, stage.name, make("small", { className: "muted" }, ` ${stage.use}`)),
+      close,
+    );
     byId("stage").replaceChildren(
       title,
       make("p", {}, stage.doc),
@@ -183,9 +189,9 @@ function figuresOf({ runs, seconds, mean_us = 0, p99_us = 0, max_us = 0 }) {
 }
 
 /**
- * A stage that only runs at the end has no mean.
+ * In microseconds. A stage that only runs at the end has no mean.
  * @param {Timing} timing
  */
 function typicalTime({ runs, seconds = 0, mean_us = 0 }) {
-  return runs ? duration(mean_us) : seconds ? duration(seconds * 1e6) : "";
+  return runs ? mean_us : seconds * 1e6;
 }

@@ -126,13 +126,13 @@ export class Scene {
     const shown = layers.filter((layer) => this.#list(layer, world));
     this.#aim(world);
 
-    this.pen = new Pen(context, camera);
+    this.pen = new Pen(context, camera, selected);
     this.#drawGraticule();
     for (const layer of shown) {
       layer.draw(this.pen, world);
       this.pen.entity = undefined;
     }
-    this.pen.finish(selected);
+    this.pen.writeLabels();
     const readouts = subject.readouts(world);
     byId("readouts").replaceChildren(
       ...readouts.map(([name, value]) => make("div", {}, make("dt", {}, name), make("dd", {}, value))),
@@ -146,13 +146,13 @@ export class Scene {
     const reach = mode === "automatic" && !world.isEnding ? this.#reach : undefined;
     this.#following = mode === "follow" || reach !== undefined;
     if (reach) camera.setScale(Math.min(camera.width, camera.height) / 2 / reach);
+    const legend = byId("legend").offsetWidth;
+    const covered = legend * 3 < camera.width ? legend - 16 : 0;
     if (this.#following) {
       const { x, y } = subject.focus(world);
-      if (Number.isFinite(x + y)) camera.centre = { x, y };
-    } else if (mode !== "free") {
-      const legend = byId("legend").offsetWidth;
-      camera.fit(subject.extent(world), legend * 3 < camera.width ? legend - 16 : 0);
-    }
+      if (Number.isFinite(x + y))
+        camera.pin({ x, y }, { x: (camera.width + covered) / 2, y: camera.height / 2 });
+    } else if (mode !== "free") camera.fit(subject.extent(world), covered);
     byId("follow").ariaPressed = String(this.#following);
     byId("fit").ariaPressed = String(!this.#following && mode !== "free");
   }

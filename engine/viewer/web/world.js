@@ -68,9 +68,12 @@ export class World {
     return this.#byId.get(id);
   }
 
-  /** The world as the run left it; empty until then. */
-  get ending() {
-    return this.replay.ending ? wholeWorld(this.replay.ending, this.replay) : new World(this.replay, []);
+  /**
+   * The world of the last that is known of a frame's reel, for fields that the replay has only there.
+   * @param {Frame} frame
+   */
+  latest(frame) {
+    return wholeWorld(this.replay.ending ?? this.replay.reels[frame.reel].at(-1) ?? frame, this.replay);
   }
 
   /** @param {string} stage */
@@ -106,6 +109,15 @@ export function worldAt(replay, tick) {
 }
 
 /**
+ * One frame by itself.
+ * @param {Frame} frame
+ * @param {Replay} replay
+ */
+export function worldOf(frame, replay) {
+  return new World(replay, tablesOf(frame));
+}
+
+/**
  * Makes a function that boils a frame down once, for drawing what spans many frames.
  * @template Digest
  * @param {(world: World) => Digest} boil
@@ -114,7 +126,7 @@ export function worldAt(replay, tick) {
 export function digest(boil) {
   const known = new WeakMap();
   return (frame, replay) => {
-    if (!known.has(frame)) known.set(frame, boil(new World(replay, tablesOf(frame))));
+    if (!known.has(frame)) known.set(frame, boil(worldOf(frame, replay)));
     return known.get(frame);
   };
 }

@@ -115,7 +115,7 @@ impl Live {
             *shown = Some(Shown { frame, next_due: began + FRAME_INTERVAL.max(began.elapsed() * REST) });
         }
         if self.camera.dictionary.len() > known_tables {
-            news.push((Slot::Dictionary, note(&json!({ "dictionary": self.camera.dictionary }))));
+            news.push((Slot::Dictionary, self.camera.dictionary.packet()));
         }
         self.board.post(news);
     }

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use scanloom_core::{EntityView, Store, TableView};
-use scanloom_sdk::{Json, json};
+use scanloom_sdk::json;
 use serde::{Deserialize, Serialize};
 
 use super::form::{Allowance, Form, count, signed};
+use super::packet;
 use crate::subject::{Reel, Rule, Subject};
 
 /// The most list items of one drawn component, and of all of them in a table.
@@ -46,23 +47,36 @@ impl Purpose {
 }
 
 /// What the numbers in frames refer to. It only grows, so it serves earlier frames too.
+/// Each entry is JSON as text, since building trees of values would slow a short run down.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Dictionary {
-    components: Vec<Json>,
-    tables: Vec<Json>,
+    components: Vec<String>,
+    tables: Vec<String>,
 }
 
 impl Dictionary {
+    pub fn packet(&self) -> Vec<u8> {
+        packet::note(&json!({ "dictionary": self }))
+    }
+
     pub fn len(&self) -> usize {
         self.tables.len()
     }
 }
 
-fn intern(entries: &mut Vec<Json>, entry: Json) -> usize {
+fn intern(entries: &mut Vec<String>, entry: &impl Serialize) -> usize {
+    let entry = serde_json::to_string(entry).expect("it has only text for keys");
     entries.iter().position(|known| *known == entry).unwrap_or_else(|| {
         entries.push(entry);
         entries.len() - 1
     })
+}
+
+#[derive(Serialize)]
+struct Component<'a> {
+    name: &'a str,
+    doc: &'a str,
+    form: &'a Form,
 }
 
 /// How one table is stored.
@@ -123,15 +137,15 @@ impl Camera {
                 drawn.is_some_and(|rule| rule.omitted.contains(&name) || later(rule))
             };
             let form = Form::of_struct(&schema.fields, &omits, drawn.and_then(|rule| rule.raster));
-            let entry = json!({ "name": schema.name, "doc": schema.doc, "form": form });
-            numbers.push(intern(&mut self.dictionary.components, entry));
+            let entry = Component { name: &schema.name, doc: &schema.doc, form: &form };
+            numbers.push(intern(&mut self.dictionary.components, &entry));
             components.push(Some((form, drawn.is_some())));
             leading = leading.or(drawn);
         }
         let entry = json!({ "stage": first.owner(), "lasting": first.is_lasting(), "components": numbers });
         let plain_reel = if first.is_lasting() { Reel::State } else { Reel::Scene };
         Plan {
-            number: intern(&mut self.dictionary.tables, entry),
+            number: intern(&mut self.dictionary.tables, &entry),
             reel: leading.and_then(|rule| rule.reel).unwrap_or(plain_reel),
             entities: leading.map_or(self.purpose.limits().entities, |rule| rule.entities),
             components,

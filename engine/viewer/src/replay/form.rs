@@ -31,9 +31,9 @@ pub struct Member {
     name: String,
     doc: String,
     form: Form,
-    /// Its place among all of the struct's fields.
+    /// How many fields just before it are left out.
     #[serde(skip)]
-    index: usize,
+    skipped: usize,
     #[serde(skip)]
     raster: Option<Raster>,
 }
@@ -53,12 +53,14 @@ pub struct Allowance {
 impl Form {
     /// The form of a struct, without the fields whose names `omits` picks at any depth.
     pub fn of_struct(fields: &[Field], omits: &dyn Fn(&str) -> bool, raster: Option<Raster>) -> Self {
+        let mut next = 0;
         let member = |(index, field): (usize, &Field)| {
+            let skipped = index - std::mem::replace(&mut next, index + 1);
             let is_picture =
                 matches!(&field.ty, Type::Buffer(item) if matches!(**item, Type::I8 | Type::F32));
             let raster = raster.filter(|raster| raster.field == field.name && is_picture);
             let form = if raster.is_some() { Self::Raster } else { Self::of(&field.ty, omits) };
-            Member { name: field.name.clone(), doc: field.doc.clone(), form, index, raster }
+            Member { name: field.name.clone(), doc: field.doc.clone(), form, skipped, raster }
         };
         let kept = fields.iter().enumerate().filter(|(_, field)| !omits(&field.name));
         Self::Struct { fields: kept.map(member).collect() }
@@ -81,39 +83,38 @@ impl Form {
     }
 
     /// Adds a value of the type that this form was made from.
+    #[inline(always)]
     pub fn write(&self, value: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
-        match (self, value.view()) {
-            (_, View::Float(number)) => float(number, allowance.exact, out),
-            (_, View::Integer(number)) => signed(number, out),
-            (_, View::Bool(truth)) => out.push(truth.into()),
-            (Self::Enum { names }, View::Text(name)) => {
-                count(names.iter().position(|known| known == name).unwrap_or(names.len()), out);
-            }
-            (_, View::Text(text)) => {
-                let kept = &text[..text.floor_char_boundary(TEXT_BYTES)];
-                let ellipsis = if kept.len() < text.len() { "…" } else { "" };
-                count(kept.len() + ellipsis.len(), out);
-                out.extend(kept.bytes().chain(ellipsis.bytes()));
-            }
-            (Self::Array { of, .. }, _) => value.items().for_each(|item| of.write(item, allowance, out)),
-            (Self::List { of }, View::List(len)) => of.write_list(value, len, allowance, out),
-            (Self::Struct { fields }, _) => {
-                let mut wanted = fields.iter().peekable();
-                for (index, (_, field)) in value.fields().enumerate() {
-                    match wanted.next_if(|member| member.index == index) {
-                        Some(Member { raster: Some(raster), .. }) => {
-                            raster::write(field, raster.width(value), allowance.raster_bytes, out);
-                        }
-                        Some(member) => member.form.write(field, allowance, out),
-                        None => {}
-                    }
-                }
-            }
-            _ => unreachable!("a form is made from its value's type"),
+        match self {
+            Self::Struct { fields } => write_fields(fields, value, allowance, out),
+            Self::Array { of, .. } => of.write_array(value, allowance, out),
+            Self::List { of } => of.write_list(value, allowance, out),
+            _ => match value.view() {
+                View::Float(number) => float(number, allowance.exact, out),
+                View::Integer(number) => signed(number, out),
+                View::Bool(truth) => out.push(truth.into()),
+                View::Text(text) => self.write_text(text, out),
+                View::List(_) | View::Struct => unreachable!("a form is made from its value's type"),
+            },
         }
     }
 
-    fn write_list(&self, list: ValueRef, len: usize, allowance: &Allowance, out: &mut Vec<u8>) {
+    fn write_text(&self, text: &str, out: &mut Vec<u8>) {
+        if let Self::Enum { names } = self {
+            return count(names.iter().position(|name| name == text).unwrap_or(names.len()), out);
+        }
+        let kept = &text[..text.floor_char_boundary(TEXT_BYTES)];
+        let ellipsis = if kept.len() < text.len() { "…" } else { "" };
+        count(kept.len() + ellipsis.len(), out);
+        out.extend(kept.bytes().chain(ellipsis.bytes()));
+    }
+
+    fn write_array(&self, array: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+        array.items().for_each(|item| self.write(item, allowance, out));
+    }
+
+    fn write_list(&self, list: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+        let len = list.items().len();
         let step = if allowance.spread { len.div_ceil(allowance.items.max(1)).max(1) } else { 1 };
         let kept = len.div_ceil(step).min(allowance.items);
         count(len * 2 + usize::from(kept < len), out);
@@ -123,6 +124,17 @@ impl Form {
         }
         let inner = Allowance { items: allowance.items / kept.max(1), exact: false, ..*allowance };
         (0..kept).filter_map(|index| list.item(index * step)).for_each(|item| self.write(item, &inner, out));
+    }
+}
+
+fn write_fields(members: &[Member], value: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+    let mut fields = value.fields();
+    for member in members {
+        let Some((_, field)) = fields.nth(member.skipped) else { return };
+        match member.raster {
+            Some(raster) => raster::write(field, raster.width(value), allowance.raster_bytes, out),
+            None => member.form.write(field, allowance, out),
+        }
     }
 }
 
@@ -145,6 +157,7 @@ fn varint(mut number: u128, out: &mut Vec<u8>) {
 
 /// The top three bytes of an `f32`, which are good to 2 mm below 256 m. First bytes that such a
 /// number never has stand for the rest.
+#[inline]
 fn float(number: f64, exact: bool, out: &mut Vec<u8>) {
     const ZERO: u8 = 0x00;
     const WHOLE: u8 = 0x7f;

@@ -32,7 +32,8 @@ pub struct Film {
 
 impl Film {
     pub fn packets(&self) -> Vec<u8> {
-        let mut out = packet::note(&json!({ "dictionary": self.dictionary }));
+        let mut out = self.dictionary.packet();
+        out.reserve(self.strips.iter().map(|strip| strip.bytes + strip.frames.len() * Frame::OVERHEAD).sum());
         for frames in self.strips.iter().map(|strip| &strip.frames) {
             let before = std::iter::once(None).chain(frames.iter().map(Some));
             frames.iter().zip(before).for_each(|(frame, before)| frame.write(before, &mut out));
@@ -81,7 +82,7 @@ impl Recorder {
     pub fn finish(&mut self, engine: &Engine) -> Vec<u8> {
         let mut camera = Camera::new(self.subject, Purpose::Ending);
         let tables = camera.capture(&engine.store(), None).into();
-        let mut out = packet::note(&json!({ "dictionary": camera.dictionary }));
+        let mut out = camera.dictionary.packet();
         Frame { reel: ENDING, rank: 0, tick: engine.ticks(), time: engine.time(), tables }
             .write(None, &mut out);
         strip::fit(&mut self.strips, FINISHED_BYTES.saturating_sub(out.len()));

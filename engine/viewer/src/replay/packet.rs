@@ -25,6 +25,9 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// The bytes of its packet before the tables.
+    pub const OVERHEAD: usize = 23;
+
     pub fn repeats(&self, before: Option<&Self>) -> bool {
         before.is_some_and(|before| Arc::ptr_eq(&before.tables, &self.tables))
     }

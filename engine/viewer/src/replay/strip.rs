@@ -8,7 +8,7 @@ use crate::subject::Reel;
 pub struct Strip {
     pub stride: u64,
     pub frames: Vec<Frame>,
-    bytes: usize,
+    pub bytes: usize,
     most_frames: usize,
     /// Its share of the bytes when they run short.
     weight: usize,
@@ -21,7 +21,7 @@ impl Strip {
             Reel::Objects => (2, 500, 2),
             Reel::Overlay => (1, 500, 5),
             Reel::Backdrop => (8, 48, 5),
-            Reel::State => (4, 250, 1),
+            Reel::State => (8, 250, 1),
         };
         Self { stride, frames: Vec::new(), bytes: 0, most_frames, weight }
     }
