@@ -204,6 +204,35 @@ fn a_recording_replays_to_the_last_bit_and_a_killed_one_up_to_its_last_chunk() {
 }
 
 #[test]
+fn a_recording_with_absurd_odometry_is_refused() {
+    let recording = NamedTempFile::new().unwrap();
+    let mut host = TestHost::new::<record>(json!({ "path": recording.path() })).unwrap();
+    host.give("odometry", Odometry { stamp: 0.0, pose: Pose::new(1e300, 0.0, 0.0) }).tick(0.0).unwrap();
+    host.finish().unwrap();
+    let error = play(std::fs::read(&recording).unwrap()).unwrap_err().to_string();
+    assert!(error.contains("a number beyond 1e15"), "{error}");
+}
+
+#[test]
+fn a_bag_whose_index_lies_past_any_file_is_cut_off() {
+    let sized =
+        |parts: &[&[u8]]| [&(parts.concat().len() as u32).to_le_bytes()[..], &parts.concat()].concat();
+    let header = sized(&[&sized(&[b"index_pos=", &[0xff; 8]])]);
+    let connection = sized(&[&sized(&[b"op=\x07"]), &sized(&[b"conn=\0\0\0\0"]), &sized(&[b"topic=a"])]);
+    let bag = [b"#ROSBAG V2.0\n".into(), header, sized(&[]), connection, sized(&[&sized(&[b"type=b"])])];
+    assert!(play(bag.concat()).unwrap_err().to_string().contains("no messages before it is cut off"));
+}
+
+#[test]
+fn a_part_that_a_bag_lists_twice_is_played_once() {
+    let (folder, (given, _, bytes)) = (TempDir::new().unwrap(), recorded());
+    std::fs::write(folder.path().join("a.mcap"), bytes).unwrap();
+    std::fs::write(folder.path().join("metadata.yaml"), "relative_file_paths:\n- a.mcap\n- a.mcap").unwrap();
+    let played = drain(TestHost::new::<recording>(json!({ "path": folder.path() })).unwrap()).unwrap();
+    assert_eq!(played.odometry, given.odometry);
+}
+
+#[test]
 fn no_damage_to_a_recording_panics() {
     let (_, _, bytes) = recorded();
     for at in (8..bytes.len()).step_by(61) {

@@ -13,6 +13,8 @@ use crate::messages::{Decoder, Encoder};
 pub(crate) const TICK_TOPIC: &str = "/scanloom/tick";
 const VERSION: f64 = 1.0;
 const SCAN_NUMBERS: usize = 8;
+/// Far above any stamp, coordinate or angle.
+const MAX_NUMBER: f64 = 1e15;
 
 /// What a recording gives in one tick.
 #[derive(Clone, Debug, Default)]
@@ -74,8 +76,14 @@ impl Tick {
         let [VERSION, time, ref rest @ ..] = numbers[..] else {
             bail!("another version of Scanloom wrote it")
         };
-        ensure!(numbers.iter().all(|number| !number.is_nan()) && time.is_finite(), "it holds a NaN");
         let (scans, odometry) = rest.split_at_checked(count * SCAN_NUMBERS).context("it is too short")?;
+        // A laser may see without limit, which is a scan's last number.
+        let bounded = scans.chunks(SCAN_NUMBERS).flat_map(|scan| &scan[..SCAN_NUMBERS - 1]);
+        ensure!(
+            !scans.iter().any(|number| number.is_nan())
+                && bounded.chain(odometry).chain([&time]).all(|number| number.abs() <= MAX_NUMBER),
+            "it holds a NaN, or a number beyond {MAX_NUMBER:e}"
+        );
         let scan = |((sensor, ranges), numbers): (_, &[f64; SCAN_NUMBERS])| {
             let [stamp, x, y, yaw, first_angle, angle_step, beam_interval, max_range] = *numbers;
             Scan {

@@ -183,6 +183,10 @@ impl<'a> Cell<'a> {
     }
 
     fn read(&self, pages: &mut Pages, data: &mut Vec<u8>) -> Option<()> {
+        // Only a chain that goes round in a circle could hold more than the file.
+        if self.size > pages.count * pages.usable as u64 {
+            return None;
+        }
         data.clear();
         data.extend_from_slice(self.local);
         let (size, mut next) = (self.size as usize, self.overflow);
@@ -203,4 +207,19 @@ fn big_endian(bytes: &[u8]) -> u64 {
 fn varint(bytes: &mut &[u8]) -> Option<u64> {
     let length = bytes.iter().take(8).position(|byte| *byte < 0x80)? + 1;
     Some(bytes.split_off(..length)?.iter().fold(0, |value, byte| value << 7 | u64::from(byte & 0x7f)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chain_of_pages_that_goes_round_in_a_circle_is_damage() {
+        // Both pages are of the least size, and the second names itself as the next.
+        let (file, mut bytes) = (tempfile::NamedTempFile::new().unwrap(), [0; 1024]);
+        bytes[512 + 3] = 2;
+        std::fs::write(&file, bytes).unwrap();
+        let cell = Cell { row: Row { id: 1, topic: 1, logged: 0 }, size: 1 << 20, local: &[], overflow: 2 };
+        assert_eq!(cell.read(&mut Pages::open(file.path()).unwrap(), &mut Vec::new()), None);
+    }
 }

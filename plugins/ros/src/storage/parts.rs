@@ -1,5 +1,6 @@
 //! The files of a recording that is a folder.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -48,7 +49,8 @@ pub(crate) fn parts(path: &Path, warnings: &mut Vec<String>) -> Result<Vec<PathB
         warnings.extend(
             missing.map(|name| format!("{} lacks its part {}", folder.display(), name.escape_debug())),
         );
-        return Ok(listed(&metadata).filter_map(named).cloned().collect());
+        let mut seen = BTreeSet::new();
+        return Ok(listed(&metadata).filter_map(named).filter(|part| seen.insert(*part)).cloned().collect());
     }
     let one_series = found.windows(2).all(|pair| {
         number(&pair[0]).and_then(|n| n.checked_add(1)).is_some_and(|next| Some(next) == number(&pair[1]))

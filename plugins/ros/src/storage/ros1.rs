@@ -81,9 +81,8 @@ impl Bag {
                 _ => self.records.skip(length)?,
             }
         }
-        let has_index =
-            self.index > 0 && self.records.position >= self.index + u64::from(!self.connections.is_empty());
-        ensure!(has_index, CutOff);
+        let end = self.index.saturating_add((!self.connections.is_empty()).into());
+        ensure!(self.index > 0 && self.records.position >= end, CutOff);
         Ok(None)
     }
 
