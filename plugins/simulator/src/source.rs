@@ -4,7 +4,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Odometry, Pose, Rectangle, Scan, SensorFrame, TrueObject, TruePose};
 
 use crate::TrueBay;
-use crate::scene::Scene;
+use crate::scene::{LONGEST_TIME, Scene};
 use crate::sensors::Moment;
 use crate::world::World;
 
@@ -65,6 +65,7 @@ impl Resource for Simulation {
         else {
             bail!("the saved state is not that of this version of the simulator");
         };
+        ensure!(seconds(last.unwrap_or(0)) <= LONGEST_TIME, "the saved time is past the end of any scene");
         (self.last, self.odometry) = (last, odometry.into());
         Ok(())
     }

@@ -96,6 +96,14 @@ fn a_crowd_replays_a_file() {
 }
 
 #[test]
+fn a_saved_time_past_every_scene_is_refused() {
+    let state = json!([1, u64::MAX, [0, 0, 0]]).to_string();
+    let mut host = host(drive(json!({ "lasers": { "front": {} } }))).unwrap();
+    let error = host.restore(&[&(state.len() as u64).to_le_bytes(), state.as_bytes()].concat()).unwrap_err();
+    assert!(error.to_string().contains("past the end"), "{error}");
+}
+
+#[test]
 fn absurd_scenes_are_refused_with_the_cause() {
     let far = json!([[0, 0], [99_999, 0]]);
     for (key, value, words) in [
