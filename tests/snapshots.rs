@@ -142,6 +142,14 @@ fn a_damaged_or_foreign_snapshot_is_refused_by_name() {
     refused(&good[..good.len() - 9], "checksum");
     refused(&changed(good.len() / 2), "checksum");
     refused(&changed(8), "format version 3");
+
+    // With a right checksum, and a count that the next tick would overflow.
+    let length = u64::from_le_bytes(*good[12..].first_chunk().unwrap()) as usize;
+    let mut header: serde_json::Value = serde_json::from_slice(&good[20..][..length]).unwrap();
+    header["last_id"] = u64::MAX.into();
+    let (header, rest) = (header.to_string(), &good[20 + length..good.len() - 4]);
+    let forged = [&good[..12], &(header.len() as u64).to_le_bytes(), header.as_bytes(), rest].concat();
+    refused(&[&forged[..], &crc32fast::hash(&forged).to_le_bytes()].concat(), "count of ticks or entities");
 }
 
 #[test]

@@ -20,6 +20,8 @@ use crate::world::Store;
 
 const MAGIC: &[u8; 8] = b"SCANLOOM";
 const VERSION: u32 = 1;
+/// More than any run counts to, with room to go on without overflow.
+const MAX_COUNT: u64 = 1 << 62;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -131,6 +133,7 @@ impl Engine {
 
     fn restore(&mut self, mut sections: Sections, seed: Option<u64>) -> Result<()> {
         let header: Header = serde_json::from_slice(sections.next()?).context("its header is not valid")?;
+        ensure!(header.ticks.max(header.last_id) <= MAX_COUNT, "its count of ticks or entities is not valid");
         let entities = sections.next()?;
         self.supervisor_state = script::load_state(sections.next()?)?;
         (self.seed, self.ticks, self.time, self.effects.last_id) =
