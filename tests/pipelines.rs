@@ -145,6 +145,11 @@ fn files_past_the_limits_are_refused() {
     check("#".repeat(5 << 20), "larger than the limit");
     check(ladder(&|n| format!("  v{n}: &v{n} [*v{0}, *v{0}, *v{0}]\n", n - 1)), "p.yaml");
     check(ladder(&|n| format!("  v{n}: ['${{v{0}}}', '${{v{0}}}', '${{v{0}}}']\n", n - 1)), "expands past");
+    check(format!("? {}\n: [{}]", "k".repeat(1 << 20), "1,".repeat(100_000)), "longer than 256 bytes");
+    sandbox.write("m.yaml", format!("route: {{ speed: 1, points: [{}] }}", "[1, 1],".repeat(5000)));
+    let scene = format!("{{ movers: [{}] }}", "m.yaml,".repeat(5000));
+    let stage = format!("{{ use: simulator, with: {{ scene: {scene} }} }}");
+    check(format!("version: 1\nstages: {{ laser: {stage} }}"), "more than 200000 values");
     check("version: 2\n".into(), "reads pipelines of version 1");
 }
 

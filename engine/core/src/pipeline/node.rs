@@ -20,8 +20,9 @@ pub struct Origin {
 
 #[derive(Clone, Debug)]
 enum Place {
-    /// The way through a YAML file, turned into a line and column only for an error.
-    Path(Vec<Step>),
+    /// The way through a YAML file, turned into a line and column only for an error. Values share
+    /// the way to their parent; the root has none.
+    Path(Option<Rc<(Place, Step)>>),
     Position(Option<(usize, usize)>),
 }
 
@@ -31,21 +32,22 @@ impl Origin {
     }
 
     pub(super) fn yaml_root(source: &Rc<Source>) -> Self {
-        Self { source: source.clone(), place: Place::Path(Vec::new()) }
+        Self { source: source.clone(), place: Place::Path(None) }
     }
 
     pub(super) fn child(&self, step: Step) -> Self {
-        let mut child = self.clone();
-        if let Place::Path(path) = &mut child.place {
-            path.push(step);
-        }
-        child
+        Self { source: self.source.clone(), place: Place::Path(Some(Rc::new((self.place.clone(), step)))) }
     }
 
     /// The line and column of the value, or of its key.
     pub fn position(&self, of_key: bool) -> Option<(usize, usize)> {
-        match &self.place {
-            Place::Path(path) => yaml::locate(&self.source.text, path, of_key),
+        let (mut place, mut path) = (&self.place, Vec::new());
+        while let Place::Path(Some(last)) = place {
+            path.insert(0, last.1.clone());
+            place = &last.0;
+        }
+        match place {
+            Place::Path(_) => yaml::locate(&self.source.text, &path, of_key),
             Place::Position(position) => *position,
         }
     }

@@ -15,6 +15,8 @@ use crate::files::Source;
 
 pub const MAX_DEPTH: usize = 32;
 pub const MAX_VALUES: usize = 200_000;
+/// Aliases and variables copy names too.
+const MAX_KEY_BYTES: usize = 256;
 /// Far more than `MAX_DEPTH`, as brackets in comments and quotes are counted too.
 const MAX_OPEN_BRACKETS: usize = 500;
 
@@ -172,6 +174,9 @@ impl<F: FnOnce(&str) -> bool> Visitor<'_> for Key<F> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<String, E> {
+        if key.len() > MAX_KEY_BYTES {
+            return Err(E::custom(format_args!("a name is longer than {MAX_KEY_BYTES} bytes")));
+        }
         if (self.0)(key) { Err(E::custom(format_args!("`{key}` appears twice"))) } else { Ok(key.into()) }
     }
 }
