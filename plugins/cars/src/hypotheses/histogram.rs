@@ -20,20 +20,25 @@ type Cell = [usize; 3];
 pub struct Histogram {
     cell: f64,
     per_metre: f64,
+    threshold: f64,
     /// For each tile, where its values start; 0, a tile of zeros, if it has had no vote.
     starts: Vec<u32>,
     /// The tiles that have had a vote, in the order of their values.
     used: Vec<usize>,
     values: Vec<f32>,
-    /// The indices of the values that have had a vote.
+    /// The indices of the values that have had a vote, once for each vote.
     voted: Vec<u32>,
+    /// The cells whose values have reached the threshold.
+    high: Vec<Cell>,
 }
 
 impl Histogram {
     const TILE_VALUES: usize = TILE * TILE * HEADINGS;
 
-    pub fn reset(&mut self, cell: f64) {
-        (self.cell, self.per_metre) = (cell, cell.recip());
+    /// Empties it, for a search for peaks of at least `threshold`, which must be positive.
+    pub fn reset(&mut self, cell: f64, threshold: f64) {
+        (self.cell, self.per_metre, self.threshold) = (cell, cell.recip(), threshold);
+        self.high.clear();
         self.starts.resize(TILES * TILES, 0);
         self.voted.drain(..).for_each(|index| self.values[index as usize] = 0.0);
         self.used.drain(..).for_each(|tile| self.starts[tile] = 0);
@@ -63,20 +68,18 @@ impl Histogram {
             for minor in self.cells_about(middle.y + run * slope, thickness) {
                 let offset = swap(Point::new(run, self.coordinate(minor) - middle.y));
                 let vote = vote(Point::new(along.dot(offset), along.cross(offset))) as f32;
-                if vote > 0.0 {
-                    self.raise(if steep { [minor, major, heading] } else { [major, minor, heading] }, vote);
-                }
+                self.raise(
+                    if steep { [minor, major, heading] } else { [major, minor, heading] },
+                    vote.max(0.0),
+                );
             }
         }
     }
 
     /// The poses whose values reach the threshold and top all their neighbours'.
-    pub fn peaks(&self, threshold: f64) -> Vec<(Pose, f64)> {
-        let high = self.voted.iter().map(|index| (*index as usize, self.values[*index as usize]));
-        let high = high.filter(|(_, value)| f64::from(*value) >= threshold);
-        let peaks = high
-            .map(|(index, value)| (self.cell_at(index), value))
-            .filter(|&(cell, value)| self.is_peak(cell, value));
+    pub fn peaks(&self) -> Vec<(Pose, f64)> {
+        let high = self.high.iter().map(|&cell| (cell, self.values[self.index(cell)]));
+        let peaks = high.filter(|&(cell, value)| self.is_peak(cell, value));
         peaks.map(|(cell, value)| (self.pose(cell), value.into())).collect()
     }
 
@@ -102,10 +105,12 @@ impl Histogram {
             self.open(tile_of(cell));
         }
         let index = self.index(cell);
-        if self.values[index] == 0.0 {
-            self.voted.push(index as u32);
+        let before = self.values[index];
+        self.values[index] = before + vote;
+        self.voted.push(index as u32);
+        if f64::from(before + vote) >= self.threshold && f64::from(before) < self.threshold {
+            self.high.push(cell);
         }
-        self.values[index] += vote;
     }
 
     #[cold]
@@ -114,15 +119,6 @@ impl Histogram {
         let start = self.used.len() * Self::TILE_VALUES;
         self.starts[tile] = start as u32;
         self.values.resize(self.values.len().max(start + Self::TILE_VALUES), 0.0);
-    }
-
-    fn cell_at(&self, index: usize) -> Cell {
-        let (tile, within) = (self.used[index / Self::TILE_VALUES - 1], index % Self::TILE_VALUES);
-        [
-            tile % TILES * TILE + within % TILE,
-            tile / TILES * TILE + within / TILE % TILE,
-            within / (TILE * TILE),
-        ]
     }
 
     #[inline]
@@ -146,6 +142,7 @@ impl Histogram {
     }
 }
 
+#[inline]
 fn tile_of([column, row, _]: Cell) -> usize {
     row / TILE * TILES + column / TILE
 }

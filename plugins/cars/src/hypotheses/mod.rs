@@ -72,12 +72,11 @@ pub fn vehicle_hypotheses(
         let segments: Vec<_> = segments.iter().filter(|segment| segment.scan == id).collect();
         for class in std::iter::once(&usual).chain(&params.other_classes) {
             let model = SensorModel::new(class, &params);
-            histogram.reset(params.cell);
+            histogram.reset(params.cell, params.threshold - class.prior.ln());
             for segment in voters(&segments, class, &usual) {
                 model.vote(segment, scan.mount.position(), &mut histogram);
             }
-            let peaks = histogram.peaks(params.threshold - class.prior.ln());
-            hypotheses.extend(peaks.into_iter().map(|(pose, value)| Hypothesis {
+            hypotheses.extend(histogram.peaks().into_iter().map(|(pose, value)| Hypothesis {
                 scan: id,
                 outline: Rectangle { pose, length: class.length, width: class.width },
                 covariance,

@@ -3,7 +3,7 @@
 mod fit;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Hypothesis, Scan};
+use scanloom_types::{Hypothesis, Point, Scan};
 
 use crate::corner::{Extent, Opening};
 use crate::sight::returns_in;
@@ -42,7 +42,10 @@ pub fn refine_pose(
     mut hypotheses: Query<&mut Hypothesis>,
     scans: Query<(Id, &Scan)>,
 ) -> Result {
-    crate::examine(&mut hypotheses, &scans, |hypothesis, scan| refine(hypothesis, scan, &params).err());
+    let mut returns = Vec::new();
+    crate::examine(&mut hypotheses, &scans, |hypothesis, scan| {
+        refine(hypothesis, scan, &params, &mut returns).err()
+    });
     Ok(())
 }
 
@@ -50,10 +53,12 @@ fn refine(
     hypothesis: &mut Hypothesis,
     scan: &Scan,
     settings: &Settings,
+    returns: &mut Vec<Point>,
 ) -> std::result::Result<(), &'static str> {
     let rough = hypothesis.outline;
-    let returns: Vec<_> = returns_in(rough.grown(settings.margin), scan).collect();
-    let fit = fit::corner(rough, scan.mount.position(), &returns, settings.corner_radius)
+    returns.clear();
+    returns.extend(returns_in(rough.grown(settings.margin), scan));
+    let fit = fit::corner(rough, scan.mount.position(), returns, settings.corner_radius)
         .ok_or("too few returns")?;
 
     if fit.roughness > settings.roughness {
@@ -105,7 +110,7 @@ mod tests {
     fn the_pose_leaves_the_grid_and_the_size_is_measured() {
         let real = block(6.0, -5.0, 0.3, 3.7, 1.6);
         let mut hypothesis = Hypothesis { outline: car(6.25, -4.75, 0.35), ..Hypothesis::default() };
-        refine(&mut hypothesis, &scan_of(&[real]), &SQUARE()).unwrap();
+        refine(&mut hypothesis, &scan_of(&[real]), &SQUARE(), &mut Vec::new()).unwrap();
         let found = hypothesis.outline;
         assert!(found.pose.position().distance(real.pose.position()) < 0.06, "{found:?}");
         assert!((found.pose.yaw - 0.3).abs() < 0.005 && (found.length - 3.7).abs() < 0.12, "{found:?}");
@@ -121,7 +126,7 @@ mod tests {
             *range += 0.3 * (beam as f32 * 2.4).sin();
         }
         assert_eq!(
-            refine(&mut Hypothesis { outline, ..Hypothesis::default() }, &scan, &SQUARE()),
+            refine(&mut Hypothesis { outline, ..Hypothesis::default() }, &scan, &SQUARE(), &mut Vec::new()),
             Err("too rough")
         );
     }
