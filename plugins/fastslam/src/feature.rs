@@ -32,6 +32,7 @@ impl Observation {
 
     /// The inverse measurement model g⁻¹: from the vehicle frame to the map frame, for a vehicle at
     /// `vehicle` whose heading is the unit vector `ahead`.
+    #[inline]
     pub fn placed(&self, vehicle: Pose, ahead: Point) -> Self {
         let rotation = Matrix3::new(ahead.x, -ahead.y, 0.0, ahead.y, ahead.x, 0.0, 0.0, 0.0, 1.0);
         let position = vehicle.position() + ahead * self.pose.x + ahead.perpendicular() * self.pose.y;
@@ -94,9 +95,9 @@ impl Feature {
             [measured[(3, 3)], measured[(4, 4)]] = seen.size_deviation.map(|deviation| deviation * deviation);
             // The centre is the anchor less an offset, so the offset's derivatives change sign.
             let mut jacobian = Matrix5::identity();
-            jacobian
-                .fixed_view_mut::<2, 3>(0, 2)
-                .copy_from(&-feature.predict(seen).1.fixed_view::<2, 3>(0, 2));
+            for (column, slope) in (2..).zip(feature.predict(seen).1) {
+                (jacobian[(0, column)], jacobian[(1, column)]) = (-slope.x, -slope.y);
+            }
             measured = jacobian * measured * jacobian.transpose();
         } else {
             measured[(2, 2)] = 0.0;
@@ -114,19 +115,23 @@ impl Feature {
         Rectangle { pose: Pose::new(x, y, wrap_axis(yaw)), length, width }
     }
 
+    #[inline]
     pub fn landmark(&self) -> Landmark {
+        let of_pose = |[x, y, yaw, ..]: [f64; 5]| [x, y, yaw];
+        let [x, y, yaw, ..] = self.covariance;
         Landmark {
             id: self.tag,
             outline: self.outline(),
             oriented: self.mean[3] > 0.0,
-            covariance: [0, 1, 2].map(|row| [0, 1, 2].map(|column| self.covariance[row][column])),
+            covariance: [of_pose(x), of_pose(y), of_pose(yaw)],
             sightings: self.sightings,
             ..Landmark::default()
         }
     }
 
-    /// Where the observed anchor should be, and the Jacobian H of that and the heading.
-    fn predict(&self, seen: &Observation) -> (Point, Matrix3x5<f64>) {
+    /// Where the observed anchor should be, and the derivatives of that by yaw, length and width.
+    #[inline]
+    fn predict(&self, seen: &Observation) -> (Point, [Point; 3]) {
         let [_, _, yaw, length, width] = self.mean;
         // Of the feature's two headings, the one nearer to the observation's. The series for the sine
         // and cosine are good to 0.1% at any angle that the gate lets through.
@@ -135,24 +140,24 @@ impl Feature {
         let heading = seen.axis * cos + seen.axis.perpendicular() * sin;
         let (along, across) = (heading * seen.anchor.x, heading.perpendicular() * seen.anchor.y);
         let offset = along * length + across * width;
-        #[rustfmt::skip]
-        let jacobian = Matrix3x5::new(
-            1.0, 0.0, -offset.y, along.x, across.x,
-            0.0, 1.0,  offset.x, along.y, across.y,
-            0.0, 0.0,       1.0,     0.0,      0.0,
-        );
-        (self.centre() + offset, jacobian)
+        (self.centre() + offset, [offset.perpendicular(), along, across])
     }
 
     pub fn innovation(&self, seen: &Observation) -> Innovation {
-        let covariance = Matrix5::from(self.covariance);
         let (predicted, cross, spread) = if seen.anchor == Point::ZERO {
-            let cross = covariance.fixed_rows::<3>(0).into_owned();
+            let cross = Matrix3x5::from_fn(|row, column| self.covariance[column][row]);
             (self.centre(), cross, cross.fixed_columns::<3>(0).into_owned())
         } else {
-            let (predicted, jacobian) = self.predict(seen);
-            let cross = jacobian * covariance;
-            (predicted, cross, cross * jacobian.transpose())
+            let (predicted, [by_yaw, by_length, by_width]) = self.predict(seen);
+            // The Jacobian H times a vector. The rest of H is ones and zeros.
+            let h = |[x, y, yaw, length, width]: [f64; 5]| {
+                let anchor = Point { x, y } + by_yaw * yaw + by_length * length + by_width * width;
+                [anchor.x, anchor.y, yaw]
+            };
+            let [x, y, yaw, length, width] = self.covariance;
+            let cross = Matrix3x5::from([h(x), h(y), h(yaw), h(length), h(width)]);
+            let [x, y, yaw]: [[f64; 5]; 3] = cross.transpose().into();
+            (predicted, cross, Matrix3::from([h(x), h(y), h(yaw)]).transpose())
         };
         let offset = seen.pose.position() - predicted;
         let residual = Vector3::new(offset.x, offset.y, wrap_axis(seen.pose.yaw - self.mean[2]));

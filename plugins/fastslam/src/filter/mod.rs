@@ -192,9 +192,11 @@ fn update_particles(particles: &mut Particles, frame: &Frame, stamps: &[f64], cx
     let mut particles: Vec<_> = particles.iter_mut().collect();
     let mut batches: Vec<_> = particles.chunks_mut(BATCH).map(|batch| (batch, cx.random())).collect();
     cx.threads().for_each_mut(&mut batches, |_, (batch, random)| {
+        let mut matches = Vec::new();
         for (particle, map, path) in batch.iter_mut() {
             // Logarithms until they are normalised below.
-            particle.weight = particle.weight.ln() + frame.update(&mut particle.pose, map, path, random);
+            particle.weight =
+                particle.weight.ln() + frame.update(&mut particle.pose, map, path, &mut matches, random);
             if frame.settings.hindsight {
                 stamps.iter().for_each(|&stamp| path.push(StampedPose { stamp, pose: particle.pose }));
             }

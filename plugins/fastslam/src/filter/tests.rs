@@ -32,7 +32,8 @@ impl Drive {
             first_tag: 10 * self.frames,
         };
         self.frames += 1;
-        frame.update(&mut self.pose, &mut self.map, &mut self.path, &mut Random::seed_from_u64(self.frames))
+        let mut random = Random::seed_from_u64(self.frames);
+        frame.update(&mut self.pose, &mut self.map, &mut self.path, &mut Vec::new(), &mut random)
     }
 
     fn tags(&self) -> Vec<u64> {

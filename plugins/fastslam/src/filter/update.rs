@@ -43,7 +43,7 @@ struct Proposal {
 }
 
 /// How well an observation fits a feature, given the proposal.
-struct Match {
+pub struct Match {
     tag: u64,
     centre: Point,
     /// −2 ln of the likelihood, where a perfect fit with only the sensor's noise is 0.
@@ -56,11 +56,13 @@ struct Match {
 
 impl Frame<'_> {
     /// Moves a particle and updates its map. Returns the logarithm of its importance factor.
+    /// `matches` is room to work in, which one particle hands on to the next.
     pub fn update(
         &self,
         pose: &mut Pose,
         map: &mut ParticleMap,
         path: &mut ParticlePath,
+        matches: &mut Vec<Option<Match>>,
         random: &mut Random,
     ) -> f64 {
         let mut proposal = self.predict(*pose, path);
@@ -68,7 +70,7 @@ impl Frame<'_> {
         if self.settings.version == Version::One {
             proposal.draw(1.0, random);
         }
-        let matches = self.associate(&mut proposal, &map.tiles);
+        self.associate(&mut proposal, &map.tiles, matches);
         if !self.observations.is_empty() {
             proposal.draw(self.settings.scatter, random);
         }
@@ -76,7 +78,7 @@ impl Frame<'_> {
         if matches.iter().any(Option::is_none) && !matches.iter().flatten().any(|found| found.steers) {
             proposal.covariance = Matrix3::zeros();
         }
-        self.update_landmarks(proposal.mean, &matches, map);
+        self.update_landmarks(proposal.mean, matches, map);
 
         if self.motion.seconds > 0.0 {
             path.velocity =
@@ -99,8 +101,8 @@ impl Frame<'_> {
     }
 
     /// Finds each observation's likeliest feature, none twice, and narrows the proposal by each in turn.
-    fn associate(&self, proposal: &mut Proposal, tiles: &Tiles) -> Vec<Option<Match>> {
-        let mut matches: Vec<Option<Match>> = Vec::with_capacity(self.observations.len());
+    fn associate(&self, proposal: &mut Proposal, tiles: &Tiles, matches: &mut Vec<Option<Match>>) {
+        matches.clear();
         for observation in self.observations {
             let seen = observation.placed(proposal.mean, Point::polar(1.0, proposal.mean.yaw));
             let mut jacobian = lever(seen.pose.position() - proposal.mean.position());
@@ -131,7 +133,6 @@ impl Frame<'_> {
             }
             matches.push(best);
         }
-        matches
     }
 
     /// The match, unless the observation is likelier to be of a new landmark.
@@ -155,16 +156,15 @@ impl Frame<'_> {
 
     fn update_landmarks(&self, pose: Pose, matches: &[Option<Match>], map: &mut ParticleMap) {
         let ahead = Point::polar(1.0, pose.yaw);
-        let tiles = &mut map.tiles;
-        let associations =
-            self.observations.iter().zip(matches).zip(self.first_tag..).map(|((seen, found), tag)| {
-                let seen = seen.placed(pose, ahead);
-                let known = found.as_ref().and_then(|found| {
-                    tiles.change(found.tag, found.centre, |feature| self.sight(feature, &seen))
-                });
-                known.unwrap_or_else(|| self.found(tag, &seen, tiles))
+        let ParticleMap { tiles, associations } = map;
+        associations.truncate(0);
+        for ((seen, found), tag) in self.observations.iter().zip(matches).zip(self.first_tag..) {
+            let seen = seen.placed(pose, ahead);
+            let known = found.as_ref().and_then(|found| {
+                tiles.change(found.tag, found.centre, |feature| self.sight(feature, &seen))
             });
-        map.associations = associations.collect();
+            associations.push(known.unwrap_or_else(|| self.found(tag, &seen, tiles)));
+        }
     }
 
     fn sight(&self, feature: &mut Feature, seen: &Observation) -> Association {
