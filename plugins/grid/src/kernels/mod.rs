@@ -28,6 +28,9 @@ pub const VOTE: u32 = 255;
 /// `VOTE` times the probability of an occupied cell, by its log-odds in quarters, rounded up.
 const VOTES: [u8; 16] = [0, 143, 159, 173, 186, 198, 208, 217, 225, 231, 236, 240, 243, 245, 248, 249];
 
+/// The endpoints in one vector.
+const LANES: usize = 8;
+
 /// Beam endpoints in the vehicle frame, laid out for vector loads.
 pub struct Endpoints {
     x: Vec<f32>,
@@ -36,7 +39,12 @@ pub struct Endpoints {
 
 impl FromIterator<Point> for Endpoints {
     fn from_iter<I: IntoIterator<Item = Point>>(points: I) -> Self {
-        let (x, y) = points.into_iter().map(|point| (point.x as f32, point.y as f32)).unzip();
+        let (mut x, mut y): (Vec<_>, Vec<_>) =
+            points.into_iter().map(|point| (point.x as f32, point.y as f32)).unzip();
+        // Points that fall in no cell fill the last vector.
+        let padded = x.len().next_multiple_of(LANES);
+        x.resize(padded, f32::NAN);
+        y.resize(padded, f32::NAN);
         Self { x, y }
     }
 }

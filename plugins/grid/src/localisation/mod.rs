@@ -249,8 +249,7 @@ impl<'a> Matcher<'a> {
     fn agreement(&self, pose: Pose) -> Agreement {
         let mut agreement = Agreement::default();
         for point in self.returns.iter().map(|hit| hit.point).map(pose.transform()) {
-            let mut on_obstacle = false;
-            self.map.obstacles_near(point, 1, |_, _| on_obstacle = true);
+            let on_obstacle = self.map.surest_near(point, 1) > 0;
             let on_mover = || self.movers.iter().any(|(centre, radius)| point.distance(*centre) <= *radius);
             agreement.agreeing += usize::from(on_obstacle);
             agreement.contradicting +=

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use scanloom_sdk::{Random, Threads};
-use scanloom_types::{Grid, Pose, Twist};
+use scanloom_types::{Grid, Pose, Twist, wrap_angle};
 
 use super::Step;
 use crate::kernels::{Endpoints, Instructions, VOTE};
@@ -31,8 +31,10 @@ impl Ballot<'_> {
         let mut draw = || [(); 3].map(|()| random.sample::<f64, _>(StandardNormal));
         let noises: Vec<_> = std::iter::once([0.0; 3]).chain((1..samples).map(|_| draw())).collect();
         let control = Twist::reaching(step.mean, 1.0);
+        let to_map = from.transform();
         let score = |noise: &[f64; 3]| {
-            let pose = from * sample(control, step.deviation, *noise);
+            let way = sample(control, step.deviation, *noise);
+            let pose = Pose::at(to_map(way.position()), wrap_angle(from.yaw + way.yaw));
             let votes = self.instructions.vote(self.grid, pose, &self.endpoints) + VOTE;
             let log_prior = -0.5 * noise.iter().map(|part| part * part).sum::<f64>();
             (INDEPENDENT_RETURNS * f64::from(votes).ln() + log_prior, pose)

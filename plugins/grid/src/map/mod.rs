@@ -125,10 +125,8 @@ fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<I
     let open = |beam: &usize| (beam - 1..=beam + 1).all(|beam| scan.beam(beam) == Beam::NoReturn);
     let reach = settings.free_range.min(scan.max_range).max(0.0);
     let to_nothing = move |beam| {
-        (
-            sweep.origin(beam),
-            sweep.steadied(beam, scan.mount.position() + Point::polar(reach, scan.bearing(beam))),
-        )
+        let (steady, laser) = (sweep.steadying(beam), scan.mount.position());
+        (steady(laser), steady(laser + Point::polar(reach, scan.bearing(beam))))
     };
     let without_return = (1..scan.ranges.len().saturating_sub(1)).filter(open).map(to_nothing);
     sweep

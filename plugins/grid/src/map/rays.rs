@@ -53,10 +53,14 @@ impl Ray {
     }
 
     /// The steps that fall in some rows.
+    #[inline]
     fn steps_in(&self, rows: &Range<usize>) -> Range<i64> {
         let (first, last) = (self.cell(0)[1], self.cell(self.steps - 1)[1]);
         if first.max(last) < rows.start || first.min(last) >= rows.end {
             return 0..0;
+        }
+        if rows.contains(&first) && rows.contains(&last) {
+            return 0..self.steps;
         }
         let [low, high] = [rows.start, rows.end].map(|row| ((row as i64) << FRACTION) - self.start[1]);
         let [from, to] = match self.step[1] {

@@ -1,5 +1,7 @@
 //! Where in its cell each obstacle lies, which lets a pose be finer than the grid.
 
+use std::ops::Range;
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point};
 
@@ -47,23 +49,39 @@ impl<'a> Map<'a> {
     #[inline]
     pub fn obstacles_near(self, point: Point, reach: usize, mut visit: impl FnMut(Point, i8)) {
         let Self { grid, offsets } = self;
-        let (Point { x, y }, columns) = ((point - grid.origin) / grid.resolution, grid.columns as usize);
-        if !((0.0..grid.columns.into()).contains(&x) && (0.0..grid.rows.into()).contains(&y)) {
-            return;
-        }
-        let around =
-            |at: f64, end: usize| (at as usize).saturating_sub(reach)..(at as usize + reach + 1).min(end);
-        let across = around(x, columns);
-        for row in around(y, grid.rows as usize) {
-            let Some(cells) = grid.log_odds.get(row * columns..(row + 1) * columns) else { return };
-            for column in across.clone().filter(|column| cells[*column] > 0) {
-                let [x, y] = offsets
-                    .get(row * columns + column)
-                    .unwrap_or(&[128; 2])
-                    .map(|offset| f64::from(offset) + 0.5);
-                let place = Point::new(column as f64, row as f64) + Point::new(x, y) / 256.0;
-                visit(grid.origin + place * grid.resolution, cells[column]);
+        let [columns, rows] = self.block_around(point, reach);
+        for row in rows {
+            let start = row as usize * grid.columns as usize + columns.start as usize;
+            let Some(cells) = grid.log_odds.get(start..start + columns.len()) else { return };
+            for (along, &log_odds) in cells.iter().enumerate().filter(|(_, cell)| **cell > 0) {
+                let [x, y] = *offsets.get(start + along).unwrap_or(&[128; 2]);
+                let place = |cell: u32, offset: u8| f64::from(cell) + (f64::from(offset) + 0.5) / 256.0;
+                let place = Point { x: place(columns.start + along as u32, x), y: place(row, y) };
+                visit(grid.origin + place * grid.resolution, log_odds);
             }
         }
+    }
+
+    /// The log-odds of the surest obstacle up to `reach` cells from a point; 0 if there is none.
+    #[inline]
+    pub fn surest_near(self, point: Point, reach: usize) -> i8 {
+        let [columns, rows] = self.block_around(point, reach);
+        let cells = rows.filter_map(|row| {
+            let start = row as usize * self.grid.columns as usize + columns.start as usize;
+            self.grid.log_odds.get(start..start + columns.len())
+        });
+        cells.flatten().copied().fold(0, i8::max)
+    }
+
+    /// The columns and rows up to `reach` cells from a point, or none if it is off the grid.
+    #[inline]
+    fn block_around(self, point: Point, reach: usize) -> [Range<u32>; 2] {
+        let (grid, reach) = (self.grid, reach as u32);
+        let Point { x, y } = (point - grid.origin) / grid.resolution;
+        if !((0.0..grid.columns.into()).contains(&x) && (0.0..grid.rows.into()).contains(&y)) {
+            return [0..0, 0..0];
+        }
+        let around = |at: u32, end: u32| at.saturating_sub(reach)..at.saturating_add(reach + 1).min(end);
+        [around(x as u32, grid.columns), around(y as u32, grid.rows)]
     }
 }

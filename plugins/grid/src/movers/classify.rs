@@ -40,8 +40,7 @@ fn classifier(grid: &Grid, settings: &Settings) -> impl Fn(Point) -> ReturnClass
     let (occupied, free, reach) = (log_odds(settings.occupied), log_odds(settings.free), settings.reach);
     let offsets = (0..=2 * reach).map(move |index| (index as f64 - reach as f64) * grid.resolution);
     move |point| {
-        let mut surest = 0;
-        Map::new(grid, None).obstacles_near(point, reach, |_, log_odds| surest = surest.max(log_odds));
+        let surest = Map::new(grid, None).surest_near(point, reach);
         let mut around = offsets.clone().flat_map(|x| offsets.clone().map(move |y| point + Point::new(x, y)));
         if surest >= occupied {
             ReturnClass::Static

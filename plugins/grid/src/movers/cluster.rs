@@ -98,7 +98,8 @@ fn for_each_link(sweep: &Sweep, settings: &Settings, mut link: impl FnMut(usize,
     for (index, hit) in returns.iter().enumerate() {
         let gap = settings.gap + settings.beam_spacings * sweep.spacing(hit.point);
         // Looking back past the first return closes the circle of a laser that sees all round.
-        for other in (0..index).rev().chain((index + 1..returns.len()).rev()).take(LOOK_BACK) {
+        for back in 1..returns.len().min(LOOK_BACK + 1) {
+            let other = if back <= index { index - back } else { index + returns.len() - back };
             let step = hit.point - returns[other].point;
             let grazing =
                 || settings.beam_spacings > 0.0 && in_line(&returns[other], hit, GRAZING_GAPS * gap);

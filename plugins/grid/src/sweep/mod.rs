@@ -80,8 +80,14 @@ impl Sweep {
 
     /// A point in the vehicle frame of a beam's instant, in that of the sweep's stamp.
     pub fn steadied(&self, beam: usize, point: Point) -> Point {
+        self.steadying(beam)(point)
+    }
+
+    /// The same for several points of one beam.
+    pub(crate) fn steadying(&self, beam: usize) -> impl Fn(Point) -> Point {
         let delay = self.delay(beam);
-        if delay == 0.0 { point } else { self.velocity.over(delay) * point }
+        let shift = (delay != 0.0).then(|| self.velocity.over(delay).transform());
+        move |point| shift.map_or(point, |shift| shift(point))
     }
 
     /// Where the laser was when it measured a beam.
@@ -94,10 +100,10 @@ impl Sweep {
         let (scan, Twist { forward, left, yaw_rate }) = (&self.scan, self.velocity);
         let (way, step) = (point - scan.mount.position(), scan.angle_step.abs());
         let turn = (quick_angle(way) - scan.bearing(0)) * scan.angle_step.signum() + step / 2.0;
-        let turn = turn - TAU * ((turn / TAU) as i64 as f64 - f64::from(turn < 0.0));
+        let turn = within_one_turn(turn);
         // The point's shift by that beam's time, to first order: well within a beam.
         let shift = -(Point::new(forward, left) + point.perpendicular() * yaw_rate)
-            * self.delay((turn / step) as usize);
+            * self.delay((turn / step) as u32 as usize);
         let beam = turn / step + way.cross(shift) / (way.dot(way) * scan.angle_step);
         (0.0..scan.ranges.len() as f64).contains(&beam).then(|| (beam as usize, (way + shift).norm()))
     }
@@ -106,6 +112,14 @@ impl Sweep {
     pub(crate) fn spacing(&self, point: Point) -> f64 {
         point.distance(self.scan.mount.position()) * self.scan.angle_step.abs()
     }
+}
+
+/// The same angle, from 0 to 2π. Most are that already.
+fn within_one_turn(angle: f64) -> f64 {
+    if (0.0..TAU).contains(&angle) {
+        return angle;
+    }
+    angle - TAU * ((angle / TAU) as i64 as f64 - f64::from(angle < 0.0))
 }
 
 /// A direction to 2·10⁻⁵ rad, by Hastings's polynomial, which is far quicker than `atan2`.
