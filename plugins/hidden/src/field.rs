@@ -41,6 +41,7 @@ pub(crate) struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
+    #[inline]
     pub fn is_wall(self, point: Point) -> bool {
         self.grid.is_some_and(|grid| grid.at(point) > WALL)
     }

@@ -119,14 +119,15 @@ impl Density {
         let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation, resolution);
         let likelihood: Vec<_> =
             rows.iter().flat_map(|row| columns.iter().map(move |column| row * column)).collect();
-        let mut mass = Vec::with_capacity(HEADINGS * window.cells());
-        for (k, share) in sighting.heading_shares(first_heading).into_iter().enumerate() {
-            let heading = first_heading + k as f64 * HEADING_STEP;
-            let prior = prior.map(|prior| prior.mass_towards(heading));
-            let cell = |(centre, likelihood): (Point, &f32)| {
-                share * likelihood * prior.as_ref().map_or(1.0, |prior| prior(centre) + SURPRISE)
-            };
-            mass.extend(window.centres().zip(&likelihood).map(cell));
+        let places: Vec<_> = window.centres().map(|centre| prior?.window.index(centre)).collect();
+        let mut mass = vec![0.0; HEADINGS * window.cells()];
+        let planes = mass.chunks_exact_mut(window.cells()).zip(sighting.heading_shares(first_heading));
+        for (k, (plane, share)) in planes.enumerate().filter(|(_, (_, share))| *share != 0.0) {
+            let prior = prior.map(|prior| prior.mass_towards(first_heading + k as f64 * HEADING_STEP));
+            for ((mass, likelihood), place) in plane.iter_mut().zip(&likelihood).zip(&places) {
+                let prior = prior.as_ref().map_or(1.0, |prior| place.map_or(0.0, prior) + SURPRISE);
+                *mass = share * likelihood * prior;
+            }
         }
         let mut density = Self { count: 1.0, cell, first_heading, ..Self::default() };
         density.store(window, &mass);
@@ -217,16 +218,14 @@ impl Density {
         sum_of_planes(&self.mass, self.window.cells())
     }
 
-    /// The mass of the cell at a point, between the two headings nearest to the one given.
-    fn mass_towards(&self, heading: f64) -> impl Fn(Point) -> f32 {
+    /// The mass of a cell, between the two headings nearest to the one given.
+    fn mass_towards(&self, heading: f64) -> impl Fn(usize) -> f32 {
         let (place, cells) =
             ((heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP, self.window.cells());
         let [before, after] =
             [place as usize, place as usize + 1].map(|k| &self.mass[k % HEADINGS * cells..]);
         let share = place.fract() as f32;
-        move |point| {
-            self.window.index(point).map_or(0.0, |cell| before[cell] * (1.0 - share) + after[cell] * share)
-        }
+        move |cell| before[cell] * (1.0 - share) + after[cell] * share
     }
 
     /// Equation 7 for each heading, per square metre: the overlap with a normal distribution, once
@@ -255,15 +254,19 @@ impl Density {
         let footprint = |k| {
             Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), deviation, side)
         };
-        let (mut near, mut sums) = (footprint(0), Vec::new());
+        let (mut near, mut sums) = (None, Vec::new());
         std::array::from_fn(|k| {
-            if k > 0 && travelled > 0.0 {
-                near = footprint(k);
+            let plane = &self.mass[k * cells..][..cells];
+            if plane.iter().all(|mass| *mass == 0.0) {
+                return 0.0;
             }
+            // With no way travelled, all headings share one footprint.
+            near.take_if(|_| travelled > 0.0);
+            let near = near.get_or_insert_with(|| footprint(k));
             sums.clear();
             sums.resize(near.columns.len(), 0.0);
             for (row, weight) in (near.first_row..).zip(&near.rows) {
-                add_scaled(&mut sums, &self.mass[k * cells + row * width + near.first_column..], *weight);
+                add_scaled(&mut sums, &plane[row * width + near.first_column..], *weight);
             }
             sums.iter().zip(&near.columns).map(|(sum, weight)| sum * weight).sum::<f32>().into()
         })

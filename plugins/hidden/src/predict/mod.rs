@@ -13,7 +13,7 @@ use self::ground::Ground;
 use crate::density::{HEADING_STEP, HEADINGS};
 use crate::field::Surroundings;
 use crate::motion::model_for;
-use crate::sums::{add_scaled, combine, sum_of_planes};
+use crate::sums::{add_scaled, combine, sum_of_planes, vectorised};
 use crate::{Density, Field, MotionModel, Window};
 
 /// The most that an obstacle covers in one step, in whole cells.
@@ -67,7 +67,12 @@ fn step(density: &Density, model: &MotionModel, around: Surroundings, seconds: f
             match earlier.last() {
                 Some(arrived) => turn.towards(k, arrived, &mut leaving),
                 None => {
-                    frame.paste(&mut leaving, density.window, &density.mass[k * density.window.cells()..])
+                    let plane = &density.mass[k * density.window.cells()..][..density.window.cells()];
+                    // A measured heading leaves most planes empty.
+                    if plane.iter().all(|mass| *mass == 0.0) {
+                        continue;
+                    }
+                    frame.paste(&mut leaving, density.window, plane);
                 }
             }
             let direction = Point::polar(1.0, density.heading(k));
@@ -125,8 +130,11 @@ impl Turn {
                 }
             }
             Self::Towards(shares) => {
-                leaving.copy_from_slice(arrived);
-                combine(leaving, &shares[k * cells..], |mass, share| mass * share);
+                let cells = leaving.iter_mut().zip(arrived).zip(&shares[k * cells..]);
+                vectorised(
+                    #[inline(always)]
+                    move || cells.for_each(|((leaving, mass), share)| *leaving = mass * share),
+                );
             }
         }
     }

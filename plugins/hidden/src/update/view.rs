@@ -21,6 +21,7 @@ impl Cone {
         Self { apex: sensor.position(), axis: Point::polar(1.0, sensor.yaw), cosine, range: view.range }
     }
 
+    #[inline]
     pub fn covers(&self, point: Point) -> bool {
         let ray = point - self.apex;
         let (square, along) = (ray.dot(ray), ray.dot(self.axis));
@@ -41,6 +42,9 @@ impl View {
         let window = field.window(resolution).intersection(window);
         let parts = window.subdivide(3);
         let share = |cone: &Cone, centre: Point| {
+            if cone.apex.distance(centre) > cone.range + resolution {
+                return 0.0;
+            }
             let covered = parts.iter().filter(|part| cone.covers(centre + **part)).count();
             if covered > 0 && around.in_sight(cone.apex, centre) {
                 covered as f64 / parts.len() as f64
@@ -56,8 +60,22 @@ impl View {
     /// The probability for each cell of another window.
     pub fn over(&self, window: Window) -> Vec<f32> {
         let (mut chance, shared) = (vec![0.0; window.cells()], window.intersection(self.window));
-        let at = |centre| self.window.index(centre).map_or(0.0, |cell| self.chance[cell]);
-        window.paste(&mut chance, shared, &shared.centres().map(at).collect::<Vec<_>>());
+        // For each shared column or row, which of the view's holds its middle.
+        let axis = |start: f64, cells: u32, own_start: f64, own_cells: u32| {
+            (0..cells).map(move |cell| {
+                let at = (start + (f64::from(cell) + 0.5) * window.resolution - own_start)
+                    / self.window.resolution;
+                (0.0..own_cells.into()).contains(&at).then_some(at as usize)
+            })
+        };
+        let Window { origin, columns, rows, .. } = self.window;
+        let across: Vec<_> = axis(shared.origin.x, shared.columns, origin.x, columns).collect();
+        for (place, row) in window.rows_of(shared).zip(axis(shared.origin.y, shared.rows, origin.y, rows)) {
+            let Some(row) = row.map(|row| &self.chance[row * columns as usize..]) else { continue };
+            for (chance, column) in chance[place].iter_mut().zip(&across) {
+                *chance = column.map_or(0.0, |column| row[column]);
+            }
+        }
         chance
     }
 }
