@@ -165,33 +165,23 @@ export class Inspector {
    */
   #branch(path, name, title, form, value) {
     const text = inBrief(form, value);
-    if (text !== undefined)
-      return make(
-        "div",
-        { className: form.type === "array" && text.includes("\n") ? "row matrix" : "row", title },
-        make("span", {}, name),
-        make("span", { className: "value" }, text),
-      );
+    if (text !== undefined) {
+      const className = form.type === "array" && text.includes("\n") ? "row matrix" : "row";
+      const cells = [make("span", {}, name), make("span", { className: "value" }, text)];
+      return make("div", { className, title }, ...cells);
+    }
     const size = Array.isArray(value)
-      ? [make("small", {}, `${grouped(/** @type {List} */ (value).total ?? value.length)} items`)]
-      : [];
-    const inside = make("div");
-    const branch = make(
-      "details",
-      {
-        className: "tree",
-        open: this.#toggled.has(path) !== (form.type === "struct" && !/\.\d+$/.test(path)),
-      },
-      make("summary", { title }, name, ...size),
-      inside,
-    );
+      ? `${grouped(/** @type {List} */ (value).total ?? value.length)} items`
+      : "";
+    const [summary, inside] = [make("summary", { title }, name, make("small", {}, size)), make("div")];
+    const startsOpen = form.type === "struct" && !/\.\d+$/.test(path);
+    const open = this.#toggled.has(path) !== startsOpen;
+    const branch = make("details", { className: "tree", open }, summary, inside);
     const fill = () => inside.replaceChildren(...(branch.open ? this.#children(path, form, value) : []));
-    let wasOpen = branch.open;
     branch.ontoggle = () => {
-      if (branch.open === wasOpen) return;
-      wasOpen = branch.open;
-      if (!this.#toggled.delete(path)) this.#toggled.add(path);
-      fill();
+      if (branch.open === startsOpen) this.#toggled.delete(path);
+      else this.#toggled.add(path);
+      if (branch.open !== inside.hasChildNodes()) fill();
     };
     fill();
     return branch;
@@ -239,6 +229,6 @@ function inBrief(form, value) {
  */
 function digits(number) {
   const size = Math.abs(number);
-  if (size > 0 && size < 1e-3) return number.toExponential(1);
+  if (size > 0 && size < 1e-3) return number.toExponential(2);
   return String(Number(size < 10 ? number.toPrecision(4) : number.toFixed(size < 256 ? 2 : 3)));
 }

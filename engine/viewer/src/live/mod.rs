@@ -54,8 +54,9 @@ pub struct Live {
     caught_up: bool,
     /// The ticks left before a pause; none while running freely.
     steps: Option<u64>,
-    /// The address of the pipeline last seen. Its successor is made while it lives, and so has another.
-    pipeline: usize,
+    /// Tells the running pipeline from the last: the count of reloads, and its address. A supervisor's
+    /// change is no reload, but its pipeline is made while the last one lives.
+    pipeline: (usize, usize),
     pipeline_is_news: bool,
     last_status: Option<(Headlines, Instant)>,
 }
@@ -75,7 +76,7 @@ impl Live {
             shown: Default::default(),
             caught_up: false,
             steps: None,
-            pipeline: 0,
+            pipeline: (0, 0),
             pipeline_is_news: true,
             last_status: None,
         })
@@ -122,7 +123,6 @@ impl Live {
 
     /// Does what browsers have asked for, and says whether the run may go on.
     pub fn attend(&mut self, engine: &mut Engine, recorder: &Recorder) -> bool {
-        self.notice_pipeline(engine);
         while let Ok(errand) = self.errands.try_recv() {
             // An answer that nobody waits for any more is dropped.
             match errand {
@@ -130,6 +130,7 @@ impl Live {
                 Errand::Recount(answer) => drop(answer.send(recorder.film())),
             }
         }
+        self.notice_pipeline(engine);
         if self.board.visited_within(ABSENCE) {
             self.post_status(engine, recorder);
         } else {
@@ -144,17 +145,14 @@ impl Live {
             Command::Pause => self.steps = self.steps.or(Some((!self.caught_up).into())),
             Command::Resume => self.steps = None,
             Command::Step => self.steps = Some(self.steps.unwrap_or(0) + 1),
-            Command::Tune { stage, settings } => {
-                engine.retune(&stage, settings, "the viewer")?;
-                self.pipeline_is_news = true;
-            }
+            Command::Tune { stage, settings } => engine.retune(&stage, settings, "the viewer")?,
         }
         Ok(())
     }
 
     fn notice_pipeline(&mut self, engine: &Engine) {
-        let address = std::ptr::from_ref(engine.pipeline()).addr();
-        self.pipeline_is_news |= std::mem::replace(&mut self.pipeline, address) != address;
+        let running = (engine.reloads().len(), std::ptr::from_ref(engine.pipeline()).addr());
+        self.pipeline_is_news |= std::mem::replace(&mut self.pipeline, running) != running;
     }
 
     fn post_status(&mut self, engine: &Engine, recorder: &Recorder) {
@@ -165,8 +163,6 @@ impl Live {
         if last.is_some_and(|(_, posted)| posted.elapsed() < STATUS_INTERVAL) {
             return;
         }
-        // A supervisor may retune in every tick, so its changes wait for the next status.
-        self.pipeline_is_news |= self.last_status.is_some_and(|(last, _)| last.reloads != headlines.reloads);
         self.last_status = Some((headlines, Instant::now()));
         let news = self.status(engine, recorder, if paused_at.is_some() { "paused" } else { "running" });
         self.board.post(news);

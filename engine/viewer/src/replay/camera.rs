@@ -117,7 +117,7 @@ impl Camera {
             }
             let plan = &self.plans[&table.key()];
             if reel.is_none_or(|reel| reel == plan.reel) {
-                plan.write(table, self.purpose, &mut out);
+                plan.write(table, &self.purpose.limits(), &mut out);
             }
         }
         out
@@ -155,10 +155,9 @@ impl Camera {
 
 impl Plan {
     /// The table's number, how many entities it has, the length of those that are kept, and then those.
-    fn write(&self, table: TableView, purpose: Purpose, out: &mut Vec<u8>) {
-        let (limits, entities) = (purpose.limits(), table.entities());
-        let (exact, raster_bytes) = (purpose == Purpose::Live, limits.raster_bytes);
-        let brief = Allowance { items: limits.items, spread: false, exact, raster_bytes };
+    fn write(&self, table: TableView, limits: &Limits, out: &mut Vec<u8>) {
+        let entities = table.entities();
+        let brief = Allowance { items: limits.items, spread: false, raster_bytes: limits.raster_bytes };
         let items = ITEMS.min(TABLE_ITEMS / entities.len().clamp(1, self.entities.max(1)));
         let whole = Allowance { items, spread: true, ..brief };
         count(self.number, out);

@@ -45,8 +45,6 @@ pub struct Allowance {
     pub items: usize,
     /// Whether a list that is too long keeps items from all over, or its first.
     pub spread: bool,
-    /// Whether numbers outside lists keep all their digits.
-    pub exact: bool,
     pub raster_bytes: usize,
 }
 
@@ -90,7 +88,7 @@ impl Form {
             Self::Array { of, .. } => of.write_array(value, allowance, out),
             Self::List { of } => of.write_list(value, allowance, out),
             _ => match value.view() {
-                View::Float(number) => float(number, allowance.exact, out),
+                View::Float(number) => float(number, out),
                 View::Integer(number) => signed(number, out),
                 View::Bool(truth) => out.push(truth.into()),
                 View::Text(text) => self.write_text(text, out),
@@ -122,7 +120,7 @@ impl Form {
             count(kept, out);
             count(step, out);
         }
-        let inner = Allowance { items: allowance.items / kept.max(1), exact: false, ..*allowance };
+        let inner = Allowance { items: allowance.items / kept.max(1), ..*allowance };
         (0..kept).filter_map(|index| list.item(index * step)).for_each(|item| self.write(item, &inner, out));
     }
 }
@@ -158,12 +156,12 @@ fn varint(mut number: u128, out: &mut Vec<u8>) {
 /// The top three bytes of an `f32`, which are good to 2 mm below 256 m. First bytes that such a
 /// number never has stand for the rest.
 #[inline]
-fn float(number: f64, exact: bool, out: &mut Vec<u8>) {
+fn float(number: f64, out: &mut Vec<u8>) {
     const ZERO: u8 = 0x00;
     const WHOLE: u8 = 0x7f;
     const NOT_A_NUMBER: u8 = 0x80;
     const INFINITE: u8 = 0xff;
-    if !exact && (1e-30..256.0).contains(&number.abs()) {
+    if (1e-30..256.0).contains(&number.abs()) {
         let [high, middle, low, _] = ((number as f32).to_bits() + 0x80).to_be_bytes();
         out.extend_from_slice(&[high, middle, low]);
     } else if number == 0.0 {
@@ -190,7 +188,7 @@ mod tests {
     fn stored(ty: Type, content: scanloom_sdk::Json, items: usize, spread: bool) -> Vec<u8> {
         let fields = vec![Field { name: "it".into(), ty, doc: String::new(), default: content }];
         let value = Value::new(&Arc::new(Layout::new(&Type::Struct(fields.clone())).unwrap())).unwrap();
-        let (allowance, mut out) = (Allowance { items, spread, exact: false, raster_bytes: 0 }, Vec::new());
+        let (allowance, mut out) = (Allowance { items, spread, raster_bytes: 0 }, Vec::new());
         Form::of_struct(&fields, &|_| false, None).write(value.get(), &allowance, &mut out);
         out
     }
