@@ -4,6 +4,12 @@ from collections.abc import Iterator
 
 from harness import Argument, Bench, Figure, Run
 
+LONG_RUN = """version: 1
+stages:
+  odometry: { use: csv-odometry, with: { path: odometry.csv } }
+  pose: { use: dead-reckoning }
+"""
+
 
 def quickest(bench: Bench, repeats: int, *arguments: Argument) -> tuple[Run, Run]:
     """The best runs with and without the report, taken in turns."""
@@ -27,11 +33,10 @@ def figures(bench: Bench) -> Iterator[Figure]:
     run, without = quickest(bench, 20, "track", bench.data / "traffic/0000")
     yield Figure("`track` on one drive: time added", 1e3 * (run.seconds - without.seconds), "ms")
 
-    laps = "odometry.scene.vehicle.laps=10000"
-    pipeline_file = bench.folder() / "long.yaml"
-    pipeline_file.write_text(
-        "version: 1\nstages:\n  odometry: { use: simulator, with: { scene: scenes/trees.yaml } }\n"
-    )
-    run, without = quickest(bench, 1, pipeline_file, "--set", laps, "--ticks", 1_000_000)
-    yield Figure(f"{run.summary['ticks']:,} simulated ticks: size", megabytes(run), "MB")
+    folder = bench.folder()
+    rows = (f"{tick / 100},{tick / 50},0,0\n" for tick in range(1_000_000))
+    (folder / "odometry.csv").write_text("time,x,y,yaw\n" + "".join(rows))
+    (folder / "long.yaml").write_text(LONG_RUN)
+    run, without = quickest(bench, 1, folder / "long.yaml")
+    yield Figure(f"{run.summary['ticks']:,} ticks of odometry: size", megabytes(run), "MB")
     yield Figure("The same: peak memory added", run.megabytes - without.megabytes, "MB")
