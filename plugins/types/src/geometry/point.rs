@@ -18,6 +18,7 @@ impl Point {
     pub const ZERO: Self = Self::new(0.0, 0.0);
 
     /// From its coordinates.
+    #[inline]
     pub const fn new(x: f64, y: f64) -> Self {
         Self { x, y }
     }

@@ -20,11 +20,13 @@ pub struct Pose {
 
 impl Pose {
     /// From its coordinates.
+    #[inline]
     pub const fn new(x: f64, y: f64, yaw: f64) -> Self {
         Self { x, y, yaw }
     }
 
     /// From a position and a heading.
+    #[inline]
     pub const fn at(position: Point, yaw: f64) -> Self {
         Self::new(position.x, position.y, yaw)
     }
