@@ -46,8 +46,7 @@ pub fn build_pipeline(source: &Rc<Source>, files: &Rc<Files>, variables: &Variab
         stages,
     }));
     let mut sandbox = Sandbox::new(source, None, files);
-    register_stages(&mut sandbox.engine, &builder);
-    register_rest(&mut sandbox.engine, &builder);
+    register(&mut sandbox.engine, &builder);
     let _ = sandbox.run(&sandbox.compile(&Scope::new())?, &mut Scope::new())?;
 
     let (parts, origin) = (&builder.0, Origin::at(source, None));
@@ -102,57 +101,43 @@ impl Builder {
     }
 }
 
-/// Registers a closure whose body has the builder and the call's place.
-macro_rules! function {
-    ($engine:ident, $name:expr, |$builder:ident, $call:ident $(, $arg:ident: $ty:ty)*| $body:expr) => {{
+/// Registers functions for scripts, whose bodies have the builder and the call's place.
+macro_rules! functions {
+    ($engine:ident, $builder:ident at $call:ident: $($name:expr, ($($arg:ident: $ty:ty),*) => $body:expr;)*) => {$({
         let $builder = $builder.clone();
-        $engine.register_fn($name, move |$call: NativeCallContext $(, $arg: $ty)*| $body);
-    }};
+        $engine.register_fn($name, move |$call: NativeCallContext, $($arg: $ty),*| $body);
+    })*};
 }
 
-fn register_stages(engine: &mut Engine, builder: &Builder) {
-    engine.register_type_with_name::<Entry>("Stage");
+fn register(engine: &mut Engine, builder: &Builder) {
+    type Text = ImmutableString;
     for (function, key) in [("stage", "use"), ("open", "open")] {
-        function!(engine, function, |builder, call, name: &str, target: ImmutableString| builder.entry(
-            &call,
-            name,
-            &[(key, target.into())]
-        ));
-        function!(engine, function, |builder, call, name: &str, target: ImmutableString, with: Map| {
-            builder.entry(&call, name, &[(key, target.into()), ("with", with.into())])
-        });
+        functions! { engine, builder at call:
+            function, (name: &str, target: Text) => builder.entry(&call, name, &[(key, target.into())]);
+            function, (name: &str, target: Text, with: Map) =>
+                builder.entry(&call, name, &[(key, target.into()), ("with", with.into())]);
+        }
     }
-    function!(engine, "tune", |builder, call, name: &str, with: Map| builder.entry(
-        &call,
-        name,
-        &[("with", with.into())]
-    ));
-    function!(engine, "include", |builder, call, file: ImmutableString| builder
-        .entry(&call, "include", &[("include", file.into())])
-        .map(drop));
-    function!(engine, "include", |builder, call, file: ImmutableString, vars: Map| {
-        builder.entry(&call, "include", &[("include", file.into()), ("vars", vars.into())]).map(drop)
-    });
     for key in ["from", "when", "after", "enabled"] {
-        function!(engine, key, |builder, call, entry: Entry, value: Dynamic| builder
-            .add(&call, entry, key, value));
+        functions! { engine, builder at call:
+            key, (entry: Entry, value: Dynamic) => builder.add(&call, entry, key, value);
+        }
     }
-}
-
-fn register_rest(engine: &mut Engine, builder: &Builder) {
     for key in ["description", "supervisor", "on_error"] {
-        function!(engine, key, |builder, call, value: ImmutableString| {
-            builder.node(&call, value).map(|node| builder.0.top.borrow_mut().insert(0, (key.into(), node)))
-        });
+        functions! { engine, builder at call:
+            key, (value: Text) =>
+                builder.node(&call, value).map(|node| builder.0.top.borrow_mut().insert(0, (key.into(), node)));
+        }
     }
-    function!(engine, "plugin", |builder, call, name: ImmutableString| builder
-        .node(&call, name)
-        .map(|node| builder.0.plugins.borrow_mut().push(node)));
-    function!(engine, "test", |builder, call, case: Map| builder.node(&call, case).map(|node| builder
-        .0
-        .cases
-        .borrow_mut()
-        .push(node)));
-    function!(engine, "variable", |builder, _call, name: &str, default: Dynamic| builder
-        .variable(name, default));
+    functions! { engine, builder at call:
+        "tune", (name: &str, with: Map) => builder.entry(&call, name, &[("with", with.into())]);
+        "include", (file: Text) => builder.entry(&call, "include", &[("include", file.into())]).map(drop);
+        "include", (file: Text, vars: Map) =>
+            builder.entry(&call, "include", &[("include", file.into()), ("vars", vars.into())]).map(drop);
+        "plugin", (name: Text) => builder.node(&call, name).map(|node| builder.0.plugins.borrow_mut().push(node));
+        "test", (case: Map) => builder.node(&call, case).map(|node| builder.0.cases.borrow_mut().push(node));
+    }
+    let builder = builder.clone();
+    engine.register_fn("variable", move |name: &str, default: Dynamic| builder.variable(name, default));
+    engine.register_type_with_name::<Entry>("Stage");
 }

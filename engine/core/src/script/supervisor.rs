@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use rhai::{Dynamic, Engine, Map};
+use rhai::{Array, Dynamic, Engine, Map};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
-use super::world::function;
+use super::world::{during, functions};
 use super::{Session, Shared, convert};
 use crate::pipeline::{Edits, Pipeline, Planned};
 
@@ -19,34 +19,16 @@ pub struct Supervision {
 }
 
 pub fn register(engine: &mut Engine, shared: &Shared) {
-    function!(engine.register_fn("stages"), shared, |session| Ok(session
-        .supervised()?
-        .order()
-        .into_iter()
-        .map(Dynamic::from)
-        .collect::<rhai::Array>()));
-    function!(engine.register_fn("is_enabled"), shared, |session, stage: &str| Ok(session
-        .supervised()?
-        .stage(stage)?
-        .enabled));
-    function!(engine.register_fn("settings"), shared, |session, stage: &str| Ok(convert::from_json(
-        &session.supervised()?.stage(stage)?.settings
-    )));
-    function!(engine.register_fn("enable"), shared, |session, stage: &str| session
-        .supervised()?
-        .switch(stage, true));
-    function!(engine.register_fn("disable"), shared, |session, stage: &str| session
-        .supervised()?
-        .switch(stage, false));
-    function!(engine.register_fn("tune"), shared, |session, stage: &str, settings: Map| session
-        .supervised()?
-        .tune(stage, convert::to_json(&settings.into())?));
-    function!(engine.register_fn("move_before"), shared, |session, stage: &str, other: &str| session
-        .supervised()?
-        .place(stage, other, 0));
-    function!(engine.register_fn("move_after"), shared, |session, stage: &str, other: &str| session
-        .supervised()?
-        .place(stage, other, 1));
+    functions! { engine, shared as session:
+        fn stages() = Ok(Array::from_iter(session.supervised()?.order().into_iter().map(Dynamic::from)));
+        fn is_enabled(stage: &str) = Ok(session.supervised()?.stage(stage)?.enabled);
+        fn settings(stage: &str) = Ok(convert::from_json(&session.supervised()?.stage(stage)?.settings));
+        fn enable(stage: &str) = session.supervised()?.switch(stage, true);
+        fn disable(stage: &str) = session.supervised()?.switch(stage, false);
+        fn tune(stage: &str, with: Map) = session.supervised()?.tune(stage, convert::to_json(&with.into())?);
+        fn move_before(stage: &str, other: &str) = session.supervised()?.place(stage, other, 0);
+        fn move_after(stage: &str, other: &str) = session.supervised()?.place(stage, other, 1);
+    }
 }
 
 impl Session {

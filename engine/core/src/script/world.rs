@@ -40,96 +40,55 @@ pub fn during<T>(shared: &Shared, body: impl FnOnce(&mut Session) -> Result<T>) 
     )
 }
 
-/// Registers a closure whose body has the session. The arguments after the first are the script's.
-macro_rules! function {
-    ($engine:ident . $register:ident ($($name:literal)?), $shared:ident, |$session:ident $(, $arg:ident: $ty:ty)*| $body:expr) => {{
+/// Registers functions for scripts, whose bodies have the session.
+macro_rules! functions {
+    ($engine:ident, $shared:ident as $session:ident: $(fn $name:ident($($arg:ident: $ty:ty),*) = $body:expr;)*) => {$(
         let shared = $shared.clone();
-        $engine.$register($($name,)? move |$($arg: $ty),*| $crate::script::world::during(&shared, |$session| $body));
-    }};
+        $engine.register_fn(stringify!($name), move |$($arg: $ty),*| during(&shared, |$session| $body));
+    )*};
 }
-pub(super) use function;
+pub(super) use functions;
 
 pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
+    functions! { engine, shared as session:
+        fn query(component: &str) = session.query(component, None);
+        fn query(component: &str, stage: &str) = session.query(component, Some(stage));
+        fn count(component: &str) = Ok(session.query(component, None)?.len() as INT);
+        fn count(component: &str, stage: &str) = Ok(session.query(component, Some(stage))?.len() as INT);
+        fn first(component: &str) = session.first(component, None);
+        fn first(component: &str, stage: &str) = session.first(component, Some(stage));
+        fn component(entity: Entity, name: &str) = session.sibling(entity, name);
+        fn fields(entity: Entity) = session.look(entity, convert::read);
+        fn item(entity: Entity, name: &str, index: INT) = session.look(entity, |value| item(value, name, index));
+        fn to_string(entity: Entity) = session.look(entity, |value| Ok(value.to_json().to_string()));
+        fn random() = Ok(session.random());
+        fn warn(message: Dynamic) = session.say(Level::Warning, message.to_string());
+    }
+    let (reader, printer) = (shared.clone(), shared.clone());
     engine
         .register_type_with_name::<Entity>("Entity")
-        .register_fn("entity", |entity: Entity| entity.id as INT);
-    function!(engine.register_fn("query"), shared, |session, component: &str| session.query(component, None));
-    function!(engine.register_fn("query"), shared, |session, component: &str, stage: &str| session
-        .query(component, Some(stage)));
-    function!(engine.register_fn("first"), shared, |session, component: &str| Ok(session
-        .query(component, None)?
-        .into_iter()
-        .next()
-        .unwrap_or_default()));
-    function!(engine.register_fn("count"), shared, |session, component: &str| Ok(session
-        .query(component, None)?
-        .len() as INT));
-    function!(engine.register_fn("count"), shared, |session, component: &str, stage: &str| Ok(session
-        .query(component, Some(stage))?
-        .len()
-        as INT));
-    function!(engine.register_fn("component"), shared, |session, entity: Entity, name: &str| session
-        .sibling(entity, name));
-    function!(engine.register_fn("fields"), shared, |session, entity: Entity| session
-        .look(entity, convert::read));
-    function!(engine.register_fn("to_string"), shared, |session, entity: Entity| session
-        .look(entity, |value| Ok(value.to_json().to_string())));
-    function!(
-        engine.register_indexer_get(),
-        shared,
-        |session, entity: &mut Entity, name: ImmutableString| {
-            session.look(*entity, |value| convert::read(field(value, &name)?))
-        }
-    );
-    function!(engine.register_fn("item"), shared, |session, entity: Entity, name: &str, index: INT| session
-        .look(entity, |value| {
-            let item = field(value, name)?.item(index as usize);
-            convert::read(item.with_context(|| format!("`{name}` has no item {index}"))?)
-        }));
-    function!(engine.register_fn("random"), shared, |session| Ok(session.random()));
-    function!(engine.register_fn("warn"), shared, |session, message: Dynamic| session
-        .say(Level::Warning, message.to_string()));
-    let printer = shared.clone();
-    engine.on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
-
+        .register_fn("entity", |entity: Entity| entity.id as INT)
+        .register_indexer_get(move |entity: &mut Entity, name: ImmutableString| {
+            during(&reader, |session| session.look(*entity, |value| convert::read(field(value, &name)?)))
+        })
+        .on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
     if may_change {
         register_changes(engine, shared);
     }
 }
 
+/// Rhai writes a field back after any method call on it, so a script that only reads has no setter.
 fn register_changes(engine: &mut Engine, shared: &Shared) {
-    function!(
-        engine.register_indexer_set(),
-        shared,
-        |session, entity: &mut Entity, name: ImmutableString, value: Dynamic| {
-            let mut store = session.store.borrow_mut();
-            let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(&name)?;
-            convert::write(target, &value).with_context(|| format!("`{name}`"))
-        }
-    );
-    function!(engine.register_fn("emit"), shared, |session, component: &str, fields: Map| session.spawn(
-        PortKind::Spawn,
-        component,
-        fields
-    ));
-    function!(engine.register_fn("keep"), shared, |session, component: &str, fields: Map| session.spawn(
-        PortKind::Owned,
-        component,
-        fields
-    ));
-    function!(engine.register_fn("despawn"), shared, |session, entity: Entity| session
-        .queue(Change::Despawn { id: entity.id }));
-    function!(
-        engine.register_fn("attach"),
-        shared,
-        |session, entity: Entity, component: &str, fields: Map| {
-            let (component, value) = session.make(PortKind::Insert, component, fields)?;
-            session.queue(Change::Set { id: entity.id, component, value: Some(value) })
-        }
-    );
-    function!(engine.register_fn("detach"), shared, |session, entity: Entity, component: &str| {
-        let component = kind(&session.store.borrow(), component)?;
-        session.queue(Change::Set { id: entity.id, component, value: None })
+    functions! { engine, shared as session:
+        fn emit(component: &str, fields: Map) = session.spawn(PortKind::Spawn, component, fields);
+        fn keep(component: &str, fields: Map) = session.spawn(PortKind::Owned, component, fields);
+        fn despawn(entity: Entity) = session.queue(Change::Despawn { id: entity.id });
+        fn attach(entity: Entity, component: &str, fields: Map) = session.attach(entity, component, fields);
+        fn detach(entity: Entity, component: &str) = session.detach(entity, component);
+    }
+    let writer = shared.clone();
+    engine.register_indexer_set(move |entity: &mut Entity, name: ImmutableString, value: Dynamic| {
+        during(&writer, |session| session.set(*entity, &name, &value))
     });
 }
 
@@ -147,6 +106,11 @@ fn field<'a>(value: ValueRef<'a>, name: &str) -> Result<ValueRef<'a>> {
     })
 }
 
+fn item(value: ValueRef, name: &str, index: INT) -> Result<Dynamic> {
+    let item = field(value, name)?.item(index as usize);
+    convert::read(item.with_context(|| format!("`{name}` has no item {index}"))?)
+}
+
 impl Session {
     fn query(&self, name: &str, stage: Option<&str>) -> Result<Array> {
         let store = self.store.borrow();
@@ -162,6 +126,10 @@ impl Session {
         Ok(found.map(|entity| Dynamic::from(Entity { id: entity.id(), component })).collect())
     }
 
+    fn first(&self, name: &str, stage: Option<&str>) -> Result<Dynamic> {
+        Ok(self.query(name, stage)?.into_iter().next().unwrap_or_default())
+    }
+
     /// Another component of the same entity, or `()`.
     fn sibling(&self, entity: Entity, name: &str) -> Result<Dynamic> {
         let store = self.store.borrow();
@@ -171,6 +139,22 @@ impl Session {
 
     fn look<T>(&self, entity: Entity, read: impl FnOnce(ValueRef) -> Result<T>) -> Result<T> {
         read(self.store.borrow().get(entity.id, entity.component).context(NOT_THERE)?)
+    }
+
+    fn set(&self, entity: Entity, name: &str, value: &Dynamic) -> Result<()> {
+        let mut store = self.store.borrow_mut();
+        let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(name)?;
+        convert::write(target, value).with_context(|| format!("`{name}`"))
+    }
+
+    fn attach(&mut self, entity: Entity, name: &str, fields: Map) -> Result<()> {
+        let (component, value) = self.make(PortKind::Insert, name, fields)?;
+        self.queue(Change::Set { id: entity.id, component, value: Some(value) })
+    }
+
+    fn detach(&mut self, entity: Entity, name: &str) -> Result<()> {
+        let component = kind(&self.store.borrow(), name)?;
+        self.queue(Change::Set { id: entity.id, component, value: None })
     }
 
     fn make(&self, port: PortKind, name: &str, fields: Map) -> Result<(Kind, Value)> {
