@@ -138,7 +138,7 @@ mod tests {
         let risk_from = |density: Density, track: Track| -> Result<PathRisk> {
             let mut host = TestHost::new::<path_risk>(json!({}))?;
             host.give(
-                "pose",
+                "poses",
                 VehiclePose {
                     velocity: Twist { forward: 3.0, ..Twist::default() },
                     ..VehiclePose::default()
