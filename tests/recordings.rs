@@ -187,7 +187,8 @@ fn every_real_bag_runs_or_is_refused_with_the_reason() {
 #[test]
 #[ignore = "needs SCANLOOM_DATA"]
 fn calibration_finds_what_two_real_robots_do_not_record() {
-    let warnings = |bag: &str| Sandbox::new().printed(&["info", &data(bag), "--json"])["warnings"].to_string();
+    let warnings =
+        |bag: &str| Sandbox::new().printed(&["info", &data(bag), "--json"])["warnings"].to_string();
     assert!(warnings("bags/hrp_rplidar_odom.bag").contains("turned by 180°"));
     assert!(warnings("bags/turtlebot4_olin_db3").contains("measured first and the odometry leads it by 0.1"));
     assert!(!warnings("bags/turtlebot3_no_tf_db3").contains("turned by"));
