@@ -130,17 +130,17 @@ fn check_range(schema: &Json, value: &Json) -> Result<(), String> {
 
 /// Adds the schema's defaults wherever `value` is silent, at every depth.
 pub fn fill_defaults(schema: &Json, value: &mut Json) {
+    fill(schema, &schema["default"], value);
+}
+
+/// The default of a whole group outranks those of its fields.
+fn fill(schema: &Json, group_default: &Json, value: &mut Json) {
     match value {
         Json::Array(items) => items.iter_mut().for_each(|item| fill_defaults(&schema["items"], item)),
         Json::Object(fields) => {
             for (name, property) in schema["properties"].as_object().into_iter().flatten() {
-                // The default of a whole group outranks those of its fields.
-                let mut property = property.clone();
-                if let Some(default) = schema["default"].get(name).filter(|_| property.is_object()) {
-                    property["default"] = default.clone();
-                }
-                match (fields.get_mut(name), property.get("default")) {
-                    (Some(given), _) => fill_defaults(&property, given),
+                match (fields.get_mut(name), group_default.get(name).or(property.get("default"))) {
+                    (Some(given), default) => fill(property, default.unwrap_or(&Json::Null), given),
                     (None, Some(default)) => drop(fields.insert(name.clone(), default.clone())),
                     (None, None) => {}
                 }
