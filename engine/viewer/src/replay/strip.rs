@@ -17,10 +17,10 @@ pub struct Strip {
 impl Strip {
     pub fn new(reel: Reel) -> Self {
         let (stride, most_frames, weight) = match reel {
-            Reel::Scene => (1, 2000, 12),
+            Reel::Scene => (1, 1500, 12),
             Reel::Objects => (4, 200, 2),
             Reel::Overlay => (1, 500, 5),
-            Reel::Backdrop => (8, 48, 5),
+            Reel::Backdrop => (8, 24, 5),
             Reel::State => (8, 100, 1),
         };
         Self { stride, frames: Vec::new(), bytes: 0, most_frames, weight }
