@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+import os
 import random
 import socket
 import struct
@@ -67,7 +68,7 @@ def answer_until_subscribed(connection: socket.socket) -> None:
             connection.sendall(telegram((b"sEA " if verb == b"sEN" else b"sAN ") + name + b" " + value))
 
 
-def latencies(bench: Bench, scans: list[bytes]) -> tuple[list[float], list[float]]:
+def latencies(bench: Bench, scans: list[bytes], core: int) -> tuple[list[float], list[float]]:
     """Milliseconds from sending each scan's last byte to hearing of its pose, and of its tick's end."""
     folder = bench.folder()
     (folder / "latency.yaml").write_text(PIPELINE)
@@ -75,7 +76,8 @@ def latencies(bench: Bench, scans: list[bytes]) -> tuple[list[float], list[float
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(60)
         url = f"sick://127.0.0.1:{server.getsockname()[1]}"
-        command = [str(bench.binary), "run", "latency.yaml", url, "--ticks", str(len(scans))]
+        command = ["taskset", "--cpu-list", str(core), str(bench.binary)]
+        command += ["run", "latency.yaml", url, "--ticks", str(len(scans))]
         with (
             subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE) as run,
             server.accept()[0] as laser,
@@ -104,7 +106,13 @@ def latencies(bench: Bench, scans: list[bytes]) -> tuple[list[float], list[float
 def figures(bench: Bench) -> Iterator[Figure]:
     noise = random.Random(1)
     scans = [scan(number, noise) for number in range(SCANS)]
-    poses, ticks = latencies(bench, scans)
+    # On a shared core, we would not be woken to hear of the pose until the whole tick was over.
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        poses, ticks = latencies(bench, scans, max(cores))
+    finally:
+        os.sched_setaffinity(0, cores)
     yield Figure("Last byte to pose, median", poses[SCANS // 2], "ms")
     yield Figure("Last byte to pose, 99th percentile", poses[SCANS * 99 // 100], "ms")
     yield Figure("Last byte to the end of the tick, 99th percentile", ticks[SCANS * 99 // 100], "ms")

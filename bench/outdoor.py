@@ -68,7 +68,9 @@ def speed(bench: Bench) -> Iterator[Figure]:
 def memory(bench: Bench) -> Iterator[Figure]:
     for seconds in (30, 300):
         drive = (*scene("motorway"), "--set", f"laser.scene.duration={seconds}")
-        yield Figure(f"{seconds} s of motorway: peak memory", bench.run("outdoor", *drive).megabytes, "MB")
+        for name, flags in (("with", ()), ("without", ("--no-report",))):
+            megabytes = bench.run("outdoor", *drive, *flags).megabytes
+            yield Figure(f"{seconds} s of motorway: peak memory {name} the report", megabytes, "MB")
 
 
 def figures(bench: Bench) -> Iterator[Figure]:

@@ -26,7 +26,7 @@ def megabytes(run: Run) -> float:
 def figures(bench: Bench) -> Iterator[Figure]:
     intel = bench.data / "slam/intel.clf.bz2"
     for pipeline in ("slam", "indoor"):
-        run, without = quickest(bench, 3, pipeline, intel)
+        run, without = quickest(bench, 5, pipeline, intel)
         yield Figure(f"`{pipeline}` on Intel: time added", 100 * (run.seconds / without.seconds - 1), "%")
         yield Figure(f"`{pipeline}` on Intel: size", megabytes(run), "MB")
 

@@ -38,8 +38,8 @@ def recordings(data: Path) -> Seeds:
         yield "carmen", head(log, 6000)
     short = b"PARAM robot_front_laser_max 9\nFLASER 3 1 2 3 0 0 0 0 0 0 1 h 1\n"
     short += b"ROBOTLASER2 0 -1 2 1 9 0 0 3 1 2 3 0 1 0 0 1 0 0 0 0 0 0 0 2 h 2\n"
-    for log in (short, gzip.compress(short, mtime=0), bz2.compress(short), short.decode().encode("utf-16")):
-        yield "carmen", log
+    for form in (short, gzip.compress(short, mtime=0), bz2.compress(short), short.decode().encode("utf-16")):
+        yield "carmen", form
 
     # These two targets put the format's magic in front themselves.
     for bag in data.glob("bags/*.bag"):
@@ -70,7 +70,7 @@ def drive(robot: cases.Robot, index: int) -> list[cases.Record]:
         (robot.echoes(), robot.tf()),
         (robot.mounts(cases.PLAIN), robot.clouds(cases.PLAIN), robot.poses()),
     ]
-    return cases.in_order(*(islice(topic, 2) for topic in topics[index]))
+    return list(cases.in_order(*(islice(topic, 2) for topic in topics[index])))
 
 
 def tables(data: Path) -> Seeds:
@@ -84,7 +84,7 @@ def tables(data: Path) -> Seeds:
 
     path = "".join(f"{time / 10} {time} 0 0 0 0 0 1\n" for time in range(12))
     cars, tracks = lines(data / "cars/frames.truth.csv"), lines(drive / "truth.csv")
-    pairs = [
+    pairs: list[tuple[bytes | str, ...]] = [
         (path, "0 0.1 1 0 0 0 0 0\n"),
         (path, "time,x,y\n0,0,0\n1,9,1\n"),
         (path, path),
