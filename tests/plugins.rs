@@ -15,16 +15,16 @@ const CLOCK: &str = "version: 1\nplugins: [probe.so]\nstages:\n  clock: { use: c
 fn the_c_example_builds_runs_and_passes_its_case() {
     let sandbox = Sandbox::new();
     sandbox.compile(
-        "examples/c-plugin/clearance.c",
+        "docs/examples/c-plugin/clearance.c",
         &format!("{DLL_PREFIX}clearance{DLL_SUFFIX}"),
         &["-Wextra"],
     );
-    sandbox.write("p.yaml", std::fs::read(checkout("examples/c-plugin/pipeline.yaml")).unwrap());
+    sandbox.write("p.yaml", std::fs::read(checkout("docs/examples/c-plugin/pipeline.yaml")).unwrap());
     sandbox.succeed(&["test", "p.yaml"]);
     sandbox.succeed(&["run", "p.yaml", "--ticks", "10"]);
     let rows = sandbox.rows("out/clearance.csv");
     assert!(rows.len() == 10 && rows.iter().all(|row| (2.0..5.0).contains(&row["metres"])), "{rows:?}");
-    let header = std::fs::read_to_string(checkout("examples/c-plugin/components.h")).unwrap();
+    let header = std::fs::read_to_string(checkout("docs/examples/c-plugin/components.h")).unwrap();
     assert_eq!(sandbox.succeed(&["schema", "--c-header", "Scan"]).stdout, header);
 }
 

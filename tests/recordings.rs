@@ -68,7 +68,7 @@ fn rosbags_and_mcap_decode_what_is_recorded() {
     let sandbox = recording("live-car-park", "odometry: laser, poses: slam, tracks: identities");
     sandbox.succeed(&["run", "recorded.yaml", "--ticks", "120"]);
     let decoded = python()
-        .arg(checkout("plugins/ros/tests/decode.py"))
+        .arg(checkout("plugins/lib/ros/tests/decode.py"))
         .arg(sandbox.path("out/recording.mcap"))
         .output()
         .unwrap();
@@ -91,7 +91,7 @@ fn each_mounting_gives_the_same_map() {
     let sandbox = Sandbox::new();
     assert!(
         python()
-            .arg(checkout("plugins/ros/tests/write_cases.py"))
+            .arg(checkout("plugins/lib/ros/tests/write_cases.py"))
             .arg(sandbox.path(""))
             .status()
             .unwrap()

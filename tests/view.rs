@@ -38,7 +38,7 @@ stages:
 fn own_pipeline() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox
-        .compile("examples/c-plugin/clearance.c", "clearance.so", &[])
+        .compile("docs/examples/c-plugin/clearance.c", "clearance.so", &[])
         .probe("probe.so", &[])
         .write("p.yaml", OWN);
     sandbox

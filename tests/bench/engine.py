@@ -1,0 +1,61 @@
+"""The engine's own cost, and how quickly a reload takes effect."""
+
+import json
+import signal
+import statistics
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from harness import Bench, Figure
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def stage_cost(bench: Bench) -> Iterator[Figure]:
+    """A stage with an input port and nothing to do costs only what the engine adds."""
+    folder, ticks, stages = bench.folder(), 200_000, 20
+    sources = [f"-I{ROOT / 'engine/sdk/include'}", ROOT / "tests/fixtures/probe.c"]
+    bench.time("cc", "-shared", "-fPIC", "-O2", *map(str, sources), "-o", folder / "probe.so")
+    head = "version: 1\nplugins: [probe.so]\nstages:\n  clock: { use: clock }\n"
+    head += "  scans: { use: script, when: tick == 0, with: { code: 'keep(\"Scan\", #{})' } }\n"
+    seconds = []
+    for count in (0, stages):
+        idle = "".join(f"  s{n}: {{ use: cluster }}\n" for n in range(count))
+        (folder / "p.yaml").write_text(head + idle)
+        runs = (bench.run(folder / "p.yaml", "--ticks", ticks, "--no-report") for _ in range(3))
+        seconds.append(min(run.summary["seconds"] for run in runs))
+    yield Figure("per stage and tick", (seconds[1] - seconds[0]) / stages / ticks * 1e6, "µs")
+
+
+def reloads(bench: Bench) -> Iterator[Figure]:
+    folder = bench.folder()
+    pipeline = folder / "p.yaml"
+
+    def write(count: int) -> None:
+        stages = f"  all: {{ include: live-car-park.yaml }}\n  particles: {{ with: {{ count: {count} }} }}\n"
+        pipeline.write_text(f"version: 1\nstages:\n{stages}")
+
+    write(100)
+    command = [bench.binary, "run", pipeline, "--watch", "--rate", "1", "--out", folder]
+    delays = []
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr is not None
+        time.sleep(1)
+        for count in range(101, 131):
+            write(count)
+            saved = time.perf_counter()
+            next(line for line in process.stderr if "reloaded" in line)
+            delays.append(time.perf_counter() - saved)
+        process.send_signal(signal.SIGINT)
+        process.communicate()
+    pauses = [reload["pause_ms"] for reload in json.loads((folder / "summary.json").read_text())["reloads"]]
+    yield Figure("pause at a reload of live-car-park, median", statistics.median(pauses), "ms")
+    yield Figure("pause at a reload of live-car-park, longest of 30", max(pauses), "ms")
+    yield Figure("from saving the file to its effect, longest of 30", max(delays) * 1e3, "ms")
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    yield from stage_cost(bench)
+    yield from reloads(bench)
