@@ -2,9 +2,10 @@
 //!
 //! Units are metres, radians and seconds. x points forward, y left, and angles run
 //! counter-clockwise. The *vehicle frame* moves with the vehicle; the *map frame* is the vehicle
-//! frame of the first pose.
+//! frame of the first pose, or that of a saved map. [`MapTransform`] links it to the *odom frame*.
 
 mod detection;
+mod frames;
 mod geometry;
 mod grid;
 mod landmark;
@@ -16,6 +17,7 @@ mod track;
 mod truth;
 
 pub use detection::{Detection, FieldOfView, SensorFrame};
+pub use frames::{Anchor, MapTransform, TransformSince};
 pub use geometry::{Covariance2, Covariance3, Point, Pose, Rectangle, Twist, wrap_angle, wrap_axis};
 pub use grid::Grid;
 pub use landmark::{Landmark, Particle};
