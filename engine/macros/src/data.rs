@@ -11,13 +11,16 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
     }
     let (ident, doc) = (item.ident.clone(), words::doc(&item.attrs));
     let (mut name, mut version) = (words::plain(&ident), 1u32);
+    let mut flags = Vec::new();
     syn::meta::parser(|option| {
         if option.path.is_ident("name") {
             name = option.value()?.parse::<LitStr>()?.value();
         } else if option.path.is_ident("version") {
             version = option.value()?.parse::<LitInt>()?.base10_parse()?;
+        } else if option.path.is_ident("framed") || option.path.is_ident("pooled") {
+            flags.push(option.path);
         } else {
-            return Err(option.error("expected `name` or `version`"));
+            return Err(option.error("expected `name`, `version`, `framed` or `pooled`"));
         }
         Ok(())
     })
@@ -30,6 +33,11 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
             const NAME: &'static str = #name;
             const VERSION: u32 = #version;
             const DOC: &'static str = #doc;
+            fn annotations() -> ::scanloom_sdk::annotations::ComponentAnnotations {
+                let mut _annotations = ::scanloom_sdk::annotations::ComponentAnnotations::default();
+                #(_annotations.#flags = true;)*
+                _annotations
+            }
         }
     })
 }

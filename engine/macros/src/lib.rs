@@ -11,8 +11,14 @@ use syn::parse_macro_input;
 /// Makes a struct a component. It must implement `Default`, which also fills in new fields when
 /// older values are migrated.
 ///
-/// Adds `#[repr(C)]`, `Clone`, `Debug` and `PartialEq`. Options: `name = "…"` (by default the
-/// struct's) and `version = N` (by default 1).
+/// Adds `#[repr(C)]`, `Clone`, `Debug` and `PartialEq`.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `name = "…"` | another name than the struct's |
+/// | `version = N` | its version, by default 1 |
+/// | `framed` | its coordinates are in a fixed world frame (odom or map), not in the vehicle's |
+/// | `pooled` | an input with several suppliers takes them all, instead of being ambiguous |
 #[proc_macro_attribute]
 pub fn component(options: TokenStream, item: TokenStream) -> TokenStream {
     finish(data::component(options.into(), parse_macro_input!(item)))
@@ -50,6 +56,18 @@ pub fn settings(options: TokenStream, item: TokenStream) -> TokenStream {
 /// | `finish_only` | runs only then |
 /// | `if_empty = "…"` | what to tell the user if it spawned nothing in a whole run |
 /// | `opens = "…"` | a URL scheme that `open:` hands to its `url` setting, or `file` for `path`; may repeat |
+/// | `frame = "odom"` | it starts a coordinate frame, whichever frames its inputs are in |
+/// | `frame = "map"` | it makes a map frame, whose parent is the frame of its `in_odom` inputs |
+/// | `frame = "results"` | its frame is that of the run's results |
+/// | `in_odom = "a, b"` | these ports are in the parent of its frame, or in its frame if that has no parent |
+/// | `in_results = "a, b"` | these inputs must be in the frame of the run's results |
+///
+/// Without the last five, all of a stage's ports for `framed` components are in one frame: that
+/// of its inputs, or a new one if it has none. The engine checks this when it loads a pipeline.
+///
+/// A stage with `frame = "map"` and other framed inputs, such as a saved grid, takes their frame as
+/// the map frame. A stage with `in_odom` converts between the two frames by itself, with an
+/// `OptionalQuery<&MapTransform>`. In a pipeline without a result frame, `in_results` has no effect.
 #[proc_macro_attribute]
 pub fn stage(options: TokenStream, item: TokenStream) -> TokenStream {
     finish(stage::stage(options.into(), parse_macro_input!(item)))

@@ -5,24 +5,70 @@ use syn::{Error, FnArg, ItemFn, LitStr, Pat, Result};
 
 use crate::words;
 
+/// What stands between the parentheses of `#[stage(…)]`.
+#[derive(Default)]
+struct Options {
+    name: Option<String>,
+    if_empty: String,
+    opens: Vec<String>,
+    /// A variant of `Runs`.
+    runs: Option<TokenStream>,
+    /// A variant of `StageFrame`.
+    frame: Option<TokenStream>,
+    in_odom: Vec<String>,
+    in_results: Vec<String>,
+}
+
+impl Options {
+    fn parse(tokens: TokenStream, arguments: &[String]) -> Result<Self> {
+        let mut options = Self::default();
+        syn::meta::parser(|option| {
+            let text = || option.value()?.parse::<LitStr>();
+            match option.path.get_ident().map(words::plain).unwrap_or_default().as_str() {
+                "name" => options.name = Some(text()?.value()),
+                "if_empty" => options.if_empty = text()?.value(),
+                "opens" => options.opens.push(text()?.value()),
+                "finish" => options.runs = Some(quote!(TicksAndFinish)),
+                "finish_only" => options.runs = Some(quote!(Finish)),
+                "frame" => options.frame = Some(frame_variant(&text()?)?),
+                "in_odom" => options.in_odom.extend(port_list(&text()?, arguments)?),
+                "in_results" => options.in_results.extend(port_list(&text()?, arguments)?),
+                _ => {
+                    return Err(option.error(
+                        "expected `name`, `finish`, `finish_only`, `if_empty`, `opens`, `frame`, `in_odom` or `in_results`",
+                    ));
+                }
+            }
+            Ok(())
+        })
+        .parse2(tokens)?;
+        Ok(options)
+    }
+}
+
+fn frame_variant(text: &LitStr) -> Result<TokenStream> {
+    match text.value().as_str() {
+        "odom" => Ok(quote!(Odom)),
+        "map" => Ok(quote!(Map)),
+        "results" => Ok(quote!(Results)),
+        _ => Err(Error::new_spanned(text, r#"expected "odom", "map" or "results""#)),
+    }
+}
+
+/// Reads argument names that are separated by commas.
+fn port_list(text: &LitStr, arguments: &[String]) -> Result<Vec<String>> {
+    let names: Vec<_> = text.value().split(',').map(|name| name.trim().to_owned()).collect();
+    match names.iter().find(|name| !arguments.contains(name)) {
+        Some(unknown) => {
+            let message = format!("the stage has no argument `{unknown}`; it has {}", arguments.join(", "));
+            Err(Error::new_spanned(text, message))
+        }
+        None => Ok(names),
+    }
+}
+
 pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
     let (ident, visibility, doc) = (&function.sig.ident, &function.vis, words::doc(&function.attrs));
-    let (mut name, mut if_empty, mut opens, mut runs) =
-        (words::kebab(ident), String::new(), Vec::new(), quote!(Ticks));
-    syn::meta::parser(|option| {
-        let text = || option.value()?.parse::<LitStr>().map(|text| text.value());
-        match option.path.get_ident().map(words::plain).unwrap_or_default().as_str() {
-            "name" => name = text()?,
-            "if_empty" => if_empty = text()?,
-            "opens" => opens.push(text()?),
-            "finish" => runs = quote!(TicksAndFinish),
-            "finish_only" => runs = quote!(Finish),
-            _ => return Err(option.error("expected `name`, `finish`, `finish_only`, `if_empty` or `opens`")),
-        }
-        Ok(())
-    })
-    .parse2(options)?;
-
     let (mut ports, mut types) = (Vec::new(), Vec::new());
     for input in &function.sig.inputs {
         let unnamed =
@@ -32,6 +78,11 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
         ports.push(words::plain(&pattern.ident));
         types.push(&argument.ty);
     }
+    let Options { name, if_empty, opens, runs, frame, in_odom, in_results } =
+        Options::parse(options, &ports)?;
+    let name = name.unwrap_or_else(|| words::kebab(ident));
+    let runs = runs.unwrap_or(quote!(Ticks));
+    let frame = frame.unwrap_or(quote!(Inherited));
     let sdk = quote!(::scanloom_sdk::__private);
     // A struct with braces lives in the type namespace only, so it can share the function's name.
     Ok(quote! {
@@ -53,6 +104,9 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
                 stage.info.if_empty = #if_empty.into();
                 stage.info.opens = ::std::vec![#(#opens.into()),*];
                 stage.info.runs = ::scanloom_sdk::manifest::Runs::#runs;
+                stage.annotations.frame = ::scanloom_sdk::annotations::StageFrame::#frame;
+                stage.annotations.in_odom = ::std::vec![#(#in_odom.into()),*];
+                stage.annotations.in_results = ::std::vec![#(#in_results.into()),*];
                 #(<#types as #sdk::Arg>::declare(#ports, &mut stage);)*
                 stage
             }

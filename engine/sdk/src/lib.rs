@@ -70,6 +70,7 @@
 extern crate self as scanloom_sdk;
 
 pub mod abi;
+pub mod annotations;
 mod data;
 pub mod manifest;
 pub mod reflect;

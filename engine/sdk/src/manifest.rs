@@ -1,4 +1,5 @@
-//! How a plugin describes itself to the host. It crosses the ABI as JSON.
+//! How a plugin describes itself to the host. It crosses the ABI as JSON, together with the
+//! plugin's [`annotations`](crate::annotations).
 
 use serde::{Deserialize, Serialize};
 

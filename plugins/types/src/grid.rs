@@ -3,7 +3,7 @@ use scanloom_sdk::{Buf, component};
 use crate::Point;
 
 /// An occupancy grid whose axes are those of the map frame.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct Grid {
     /// The corner with the least x and y, in the map frame.

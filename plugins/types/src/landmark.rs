@@ -13,7 +13,7 @@ pub struct Particle {
 }
 
 /// A parked car, a tree or the like in the one map that is made of all particles' maps.
-#[component]
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct Landmark {
     /// Stays the same from tick to tick.

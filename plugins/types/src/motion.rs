@@ -3,7 +3,7 @@ use scanloom_sdk::{Buf, component, data};
 use crate::{Covariance3, Pose, Twist};
 
 /// Where the vehicle's own motion sensors put it. Only differences between readings mean anything.
-#[component]
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct Odometry {
     /// In seconds. A source of scans gives one reading with each scan's stamp.
@@ -13,7 +13,7 @@ pub struct Odometry {
 }
 
 /// The best estimate of the vehicle's pose as this frame comes in.
-#[component]
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct VehiclePose {
     /// The frame's own stamp, in seconds.
@@ -39,7 +39,7 @@ pub struct StampedPose {
 }
 
 /// The vehicle's whole path in hindsight, which an estimator spawns when the run finishes.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct Trajectory {
     /// One for each frame, in the order that they came.

@@ -3,7 +3,7 @@ use scanloom_sdk::{Buf, Text, component};
 use crate::{Point, Pose};
 
 /// One sweep of a planar laser.
-#[component]
+#[component(pooled)]
 #[derive(Default)]
 pub struct Scan {
     /// The laser's name, which tells several apart.

@@ -18,7 +18,7 @@ pub enum ObjectClass {
 }
 
 /// A followed object, in the map frame.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct Track {
     /// Stays the same from tick to tick.

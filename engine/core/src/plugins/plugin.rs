@@ -1,11 +1,14 @@
+use std::collections::BTreeMap;
 use std::mem::offset_of;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use scanloom_sdk::abi;
+use scanloom_sdk::annotations::{Annotations, ComponentAnnotations, StageAnnotations};
 use scanloom_sdk::manifest::{Access, Manifest, Schema, StageInfo};
 use scanloom_sdk::reflect::{Layout, Value};
+use serde::Deserialize;
 
 /// A plugin whose description has been read and checked. Its code is never unloaded.
 pub struct Plugin {
@@ -13,13 +16,23 @@ pub struct Plugin {
     /// None if it is built in.
     pub file: Option<PathBuf>,
     pub components: Vec<(Schema, Arc<Layout>)>,
+    /// By the component's name.
+    pub component_annotations: BTreeMap<String, ComponentAnnotations>,
     pub stages: Vec<Arc<NativeStage>>,
 }
 
 /// One kind of stage in a plugin.
 pub struct NativeStage {
     pub info: StageInfo,
+    pub annotations: StageAnnotations,
     pub(super) functions: abi::Stage,
+}
+
+/// The part of a manifest's JSON that [`Manifest`] leaves out.
+#[derive(Deserialize)]
+struct AnnotationTable {
+    #[serde(default)]
+    annotations: Annotations,
 }
 
 impl Plugin {
@@ -35,11 +48,14 @@ impl Plugin {
         );
         ensure!(size >= size_of::<abi::Plugin>(), "its description is only {size} bytes long");
         // SAFETY: the description is whole, and lasts as long as the process.
-        let (plugin, manifest) = unsafe { (&*plugin, (*plugin).manifest.as_slice()) };
-        let manifest: Manifest = serde_json::from_slice(manifest).context("its manifest is not valid")?;
+        let (plugin, json) = unsafe { (&*plugin, (*plugin).manifest.as_slice()) };
+        let manifest: Manifest = serde_json::from_slice(json).context("its manifest is not valid")?;
         ensure!(!manifest.name.is_empty(), "its manifest has no `name`");
         let (described, present) = (manifest.stages.len(), plugin.stage_count);
         ensure!(described == present, "its manifest describes {described} stages, but it has {present}");
+        let AnnotationTable { annotations } =
+            serde_json::from_slice(json).context("its annotations are not valid")?;
+        check_annotations(&annotations, &manifest).context("its annotations are not valid")?;
 
         let component = |schema: Schema| {
             let context = || format!("its component `{}`", schema.name);
@@ -54,10 +70,18 @@ impl Plugin {
             let checked = functions
                 .and_then(|functions| check_stage(&info, &functions, &components).map(|()| functions));
             let functions = checked.with_context(|| format!("its stage `{}`", info.name))?;
-            Ok(Arc::new(NativeStage { info, functions }))
+            let annotations = annotations.stages.get(&info.name).cloned().unwrap_or_default();
+            Ok(Arc::new(NativeStage { info, annotations, functions }))
         };
         let stages = manifest.stages.into_iter().enumerate().map(stage).collect::<Result<_>>()?;
-        Ok(Self { name: manifest.name, file: file.map(Path::to_owned), components, stages })
+        let component_annotations = annotations.components;
+        Ok(Self {
+            name: manifest.name,
+            file: file.map(Path::to_owned),
+            components,
+            component_annotations,
+            stages,
+        })
     }
 
     /// How messages name it.
@@ -82,6 +106,32 @@ unsafe fn read_stage(stages: *const abi::Stage, index: usize) -> Result<abi::Sta
         (&raw mut stage).cast::<u8>().copy_from_nonoverlapping(stages.byte_add(index * size).cast(), known);
         Ok(stage)
     }
+}
+
+fn check_annotations(annotations: &Annotations, manifest: &Manifest) -> Result<()> {
+    for name in annotations.components.keys() {
+        ensure!(
+            manifest.components.iter().any(|schema| schema.name == *name),
+            "it has no component `{name}`"
+        );
+    }
+    for (name, stage) in &annotations.stages {
+        let info = manifest.stages.iter().find(|info| info.name == *name);
+        let ports = &info.with_context(|| format!("it has no stage `{name}`"))?.ports;
+        for listed in &stage.in_odom {
+            ensure!(
+                ports.iter().any(|port| port.name == *listed),
+                "the stage `{name}` has no port `{listed}`"
+            );
+        }
+        for listed in &stage.in_results {
+            let is_input = ports.iter().any(|port| port.name == *listed && port.kind.is_input());
+            ensure!(is_input, "the stage `{name}` has no input `{listed}`");
+            let is_in_both = stage.in_odom.contains(listed);
+            ensure!(!is_in_both, "the port `{listed}` of `{name}` is both `in_odom` and `in_results`");
+        }
+    }
+    Ok(())
 }
 
 fn check_stage(info: &StageInfo, functions: &abi::Stage, components: &[(Schema, Arc<Layout>)]) -> Result<()> {

@@ -2,6 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail};
+use scanloom_sdk::annotations::{ComponentAnnotations, StageAnnotations};
 use scanloom_sdk::manifest::{Schema, StageInfo};
 use scanloom_sdk::reflect::Layout;
 use scanloom_sdk::settings::suggest;
@@ -95,6 +96,20 @@ impl Registry {
     /// None for the engine's own stage.
     pub(crate) fn native(&self, name: &str) -> Option<Arc<NativeStage>> {
         self.stages.get(name).map(|&(plugin, index)| self.plugins[plugin].stages[index].clone())
+    }
+
+    /// Which frames the ports of this kind of stage are in.
+    pub fn stage_annotations(&self, name: &str) -> StageAnnotations {
+        self.native(name).map(|stage| stage.annotations.clone()).unwrap_or_default()
+    }
+
+    /// All that the plugins say of a component, beyond its schema.
+    pub fn component_annotations(&self, name: &str) -> ComponentAnnotations {
+        let mut union = ComponentAnnotations::default();
+        for annotations in self.plugins.iter().filter_map(|plugin| plugin.component_annotations.get(name)) {
+            union.merge(annotations);
+        }
+        union
     }
 
     /// Every component, by name.

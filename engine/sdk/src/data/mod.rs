@@ -7,6 +7,7 @@ mod text;
 pub use buf::Buf;
 pub use text::Text;
 
+use crate::annotations::ComponentAnnotations;
 use crate::manifest::{Field, Schema, Type};
 use crate::reflect::{Layout, ValueRef};
 
@@ -41,6 +42,11 @@ pub unsafe trait Component: Data + Default {
         let fields = if let Type::Struct(fields) = Self::ty() { fields } else { Vec::new() };
         let (name, doc) = (Self::NAME.into(), Self::DOC.into());
         Schema { name, version: Self::VERSION, doc, size: size_of::<Self>(), fields }
+    }
+
+    /// What the host should know of the component beyond its schema.
+    fn annotations() -> ComponentAnnotations {
+        ComponentAnnotations::default()
     }
 }
 

@@ -4,9 +4,12 @@ use std::cell::Cell;
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use serde::Serialize;
+
 use super::context::Log;
 use super::{Call, Declaration, Described, Slots, Stage};
 use crate::abi::{self, Bytes, Config, Host, Status};
+use crate::annotations::{Annotations, StageAnnotations};
 use crate::manifest::Manifest;
 use crate::{Next, Result, Setup, anyhow};
 
@@ -80,6 +83,14 @@ impl Export {
     }
 }
 
+/// The manifest as it crosses the ABI.
+#[derive(Serialize)]
+struct AnnotatedManifest {
+    #[serde(flatten)]
+    manifest: Manifest,
+    annotations: Annotations,
+}
+
 /// A plugin's description, with the memory that it points into.
 pub struct Exported {
     plugin: abi::Plugin,
@@ -96,14 +107,20 @@ impl Exported {
     /// Gathers the stages and their components into a manifest.
     pub fn new(name: &str, exports: Vec<Export>, mut components: Vec<Described>) -> Self {
         let mut manifest = Manifest { name: name.into(), ..Manifest::default() };
+        let mut annotations = Annotations::default();
         let mut stages = Vec::new();
         for Export { declaration, functions } in exports {
             components.extend(declaration.components);
+            if declaration.annotations != StageAnnotations::default() {
+                annotations.stages.insert(declaration.info.name.clone(), declaration.annotations);
+            }
             manifest.stages.push(declaration.info);
             stages.push(functions);
         }
         manifest.components = Described::schemas(&components);
-        let manifest = serde_json::to_string(&manifest).unwrap_or_default();
+        annotations.components = Described::annotations(&components);
+        let manifest =
+            serde_json::to_string(&AnnotatedManifest { manifest, annotations }).unwrap_or_default();
         let plugin = abi::Plugin {
             size: size_of::<abi::Plugin>(),
             abi_version: abi::ABI_VERSION,

@@ -13,7 +13,9 @@ pub(crate) mod threads;
 
 use std::any::{Any, TypeId};
 use std::cell::Cell;
+use std::collections::BTreeMap;
 
+use crate::annotations::{ComponentAnnotations, StageAnnotations};
 use crate::manifest::{Access, PortInfo, PortKind, Schema, StageInfo, Term};
 use crate::{Component, Log, Next, Result, Setup, abi};
 
@@ -56,21 +58,37 @@ pub trait Arg<'a>: Sized {
 #[derive(Default)]
 pub struct Declaration {
     pub info: StageInfo,
+    pub annotations: StageAnnotations,
     pub(crate) components: Vec<Described>,
 }
 
 /// A component whose schema is worked out only when needed, as many ports share one.
-pub struct Described(TypeId, fn() -> Schema);
+pub struct Described {
+    id: TypeId,
+    name: &'static str,
+    schema: fn() -> Schema,
+    annotations: fn() -> ComponentAnnotations,
+}
 
 impl Described {
     pub fn of<T: Component>() -> Self {
-        Self(TypeId::of::<T>(), T::schema)
+        Self { id: TypeId::of::<T>(), name: T::NAME, schema: T::schema, annotations: T::annotations }
     }
 
     /// The schema of each different component.
     pub(crate) fn schemas(all: &[Self]) -> Vec<Schema> {
-        let is_first = |(index, one): &(usize, &Self)| all[..*index].iter().all(|other| other.0 != one.0);
-        all.iter().enumerate().filter(is_first).map(|(_, one)| one.1()).collect()
+        Self::distinct(all).map(|one| (one.schema)()).collect()
+    }
+
+    /// The annotations of the components that have any.
+    pub(crate) fn annotations(all: &[Self]) -> BTreeMap<String, ComponentAnnotations> {
+        let annotated = Self::distinct(all).map(|one| (one.name.to_owned(), (one.annotations)()));
+        annotated.filter(|(_, annotations)| *annotations != ComponentAnnotations::default()).collect()
+    }
+
+    fn distinct(all: &[Self]) -> impl Iterator<Item = &Self> {
+        let is_first = |(index, one): &(usize, &Self)| all[..*index].iter().all(|other| other.id != one.id);
+        all.iter().enumerate().filter(is_first).map(|(_, one)| one)
     }
 }
 

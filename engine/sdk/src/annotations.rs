@@ -1,0 +1,74 @@
+//! What a plugin may say of its components and stages beyond their shapes.
+//!
+//! This is the optional `annotations` table of the manifest's JSON. It stands apart from the
+//! schemas, which snapshots and recordings hold, so that it can grow without changing them.
+//!
+//! ```json
+//! "annotations": {
+//!   "components": { "Beacon": { "framed": true } },
+//!   "stages": { "beacon-fix": { "frame": "map", "in_odom": ["poses"] } }
+//! }
+//! ```
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// The annotations of one plugin. Whatever it does not list has the defaults.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Annotations {
+    /// By the component's name.
+    pub components: BTreeMap<String, ComponentAnnotations>,
+    /// By the stage's name.
+    pub stages: BTreeMap<String, StageAnnotations>,
+}
+
+/// The options of `#[component]` that are not part of its schema.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ComponentAnnotations {
+    /// Its coordinates are in a fixed world frame (odom or map), not in the vehicle's.
+    pub framed: bool,
+    /// An input with several suppliers takes them all, instead of being ambiguous.
+    pub pooled: bool,
+}
+
+impl ComponentAnnotations {
+    /// Adds what another plugin says of the same component.
+    pub fn merge(&mut self, other: &Self) {
+        self.framed |= other.framed;
+        self.pooled |= other.pooled;
+    }
+}
+
+/// The options of `#[stage]` that say which coordinate frames its ports are in.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct StageAnnotations {
+    /// Where the stage's own frame comes from.
+    pub frame: StageFrame,
+    /// The ports that are in the parent of the stage's frame, or in that frame if it has no parent.
+    pub in_odom: Vec<String>,
+    /// The inputs that must be in the frame of the run's results.
+    pub in_results: Vec<String>,
+}
+
+/// Where a stage's coordinate frame comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum StageFrame {
+    /// It is that of its framed inputs. Without any, the stage starts a frame.
+    #[default]
+    Inherited,
+    /// The stage starts a frame, whichever frames its inputs are in.
+    Odom,
+    /// It is a map frame, whose parent is the frame of the stage's `in_odom` inputs.
+    Map,
+    /// It is inherited, and is the frame of the run's results.
+    Results,
+}
