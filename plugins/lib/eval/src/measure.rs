@@ -1,6 +1,6 @@
 //! What the scores share.
 
-use scanloom_tracking::assignment::pair_up;
+use scanloom_association::assignment::pair_up;
 use scanloom_types::Point;
 
 /// The part of the vehicle's surroundings that a reference covers.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use scanloom_tracking::assignment::pair_up;
+use scanloom_association::assignment::pair_up;
 use serde_json::{Value, json};
 
 use crate::measure::{Sector, mean, pairs, share, unpaired};

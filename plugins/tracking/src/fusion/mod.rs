@@ -3,10 +3,10 @@
 #[cfg(test)]
 mod tests;
 
+use scanloom_association::assignment::Costs;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Point, SensorFrame, wrap_angle};
 
-use crate::assignment::Costs;
 use crate::gaussian::{Gaussian, log_odds, probability, tempered};
 use crate::lists::{List, lists};
 

@@ -1,9 +1,10 @@
 //! The m best hypotheses of a cluster (section V-B), pruned over several scans.
 
+use scanloom_association::assignment::{Costs, Found, Ranking};
+
 use super::gating::{Candidate, Gates};
 use super::tree::{MISSED, Tree};
 use super::{MARGIN, Settings};
-use crate::assignment::{Costs, Found, Ranking};
 
 /// A cluster of n trees keeps at most this ÷ n² hypotheses. Each costs about n² steps to find, so a
 /// dense crowd falls back to the single best assignment instead of stalling.

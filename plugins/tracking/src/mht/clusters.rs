@@ -1,5 +1,7 @@
 //! Groups of trees and objects that can be associated apart from all others (section V-A).
 
+use scanloom_association::UnionFind;
+
 use super::gating::Gates;
 use super::tree::{MISSED, Tree};
 
@@ -8,8 +10,8 @@ use super::tree::{MISSED, Tree};
 /// Clusters are formed anew in each frame, so they merge and split as the objects do.
 #[derive(Default)]
 pub struct Clusters {
-    /// Union-find over the trees, followed by the objects.
-    roots: Vec<usize>,
+    /// Over the trees, followed by the objects.
+    sets: UnionFind,
     /// The root and index of each, sorted.
     members: Vec<(usize, usize)>,
     /// The serial number of each disputed detection, with a tree that claims it.
@@ -29,7 +31,7 @@ impl Clusters {
     ) {
         self.link(trees, objects, gates);
         self.members.clear();
-        self.members.extend((0..trees.len() + objects).map(|member| (find(&mut self.roots, member), member)));
+        self.members.extend((0..trees.len() + objects).map(|member| (self.sets.root(member), member)));
         self.members.sort_unstable();
         for cluster in self.members.chunk_by(|a, b| a.0 == b.0) {
             self.trees.clear();
@@ -45,11 +47,10 @@ impl Clusters {
     }
 
     fn link(&mut self, trees: &[Tree], objects: usize, gates: &Gates) {
-        self.roots.clear();
-        self.roots.extend(0..trees.len() + objects);
+        self.sets.reset(trees.len() + objects);
         for leaf in &gates.leaves {
             for candidate in gates.candidates(leaf) {
-                join(&mut self.roots, leaf.tree, trees.len() + candidate.object);
+                self.sets.join(leaf.tree, trees.len() + candidate.object);
             }
         }
         self.claims.clear();
@@ -59,20 +60,7 @@ impl Clusters {
         }
         self.claims.sort_unstable_by_key(|(serial, _)| *serial);
         for pair in self.claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-            join(&mut self.roots, pair[0].1, pair[1].1);
+            self.sets.join(pair[0].1, pair[1].1);
         }
     }
-}
-
-fn find(roots: &mut [usize], mut member: usize) -> usize {
-    while roots[member] != member {
-        roots[member] = roots[roots[member]];
-        member = roots[member];
-    }
-    member
-}
-
-fn join(roots: &mut [usize], first: usize, second: usize) {
-    let (first, second) = (find(roots, first), find(roots, second));
-    roots[first.max(second)] = first.min(second);
 }

@@ -7,7 +7,8 @@ use std::collections::BinaryHeap;
 use super::{Assignment, Costs, Solver};
 
 /// An assignment in one of several matrices.
-pub(crate) struct Found {
+pub struct Found {
+    /// The index of the matrix.
     pub matrix: usize,
     /// Its cost includes the matrix's offset.
     pub assignment: Assignment,
@@ -29,7 +30,7 @@ struct Part {
 
 /// Ranks the assignments of several matrices together. Keeps its memory from one use to the next.
 #[derive(Default)]
-pub(crate) struct Ranking {
+pub struct Ranking {
     /// The result, cheapest first.
     pub found: Vec<Found>,
     parts: BinaryHeap<Part>,

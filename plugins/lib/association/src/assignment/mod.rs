@@ -1,7 +1,7 @@
 //! Optimal assignment on sparse cost matrices, and Murty's ranking of the next best ones.
 //!
 //! ```
-//! use scanloom_tracking::assignment::Costs;
+//! use scanloom_association::assignment::Costs;
 //!
 //! let costs = Costs::dense(2, 2, |row, column| [[1.0, 2.0], [2.0, 9.0]][row][column]);
 //! assert_eq!(costs.solve().unwrap().columns, [1, 0]);
@@ -13,7 +13,7 @@ mod solver;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use murty::{Found, Ranking};
+pub use murty::{Found, Ranking};
 use solver::Solver;
 
 /// A matrix in which each row must take a column of its own. Pairs that are left out are forbidden.
@@ -63,12 +63,13 @@ impl Costs {
     }
 
     /// Each row's column in the cheapest assignment, where those from `columns` on stand for none.
-    pub(crate) fn partners(&self, columns: usize) -> Vec<Option<usize>> {
+    pub fn partners(&self, columns: usize) -> Vec<Option<usize>> {
         let Some(best) = self.solve() else { return vec![None; self.rows()] };
         best.columns.into_iter().map(|column| (column < columns).then_some(column)).collect()
     }
 
-    pub(crate) fn clear(&mut self) {
+    /// Removes all rows, and keeps the memory.
+    pub fn clear(&mut self) {
         self.entries.clear();
         self.row_ends.clear();
         self.columns = 0;

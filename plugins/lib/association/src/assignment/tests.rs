@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use rand::{RngExt, SeedableRng};
-use scanloom_sdk::Random;
+use rand_pcg::Pcg64Mcg as Random;
 
 use super::*;
 
