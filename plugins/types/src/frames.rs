@@ -11,7 +11,7 @@ use crate::Pose;
 ///
 /// Loop closure or localisation supplies it. In a pipeline without either the two frames are one,
 /// which is what the default value says.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct MapTransform {
     /// For this tick: `current * x` takes `x` from the odom frame to the map frame.
@@ -25,7 +25,7 @@ pub struct MapTransform {
     /// The best transform for each stretch of the path, the oldest first.
     pub history: Buf<TransformSince>,
     /// The first pose in the map frame. It is zero unless a stage that had a map before scan matching
-    /// began sets it, which moves the pose graph into that map's frame.
+    /// began has called [`Self::rebase`], which moves the pose graph into that map's frame.
     pub start: Pose,
 }
 
@@ -59,6 +59,13 @@ impl MapTransform {
     pub fn at(&self, tick: u64) -> Pose {
         let entry = self.history.partition_point(|entry| entry.tick <= tick).saturating_sub(1);
         self.history.get(entry).map_or(self.current, |entry| entry.transform)
+    }
+
+    /// Moves the whole map frame, so that what was at `x` is at `motion * x`.
+    pub fn rebase(&mut self, motion: Pose) {
+        self.start = motion * self.start;
+        self.current = motion * self.current;
+        self.history.make_mut().iter_mut().for_each(|entry| entry.transform = motion * entry.transform);
     }
 
     /// The anchor for what is placed in the map frame in this tick.

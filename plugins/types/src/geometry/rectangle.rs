@@ -34,6 +34,23 @@ impl Rectangle {
         local.x.abs() <= self.length / 2.0 && local.y.abs() <= self.width / 2.0
     }
 
+    /// Whether two boxes overlap once each side is moved inwards by the margin.
+    pub fn overlaps(self, other: Self, margin: f64) -> bool {
+        let farthest = (self.length + self.width + other.length + other.width) / 2.0;
+        if self.pose.position().distance(other.pose.position()) > farthest {
+            return false;
+        }
+        // They do unless an axis of one of them separates them.
+        let reaches = |from: Self, to: Self| {
+            let offset = from.pose.between(to.pose);
+            let Point { x: cos, y: sin } = Point::polar(1.0, offset.yaw);
+            2.0 * offset.x.abs() <= from.length + to.length * cos.abs() + to.width * sin.abs()
+                && 2.0 * offset.y.abs() <= from.width + to.length * sin.abs() + to.width * cos.abs()
+        };
+        let (one, other) = (self.grown(-margin), other.grown(-margin));
+        reaches(one, other) && reaches(other, one)
+    }
+
     /// Where the ray `origin + t * direction` enters and leaves it, as two values of `t` ≥ 0.
     #[inline]
     pub fn crossing(self, origin: Point, direction: Point) -> Option<(f64, f64)> {
