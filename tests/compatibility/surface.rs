@@ -1,56 +1,9 @@
-//! What worked with the first release still works. The files in `compatibility/v1` never change.
-#![cfg(unix)]
-
-mod common;
+//! The names that the first release offered.
 
 use std::collections::BTreeSet;
-use std::io::Read;
 
-use common::{Sandbox, checkout};
-
-fn kept(name: &str) -> Vec<u8> {
-    std::fs::read(checkout(&format!("tests/compatibility/v1/{name}"))).unwrap()
-}
-
-fn unpacked(name: &str) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    flate2::read::GzDecoder::new(&kept(name)[..]).read_to_end(&mut bytes).unwrap();
-    bytes
-}
-
-#[test]
-fn the_pipeline_script_c_plugin_and_their_snapshot_work() {
-    let sandbox = Sandbox::new();
-    sandbox.compile("tests/compatibility/v1/clearance.c", "clearance.so", &[]);
-    sandbox.write("pipeline.yaml", kept("pipeline.yaml")).write("closest.rhai", kept("closest.rhai"));
-    sandbox.succeed(&["test", "pipeline.yaml"]);
-    sandbox.write("s", unpacked("pipeline.snapshot.gz")).succeed(&[
-        "run",
-        "pipeline.yaml",
-        "--resume",
-        "s",
-        "--ticks",
-        "5",
-    ]);
-    assert_eq!(sandbox.rows("out/clearance.csv").len(), 35);
-    assert_eq!(sandbox.json("out/summary.json")["warnings"][0], "closest: 35 scans");
-    assert!(sandbox.rows("out/vehicles.csv").len() >= 4);
-}
-
-#[test]
-fn each_bundled_pipeline_continues_its_snapshot() {
-    let sandbox = Sandbox::new();
-    for pipeline in
-        ["car-park", "landmarks", "outdoor", "track-fused", "hidden-obstacles", "live-car-park", "slam"]
-    {
-        sandbox.write("s", unpacked(&format!("{pipeline}.snapshot.gz")));
-        let said =
-            sandbox.succeed(&["run", pipeline, "--resume", "s", "--ticks", "5", "--out", pipeline]).stderr;
-        assert!(!said.contains("the snapshot's"), "{pipeline}: {said}");
-        let saved = if pipeline == "hidden-obstacles" { 8 } else { 30 };
-        assert_eq!(sandbox.json(&format!("{pipeline}/summary.json"))["ticks"], saved + 5);
-    }
-}
+use crate::common::Sandbox;
+use crate::frozen::text;
 
 /// Every pipeline and its stages, kind of stage, port, setting, field, flag and column, a line each.
 fn surface(sandbox: &Sandbox) -> BTreeSet<String> {
@@ -101,7 +54,7 @@ fn nothing_that_was_offered_has_gone() {
     // A later release keeps a copy of this file as its own list.
     let listing: String = now.iter().map(|line| format!("{line}\n")).collect();
     std::fs::write(concat!(env!("CARGO_TARGET_TMPDIR"), "/surface.txt"), listing).unwrap();
-    let promised = String::from_utf8(kept("surface.txt")).unwrap();
+    let promised = text("surface.txt");
     let gone: Vec<_> = promised.lines().filter(|line| !now.contains(*line)).collect();
     assert!(promised.lines().count() > 500 && gone.is_empty(), "{gone:#?}");
 }

@@ -1,0 +1,12 @@
+version: 1
+stages:
+  all: { include: detect-cars.yaml }
+  my-read-scans: { use: read-scans }
+  my-read-odometry: { use: read-odometry }
+  my-read-hypotheses: { use: read-hypotheses }
+  my-trajectory-file: { use: trajectory-file }
+  my-tracks-file: { use: tracks-file }
+  my-grid-files: { use: grid-files }
+  my-landmarks-file: { use: landmarks-file }
+  my-map-picture: { use: map-picture }
+  my-record: { use: record }

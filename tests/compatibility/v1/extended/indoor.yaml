@@ -1,0 +1,14 @@
+version: 1
+stages:
+  all: { include: indoor.yaml }
+  my-read-scans: { use: read-scans }
+  my-read-odometry: { use: read-odometry }
+  my-read-poses: { use: read-poses }
+  my-read-grids: { use: read-grids }
+  my-read-tracks: { use: read-tracks }
+  my-trajectory-file: { use: trajectory-file }
+  my-tracks-file: { use: tracks-file }
+  my-grid-files: { use: grid-files }
+  my-landmarks-file: { use: landmarks-file }
+  my-map-picture: { use: map-picture }
+  my-record: { use: record }

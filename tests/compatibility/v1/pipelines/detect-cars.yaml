@@ -1,0 +1,7 @@
+version: 1
+description: Find the parked cars in each scan.
+stages:
+  source:          { include: parts/laser.yaml }
+  detection:       { include: parts/car-detection.yaml }
+  detections-file: { use: vehicle-detections-file }
+  truth-files:     { use: truth-files }

@@ -1,0 +1,16 @@
+version: 1
+description: The live car park in the odometry's own frame, for poses from satellite and inertial navigation.
+stages:
+  live:     { include: live-car-park.yaml }
+  reckoned: { use: dead-reckoning, from: { odometry: laser }, after: grid }
+
+  # The grid still finds what moves, but its frame is no longer the map's.
+  tracker:    { from: { poses: reckoned } }
+  predict:    { from: { grid: [] } }
+  identities: { from: { poses: reckoned } }
+  risk:       { from: { poses: reckoned } }
+  parked:     { from: { poses: reckoned } }
+  steadied:   { enabled: false }
+  slam:       { from: { odometry: laser } }
+  grid-files: { enabled: false }
+  picture:    { from: { grids: [] } }

@@ -1,0 +1,9 @@
+version: 1
+description: Fuses the lasers' movers with every other sensor's detections, and tracks the result.
+stages:
+  fuse: { use: fuse }
+  tracker:
+    use: tracker
+    from: { detections: fuse, frames: fuse }
+    # The first level has already followed each laser object over three scans.
+    with: { confirm_hits: 2, recurring_clutter: 0.1, coast: 0.25 }

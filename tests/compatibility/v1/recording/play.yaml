@@ -1,0 +1,4 @@
+version: 1
+stages:
+  laser:  { use: recording, with: { path: office.mcap } }
+  digest: { use: script, with: { file: digest.rhai } }

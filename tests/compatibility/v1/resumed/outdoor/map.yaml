@@ -1,0 +1,7 @@
+image: map.pgm
+mode: trinary
+resolution: 0.2
+origin: [-60.000000, -40.000000, 0.0]
+negate: 0
+occupied_thresh: 0.65
+free_thresh: 0.196
