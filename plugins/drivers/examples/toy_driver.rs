@@ -3,11 +3,11 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use scanloom_drivers::RawScan;
-use scanloom_drivers::transport::{
-    Decoder, Device, DeviceStatus, Driver, Event, Events, Line, Link, Medium, Step, TextLines, Timing,
-};
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{
+    Decoder, Device, DeviceStatus, Driver, Event, Events, Line, Link, Medium, RawScan, Step, TextLines,
+    Timing,
+};
 use scanloom_types::Scan;
 
 #[derive(Default)]

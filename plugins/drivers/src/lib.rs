@@ -1,4 +1,4 @@
-//! Drivers for lasers, radars and odometry, and the [`transport`] layer that they share.
+//! Drivers for lasers, radars and odometry, on the [`transport`] library.
 //!
 //! Each protocol is a [`Decoder`](transport::Decoder) from bytes to frames, with no I/O in it, and a
 //! [`Driver`](transport::Driver) that holds the dialogue for starting and stopping the device.
@@ -9,10 +9,8 @@ mod cola;
 mod json;
 mod lms2xx;
 mod odometer;
-mod raw_scan;
 mod rplidar;
 mod scip;
-pub mod transport;
 mod uncertainty;
 
 #[cfg(test)]
@@ -20,7 +18,7 @@ mod emulators;
 #[cfg(test)]
 mod tests;
 
-pub use raw_scan::RawScan;
+pub use scanloom_transport::{self as transport, RawScan};
 
 scanloom_sdk::plugin!(
     "drivers",

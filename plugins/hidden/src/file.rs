@@ -1,6 +1,6 @@
 //! The associations, as a table.
 
-use scanloom_outputs::Rows;
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 
 use crate::{Association, Outcome};

@@ -1,6 +1,6 @@
 //! Pictures like the paper's figures 1 and 3.
 
-use scanloom_outputs::picture::{Bounds, Canvas, Color};
+use scanloom_picture::{Bounds, Canvas, Color};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{FieldOfView, Grid, Point, Pose, SensorFrame, TrueObject, VehiclePose};
 

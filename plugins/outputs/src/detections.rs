@@ -1,7 +1,6 @@
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Scan, Verdict};
-
-use crate::Rows;
 
 const FILE: &str = "vehicle_detections.csv";
 

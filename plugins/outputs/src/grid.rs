@@ -1,11 +1,6 @@
+use scanloom_formats::ros_map;
 use scanloom_sdk::prelude::*;
 use scanloom_types::Grid;
-
-// The three greys of ROS's map_saver, and the thresholds under which map_server reads them back.
-const OCCUPIED: u8 = 0;
-const UNKNOWN: u8 = 205;
-const FREE: u8 = 254;
-const THRESHOLDS: &str = "occupied_thresh: 0.65\nfree_thresh: 0.196";
 
 #[settings]
 pub struct Settings {
@@ -35,18 +30,7 @@ pub fn grid_files(params: Params<Settings>, grids: OptionalQuery<&Grid>, cx: Con
         cx.log().warn("there is no grid, so map.pgm and map.yaml were not written");
         return Ok(());
     };
-    let greys = by_log_odds(|probability| match probability {
-        high if high > params.occupied => OCCUPIED,
-        low if low < params.free => FREE,
-        _ => UNKNOWN,
-    });
-    let mut image = format!("P5\n{} {}\n255\n", grid.columns, grid.rows).into_bytes();
-    for row in grid.log_odds.chunks(grid.columns as usize).rev() {
-        image.extend(row.iter().map(|&cell| greys[usize::from(cell as u8)]));
-    }
-    cx.write("map.pgm", image);
-    let Grid { origin, resolution, .. } = grid;
-    let place = format!("resolution: {resolution}\norigin: [{:.6}, {:.6}, 0.0]", origin.x, origin.y);
-    cx.write("map.yaml", format!("image: map.pgm\nmode: trinary\n{place}\nnegate: 0\n{THRESHOLDS}\n"));
+    cx.write("map.pgm", ros_map::write_pgm(grid, params.free, params.occupied));
+    cx.write("map.yaml", ros_map::write_yaml(grid, "map.pgm"));
     Ok(())
 }

@@ -1,7 +1,6 @@
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::Landmark;
-
-use crate::Rows;
 
 #[settings]
 pub struct Settings {

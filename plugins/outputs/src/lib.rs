@@ -1,12 +1,9 @@
-//! The stages that write a run's results, and the helpers that other plugins write theirs with:
-//! [`Rows`] for tables and [`picture`] for drawings.
+//! The stages that write a run's results.
 
 mod detections;
 mod grid;
 mod landmarks;
 mod overview;
-pub mod picture;
-mod rows;
 mod tracks;
 mod trajectory;
 mod truth;
@@ -15,7 +12,8 @@ pub use detections::vehicle_detections_file;
 pub use grid::grid_files;
 pub use landmarks::landmarks_file;
 pub use overview::map_picture;
-pub use rows::Rows;
+pub use scanloom_formats::Rows;
+pub use scanloom_picture as picture;
 pub use tracks::tracks_file;
 pub use trajectory::trajectory_file;
 pub use truth::truth_files;

@@ -1,7 +1,6 @@
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, Trajectory, VehiclePose};
-
-use crate::Rows;
 
 const FILE: &str = "trajectory.tum";
 

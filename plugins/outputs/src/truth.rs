@@ -1,9 +1,9 @@
 //! A simulator's truth, as the reference files that `scanloom eval` takes.
 
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Point, Rectangle, Scan, StampedPose, TrueObject, TruePose};
 
-use crate::Rows;
 use crate::tracks::class_name;
 use crate::trajectory::tum_line;
 

@@ -1,7 +1,7 @@
 //! Each stage's files, through the test host.
 
-use scanloom_outputs::picture::Color;
 use scanloom_outputs::*;
+use scanloom_picture::Color;
 use scanloom_sdk::{Buf, TestHost, json};
 use scanloom_types::*;
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use scanloom_formats::Table;
 use scanloom_sdk::prelude::*;
-use scanloom_tables::Table;
 use scanloom_types::{Pose, Rectangle};
 
 use crate::Bay;

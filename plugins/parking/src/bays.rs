@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use scanloom_cars::Look;
-use scanloom_outputs::Rows;
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Landmark, Rectangle, Scan, Track, VehiclePose};
 

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use scanloom_formats::Place;
 use scanloom_ros::{CloudBand, Event, Options, Tick};
 use scanloom_sdk::prelude::*;
-use scanloom_tables::Place;
 use scanloom_types::{Odometry, Scan};
 
 use crate::ahead::Ahead;

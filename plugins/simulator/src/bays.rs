@@ -1,6 +1,6 @@
 //! The truth about parking bays.
 
-use scanloom_outputs::Rows;
+use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Rectangle, TrueObject};
 

@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 use std::path::PathBuf;
 
+use scanloom_formats::{Column, Row, Table};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance2, Detection, FieldOfView, Point, Pose, SensorFrame};
 
 use crate::replay::{Frames, Replay};
-use crate::{Column, Row, Table};
 
 const MAX_DETECTIONS: usize = 100_000;
 /// A longer gap is a pause in the recording or a jump of its clock, and `period` does not fill it.

@@ -3,11 +3,11 @@
 use std::f64::consts::FRAC_PI_2;
 use std::path::PathBuf;
 
+use scanloom_formats::{Column, Table};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Pose, Twist, wrap_angle};
 
 use crate::replay::{Frames, Replay};
-use crate::{Column, Table};
 
 /// A row that is later than this many seconds means that the clock was set back.
 const MAX_LATENESS: f64 = 1.0;

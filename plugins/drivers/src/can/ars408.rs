@@ -1,11 +1,10 @@
 //! The Continental ARS408-21, as in its technical documentation V1.8.
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{CanFrame, Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame};
 
-use super::CanFrame;
 use super::objects::{Object, ObjectList, bus_id};
-use crate::transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use crate::uncertainty::ellipse;
 
 const CONFIGURATION: u32 = 0x200;

@@ -2,10 +2,8 @@
 //! then of its quality, then of its size.
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{CanFrame, Candump, Decoder, Event, Events, Step, Timing};
 use scanloom_types::Point;
-
-use super::{CanFrame, Candump};
-use crate::transport::{Decoder, Event, Events, Step, Timing};
 
 const STATE: u32 = 0x201;
 const HEADER: u32 = 0x60a;

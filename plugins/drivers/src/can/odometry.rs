@@ -1,11 +1,12 @@
 //! Odometry from a vehicle's speed and yaw rate.
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{
+    CanFrame, Candump, Decoder, Device, DeviceStatus, Driver, Event, Events, Link, Medium, Step, Timing,
+};
 use scanloom_types::Odometry;
 
-use super::{CanFrame, Candump, LONGEST_DATA};
 use crate::odometer::{Odometer, check_velocity};
-use crate::transport::{Decoder, Device, DeviceStatus, Driver, Event, Events, Link, Medium, Step, Timing};
 
 /// A yaw rate older than this many seconds no longer goes with a speed.
 const STALE: f64 = 0.5;
@@ -47,8 +48,11 @@ pub struct Signal {
 
 impl Signal {
     fn check(&self) -> Result {
-        let longest =
-            CanFrame { id: self.id, extended: self.id > LAST_STANDARD_ID, data: vec![0; LONGEST_DATA] };
+        let longest = CanFrame {
+            id: self.id,
+            extended: self.id > LAST_STANDARD_ID,
+            data: vec![0; CanFrame::MAX_DATA_BYTES],
+        };
         ensure!(self.read(&longest).is_ok(), "the signal runs past the end of the longest CAN frame");
         ensure!(self.scale != 0.0, "`scale` must not be 0");
         Ok(())

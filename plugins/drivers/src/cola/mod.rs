@@ -4,10 +4,10 @@ mod scan;
 pub(crate) mod telegram;
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::Scan;
 
 use self::telegram::{Argument, Cola, Dialect, Reply};
-use crate::transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 
 /// The user level "authorised client" with its factory password, which starting the motor needs.
 const LOG_IN: [Argument; 2] = [Argument::U8(3), Argument::U32(0xf472_4744)];

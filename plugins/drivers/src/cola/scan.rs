@@ -2,11 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use scanloom_transport::{RawScan, Timing};
 use scanloom_types::Scan;
 
 use super::telegram::Fields;
-use crate::RawScan;
-use crate::transport::Timing;
 
 /// The clock counts microseconds in 32 bits.
 const CLOCK_WRAP: f64 = 4_294.967_296;

@@ -1,8 +1,8 @@
 //! The framing of the two dialects, and their fields.
 
+use scanloom_transport::{Decoder, Event, Events, MAX_FRAME_BYTES, RawScan, Step};
+
 use super::scan::ScanData;
-use crate::RawScan;
-use crate::transport::{Decoder, Event, Events, MAX_FRAME_BYTES, Step};
 
 const STX: u8 = 2;
 const ETX: u8 = 3;

@@ -6,10 +6,10 @@ use std::thread;
 use std::time::Duration;
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::Scan;
 
 use self::telegram::{MODE, READ_CONFIGURATION, Reply, Telegrams, VARIANT, request};
-use crate::transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 
 /// The line's rates, the one at power-on first, each with the mode that selects it.
 const RATES: [(u32, u8); 4] = [(9600, 0x42), (38_400, 0x40), (19_200, 0x41), (500_000, 0x48)];

@@ -1,9 +1,7 @@
 //! Framing, checksum and scans. Page numbers are those of the telegram listing.
 
+use scanloom_transport::{Decoder, Event, Events, RawScan, Step, Timing};
 use scanloom_types::Scan;
-
-use crate::RawScan;
-use crate::transport::{Decoder, Event, Events, Step, Timing};
 
 pub const MODE: u8 = 0x20;
 pub const VARIANT: u8 = 0x3b;

@@ -5,10 +5,10 @@ pub(crate) mod sample;
 mod turn;
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::Scan;
 
 use self::packet::{Packets, Reply, request};
-use crate::transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 
 /// Those of the A1 and A2M8; the later A2, A3 and S1; the C1; and the S2 and S3.
 const RATES: [u32; 4] = [115_200, 256_000, 460_800, 1_000_000];

@@ -1,10 +1,10 @@
 //! Requests, reply descriptors, and the stream of packets that follows a scan's descriptor.
 
+use scanloom_transport::{Decoder, Event, Events, RawScan, Step, Timing};
+
 use super::Mode;
 use super::sample::{CAPSULE_BYTES, Capsule, NODE_BYTES, Sample, degrees_between};
 use super::turn::Turn;
-use crate::RawScan;
-use crate::transport::{Decoder, Event, Events, Step, Timing};
 
 const DESCRIPTOR_BYTES: usize = 7;
 /// Noise passes for a node one time in six, so it takes this many in a row to trust the alignment.

@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use scanloom_transport::RawScan;
 use scanloom_types::Scan;
 
 use super::sample::Sample;
-use crate::RawScan;
 
 /// Fewer samples than this are a stray start flag, not a turn.
 const FEWEST_SAMPLES: usize = 32;

@@ -4,10 +4,10 @@ pub(crate) mod reply;
 mod scan;
 
 use scanloom_sdk::prelude::*;
+use scanloom_transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::Scan;
 
 use self::reply::{Reply, Scip};
-use crate::transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 
 /// The rate at power-on, and the others that a scanner may have been left at.
 const RATES: [u32; 4] = [19_200, 115_200, 57_600, 38_400];

@@ -1,8 +1,8 @@
 //! A reply: the request's echo, a status line, data lines and an empty line.
 
+use scanloom_transport::{Decoder, Event, Events, RawScan, Step};
+
 use super::scan::Model;
-use crate::RawScan;
-use crate::transport::{Decoder, Event, Events, Step};
 
 /// A request with its parameters and the longest tag that a host may add.
 const LONGEST_ECHO: usize = 32;

@@ -3,10 +3,8 @@
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
+use scanloom_transport::{RawScan, Timing};
 use scanloom_types::Scan;
-
-use crate::RawScan;
-use crate::transport::Timing;
 
 /// The clock counts milliseconds in 24 bits.
 const CLOCK_WRAP: f64 = 16_777.216;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rand::SeedableRng;
 use scanloom_sdk::{Next, TestHost};
+use scanloom_transport::Timing;
 use scanloom_types::{Odometry, Scan};
 
 use super::*;
@@ -17,7 +18,6 @@ use crate::cola::telegram::{Argument, Dialect};
 use crate::lms2xx::{Lms2xx, telegram};
 use crate::rplidar::sample::Sample;
 use crate::scip::Hokuyo;
-use crate::transport::Timing;
 
 fn path(name: &str) -> PathBuf {
     let data = std::env::var("SCANLOOM_DATA").expect("SCANLOOM_DATA names the folder of real recordings");

@@ -6,6 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
 use scanloom_sdk::{Next, TestHost};
+use scanloom_transport::DeviceStatus;
 use scanloom_types::{Odometry, Scan};
 
 use super::*;
@@ -14,7 +15,6 @@ use crate::emulators::lasers::{Lms111, SICK_START, SICK_STOP, Urg};
 use crate::emulators::rig::{Cable, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
 use crate::json::json_lines;
 use crate::scip::hokuyo;
-use crate::transport::DeviceStatus;
 
 /// Asks the source again and again until `found` has what it wants.
 #[track_caller]

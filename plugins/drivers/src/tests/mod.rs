@@ -10,10 +10,9 @@ use std::fmt::Debug;
 
 use rand::RngExt;
 use scanloom_sdk::{Json, Random, json};
+use scanloom_transport::{Decoder, Driver, Event, MAX_FRAME_BYTES, RawScan, Stream};
 
-use crate::RawScan;
 use crate::emulators::senders::CHASSIS_SIGNALS;
-use crate::transport::{Decoder, Driver, Event, MAX_FRAME_BYTES, Stream};
 
 type EventOf<D> = Event<<D as Decoder>::Frame, <D as Decoder>::Reply>;
 

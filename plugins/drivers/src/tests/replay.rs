@@ -3,6 +3,7 @@
 use std::f64::consts::FRAC_PI_2;
 
 use scanloom_sdk::{Next, TestHost};
+use scanloom_transport::DeviceStatus;
 use scanloom_types::{Detection, Odometry, Point, Scan, SensorFrame};
 use tempfile::NamedTempFile;
 
@@ -16,7 +17,6 @@ use crate::emulators::session;
 use crate::json::json_lines;
 use crate::lms2xx::lms2xx;
 use crate::scip::hokuyo;
-use crate::transport::DeviceStatus;
 
 /// The file must outlive the stages that are given these settings.
 fn capture(bytes: &[u8], mut settings: Json) -> (NamedTempFile, Json) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use scanloom_tables::Table;
+use scanloom_formats::Table;
 use scanloom_types::{Point, wrap_axis};
 
 /// One row. What its file has no column for is zero or `None`.

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use scanloom_tables::plain_text;
+use scanloom_formats::plain_text;
 use scanloom_types::{Pose, StampedPose};
 
 const LONGEST_LINE: u64 = 4096;

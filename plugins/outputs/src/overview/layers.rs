@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use scanloom_picture::{Bounds, Canvas, Color};
 use scanloom_sdk::Result;
 use scanloom_types::{Grid, Landmark, Point, Pose, StampedPose, TrueObject};
 
 use super::PictureMemory;
 use super::memory::View;
 use crate::grid::by_log_odds;
-use crate::picture::{Bounds, Canvas, Color};
 
 /// Past this many tracks, their numbers would hide them.
 const MOST_LABELS: usize = 40;

@@ -7,9 +7,9 @@ mod line;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 
+use scanloom_formats::plain_text;
 use scanloom_ros::{Contents, Event, LaserSource, Options, Tick, is_bag};
 use scanloom_sdk::prelude::*;
-use scanloom_tables::plain_text;
 use scanloom_types::Pose;
 
 use self::laser::Laser;

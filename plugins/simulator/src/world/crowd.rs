@@ -5,8 +5,8 @@ use std::f64::consts::TAU;
 use std::path::PathBuf;
 
 use rand::RngExt;
+use scanloom_formats::Table;
 use scanloom_sdk::prelude::*;
-use scanloom_tables::Table;
 use scanloom_types::Point;
 
 use super::World;

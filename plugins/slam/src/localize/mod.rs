@@ -1,8 +1,6 @@
 //! Finding the pose in a saved map, following it, and finding it again when lost.
 
 mod outline;
-mod picture;
-mod ros_map;
 mod saved;
 
 use nalgebra::Matrix3;

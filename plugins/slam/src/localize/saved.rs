@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use scanloom_formats::ros_map;
 use scanloom_sdk::prelude::*;
 use scanloom_types::Grid;
 
-use super::ros_map;
 use crate::components::{ordered_keyframes, ordered_submaps};
 use crate::{Keyframe, Submap, finish};
 

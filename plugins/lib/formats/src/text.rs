@@ -43,7 +43,7 @@ impl<R: Read> Read for LineEnds<R> {
 /// A user's text as one CSV cell: quoted where it needs to be, and never a spreadsheet formula.
 ///
 /// ```
-/// # use scanloom_tables::text_cell;
+/// # use scanloom_formats::text_cell;
 /// assert_eq!(text_cell("front"), "front");
 /// assert_eq!(text_cell("=A1,\"x\""), "\"'=A1,\"\"x\"\"\"");
 /// ```

@@ -1,6 +1,6 @@
 use scanloom_types::Scan;
 
-use crate::transport::Reading;
+use crate::Reading;
 
 /// What a laser's decoder yields: a [`Scan`] in the laser's own frame, without a stamp.
 #[derive(Clone, Debug, Default)]

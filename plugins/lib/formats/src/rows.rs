@@ -6,7 +6,7 @@ use scanloom_types::{Point, Pose, Rectangle};
 /// Lines of cells, for [`Context::write`] or [`Context::append`].
 ///
 /// ```
-/// let mut rows = scanloom_outputs::Rows::csv();
+/// let mut rows = scanloom_formats::Rows::csv();
 /// rows.time(1.5).integer(7).number(-0.25).text("=a,b").end();
 /// assert_eq!(rows.as_ref(), b"1.500000,7,-0.2500,\"'=a,b\"\n");
 /// ```
@@ -58,7 +58,7 @@ impl Rows {
 
     /// Anyone's text, which a spreadsheet will take neither for several cells nor for a formula.
     pub fn text(&mut self, text: &str) -> &mut Self {
-        self.cell(&scanloom_tables::text_cell(text))
+        self.cell(&crate::text_cell(text))
     }
 
     /// A number with this many decimals, from 1 to 15.

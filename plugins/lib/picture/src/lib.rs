@@ -1,7 +1,10 @@
 //! Draws a part of the map frame as a PNG file, with x to the right and y up.
 //!
+//! A [`Canvas`] covers some [`Bounds`] in metres. It takes lines, discs and outlines in a [`Color`], and
+//! ends as a picture with a scale bar and a legend.
+//!
 //! ```
-//! use scanloom_outputs::picture::{Bounds, Canvas, Color};
+//! use scanloom_picture::{Bounds, Canvas, Color};
 //! use scanloom_types::Point;
 //!
 //! let path = [Point::ZERO, Point::new(30.0, 10.0)];

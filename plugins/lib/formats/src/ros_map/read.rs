@@ -1,4 +1,4 @@
-//! Reading a map in the format of ROS's map_server: a YAML file that names a PGM or PNG picture.
+//! From a YAML file and the picture that it names to a grid.
 
 use std::path::Path;
 
@@ -6,8 +6,8 @@ use scanloom_sdk::Json;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point, Pose};
 
+use super::UNKNOWN;
 use super::picture::Picture;
-use crate::matching::bounds;
 
 /// The log-odds of a cell that the map calls occupied, in steps; a free one gets the negative.
 const SURE: i8 = 64;
@@ -76,11 +76,10 @@ impl Header {
     }
 
     fn log_odds(&self, shade: u8) -> i8 {
-        // map_saver's grey for unknown cells, which ROS 2's own default `free_thresh` would read as free.
-        const UNKNOWN: u8 = 205;
         let occupancy = match (self.raw, self.negate) {
             (true, _) if shade > 100 => return 0,
             (true, _) => f64::from(shade) / 100.0,
+            // ROS 2's own default `free_thresh` would read this grey as free.
             (false, false) if shade == UNKNOWN => return 0,
             (false, false) => 1.0 - f64::from(shade) / 255.0,
             (false, true) => f64::from(shade) / 255.0,
@@ -93,7 +92,11 @@ impl Header {
         let (width, height) = (picture.width as f64, picture.height as f64);
         let turn = Pose::new(0.0, 0.0, self.origin.yaw);
         let corners = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]];
-        let (low, high) = bounds(corners.into_iter().map(|corner| turn * Point::from(corner)));
+        let corners = corners.map(|corner| turn * Point::from(corner));
+        let extreme = |pick: fn(f64, f64) -> f64| {
+            corners.into_iter().fold(corners[0], |a, b| Point::new(pick(a.x, b.x), pick(a.y, b.y)))
+        };
+        let (low, high) = (extreme(f64::min), extreme(f64::max));
         let (columns, rows) = ((high.x - low.x).round() as u32, (high.y - low.y).round() as u32);
         Picture::check_size(columns as usize, rows as usize)?;
         let (unturn, table) =

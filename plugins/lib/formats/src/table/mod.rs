@@ -1,5 +1,9 @@
 //! The streaming CSV reader.
 
+mod header;
+#[cfg(test)]
+mod tests;
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt::Display;
@@ -10,7 +14,8 @@ use std::path::Path;
 use scanloom_sdk::Error;
 use scanloom_sdk::prelude::*;
 
-use crate::header::{Column, Header, is_base_unit};
+pub use self::header::Column;
+use self::header::{Header, is_base_unit};
 use crate::plain_text;
 
 /// The header must lie within this many bytes of the start.
@@ -26,7 +31,7 @@ const MAX_NUMBER: f64 = 1e12;
 /// brackets (`yaw [deg]`) is converted. Errors name the file, the line and the column.
 ///
 /// ```
-/// # use scanloom_tables::Table;
+/// # use scanloom_formats::Table;
 /// let mut table = Table::from_bytes("bays.csv", "Bays\nID;X (cm)\nA1;250,0\n".into(), &["id", "x"])?;
 /// let [id, x] = table.columns(["id", "x"])?;
 /// while let Some(row) = table.next_row()? {

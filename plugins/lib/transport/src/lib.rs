@@ -10,8 +10,24 @@
 //! | the path of a file | a capture, replayed at full speed and without loss |
 //! | `-` | standard input |
 //! | `can0` | a SocketCAN interface, for a driver whose [`Medium`] is `Can` |
+//!
+//! A laser's decoder yields a [`RawScan`]. [`TextLines`] splits a text protocol, and [`Candump`] reads
+//! [`CanFrame`]s. A decoder has no I/O in it, so it can be tried on plain bytes:
+//!
+//! ```
+//! use scanloom_transport::{Candump, Step};
+//!
+//! let mut speed = None;
+//! let step = Candump::new(None).decode(b"(1.5) can0 0B4#01F4\n", |_time, frame| {
+//!     speed = frame.big_endian(0, 16);
+//!     Ok(())
+//! });
+//! assert!(matches!(step, Step::Used(20)));
+//! assert_eq!(speed, Some(500));
+//! ```
 
 mod address;
+mod can;
 mod clock;
 mod decoder;
 mod device;
@@ -19,6 +35,7 @@ mod inbox;
 mod line;
 mod live;
 mod port;
+mod raw_scan;
 mod replay;
 #[cfg(target_os = "linux")]
 mod socket_can;
@@ -28,10 +45,12 @@ mod text;
 
 use std::path::PathBuf;
 
+pub use can::{CanFrame, Candump};
 pub use clock::Timing;
 pub use decoder::{Decoder, Event, Events, MAX_FRAME_BYTES, Step, Stream};
 pub use device::{Device, Reading};
 pub use line::Line;
+pub use raw_scan::RawScan;
 use scanloom_sdk::settings::Param;
 use scanloom_sdk::{Result, settings};
 pub use status::DeviceStatus;
