@@ -240,3 +240,119 @@ assert not schema.is_valid({'version': 1, 'stages': {'a': {'use': 'cluster', 'wi
             .success()
     );
 }
+
+/// The stages that `graph` draws as `name(kind)`, and its arrows as `supplier>reader`.
+#[track_caller]
+fn shape(sandbox: &Sandbox, arguments: &[&str]) -> (String, Vec<String>) {
+    let dot = sandbox.succeed(&[&["graph", "--format", "dot"], arguments].concat()).stdout;
+    let (mut stages, mut arrows) = (Vec::new(), Vec::new());
+    for line in dot.lines().map(str::trim).filter(|line| line.contains("label=")) {
+        match line.split(' ').collect::<Vec<_>>()[..] {
+            [from, "->", to, ..] => arrows.push([from, to].map(|node| node[1..].parse::<usize>().unwrap())),
+            _ => stages.push(line.split('"').nth(1).unwrap().replace("\\n", "")),
+        }
+    }
+    let name = |index: usize| stages[index].split('(').next().unwrap();
+    (stages.join(" "), arrows.iter().map(|[from, to]| format!("{}>{}", name(*from), name(*to))).collect())
+}
+
+const SIMULATOR: &str =
+    "version: 1\nstages:\n  laser: { use: simulator, with: { scene: scenes/car-park.yaml } }\n";
+const SEGMENTS: &str = "version: 1
+stages:
+  lines: { use: split-and-merge, from: { clusters: groups } }
+  groups: { use: cluster }
+  moved: { include: move.yaml }
+";
+const MOVE: &str = "version: 1\nstages:\n  lines: { after: groups }\n";
+
+fn with_parts(stages: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("segments.yaml", SEGMENTS).write("move.yaml", MOVE);
+    sandbox.write("p.yaml", format!("{SIMULATOR}{stages}"));
+    sandbox
+}
+
+#[test]
+fn renamed_stages_keep_their_links_and_order() {
+    let sandbox = with_parts(
+        "  one: { include: segments.yaml }\n  two: { include: segments.yaml, rename: { groups: g, lines: l } }\n",
+    );
+    let (stages, arrows) = shape(&sandbox, &["p.yaml", "--set", "g.gap=1"]);
+    assert_eq!(
+        stages,
+        "laser(simulator) groups(cluster) lines(split-and-merge) g(cluster) l(split-and-merge)"
+    );
+    assert_eq!(arrows, ["laser>groups", "laser>g", "groups>lines", "g>l"]);
+
+    let refuse = |stages, says| with_parts(stages).refuse(&["check", "p.yaml"], 2, says);
+    refuse(
+        "  a: { include: segments.yaml, rename: { group: g } }\n",
+        &["p.yaml:4:42:", "did you mean `groups`?"],
+    );
+    refuse(
+        "  a: { include: segments.yaml, rename: { groups: a.b } }\n",
+        &["p.yaml:4:50:", "made of letters"],
+    );
+    refuse("  a: { include: segments.yaml, rename: { groups: laser } }\n", &["already a stage `laser`"]);
+}
+
+#[test]
+fn if_has_asks_for_an_earlier_stage_of_a_kind() {
+    let stages = |entries: &str| shape(&with_parts(entries), &["p.yaml"]).0.replace("laser(simulator) ", "");
+    let once = "  groups: { if_has: cluster, otherwise: { use: cluster } }\n";
+    assert_eq!(stages(once), "groups(cluster)");
+    assert_eq!(stages(&format!("  mine: {{ use: cluster }}\n{once}")), "mine(cluster)");
+    assert_eq!(
+        stages("  a: { if_has: cluster, include: segments.yaml }\n  b: { use: cluster }\n"),
+        "b(cluster)"
+    );
+    assert_eq!(stages("  a: { if_has: [tracker, simulator], use: cluster }\n"), "a(cluster)");
+    let moved = "  mine: { use: cluster }
+  truth: { use: truth-files }
+  groups: { if_has: cluster, after: truth, otherwise: { use: cluster } }\n";
+    assert_eq!(stages(moved), "truth(truth-files) mine(cluster)");
+    refused("  a: { if_has: clustr, use: cluster }\n", &["p.yaml:4:16:", "did you mean `cluster`?"]);
+}
+
+#[test]
+fn only_with_leaves_out_a_stage_that_nothing_would_supply() {
+    let optional = "  lines: { use: split-and-merge, only_with: Cluster }
+  cars: { use: vehicle-hypotheses, only_with: Segment }\n";
+    assert_eq!(shape(&with_parts(optional), &["p.yaml"]).0, "laser(simulator)");
+    let sandbox = with_parts(&format!("  groups: {{ use: cluster }}\n{optional}"));
+    assert!(shape(&sandbox, &["p.yaml"]).0.ends_with("lines(split-and-merge) cars(vehicle-hypotheses)"));
+    assert_eq!(shape(&sandbox, &["p.yaml", "--set", "groups.enabled=false"]).0, "laser(simulator)");
+    refused("  a: { use: cluster, only_with: Scann }\n", &["p.yaml:4:33:", "did you mean `Scan`?"]);
+}
+
+#[test]
+fn an_auxiliary_stage_gives_up_its_name() {
+    let part = "  part: { include: segments.yaml, auxiliary: true }\n";
+    let mine = "  groups: { use: cluster }\n";
+    let reader = "  reader: { use: split-and-merge, from: { clusters: groups } }\n";
+    // This file marks the stage only after the clash has been read.
+    let marking = "version: 1\nstages:\n  part: { include: segments.yaml }\n  groups: { auxiliary: true }\n";
+    for entries in [[part, mine], [mine, part], [mine, "  part: { include: marking.yaml }\n"]] {
+        let sandbox = with_parts(&(entries.concat() + reader));
+        let (_, arrows) =
+            shape(sandbox.write("marking.yaml", marking), &["p.yaml", "--set", "groups-2.gap=1"]);
+        for arrow in ["groups-2>lines", "groups>reader"] {
+            assert!(arrows.iter().any(|drawn| drawn == arrow), "no {arrow} in {arrows:?}");
+        }
+    }
+    let retuned = with_parts(&format!("{part}  lines: {{ enabled: false }}\n"));
+    assert_eq!(shape(&retuned, &["p.yaml"]).0, "laser(simulator) groups(cluster)");
+}
+
+#[test]
+fn a_script_builds_with_the_same_keys() {
+    let script = r#"
+        stage("laser", "simulator", #{ scene: "scenes/car-park.yaml" });
+        include("segments.yaml").rename(#{ lines: "l" }).auxiliary(true);
+        stage("groups", "cluster").if_has("split-and-merge");
+        stage("tracks", "tracks-file").only_with("Track");
+    "#;
+    let (stages, _) = shape(with_parts("").write("p.rhai", script), &["p.rhai"]);
+    assert_eq!(stages, "laser(simulator) groups-2(cluster) l(split-and-merge) groups(cluster)");
+}

@@ -117,6 +117,12 @@ impl Catalog {
         self.search_path.is_empty().then(|| Registry::new([self.built_in(wanted).ok()?]).ok())?
     }
 
+    /// Answers without reading any manifest.
+    pub(crate) fn has_built_in_stage(&self, kind: &str) -> bool {
+        let mut stages = self.built_in.iter().flat_map(|(linked, _)| linked.names);
+        stages.any(|names| names.first() == Some(&kind))
+    }
+
     fn built_in(&self, wanted: impl Fn(&Linked) -> bool) -> Result<Vec<Arc<Plugin>>> {
         let describe = |(linked, known): &(Linked, OnceCell<Arc<Plugin>>)| match known.get() {
             Some(plugin) => Ok(plugin.clone()),

@@ -2,9 +2,11 @@
 //! `settings` fits it to each stage's schema, and `wiring` connects the ports.
 
 mod edits;
+mod names;
 mod node;
 mod outline;
 mod plan;
+mod reader;
 mod schema;
 mod settings;
 mod variables;
@@ -75,6 +77,11 @@ impl Pipeline {
         registry: Registry,
     ) -> Result<Self> {
         let (files, outline, registry) = (files.clone(), outline.clone(), Rc::new(registry));
+        for kind in &outline.tested_kinds {
+            if !catalog.has_built_in_stage(kind.text()?) {
+                registry.stage(kind.text()?).map_err(|error| kind.blame(&error))?;
+            }
+        }
         let supervisor = outline.supervisor.as_ref().map(|name| {
             let source = files.text(&name.path(&files)?).map_err(|error| name.blame(&error))?;
             Script::compile(&source, Purpose::Supervisor, &files, &registry).map(Rc::new)

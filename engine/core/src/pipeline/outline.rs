@@ -3,23 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
 use super::node::{Node, Origin};
+use super::reader;
 use super::variables::Variables;
 use crate::catalog::Request;
 use crate::files::{Files, Source};
-use crate::script;
-
-const VERSION: u64 = 1;
-const MAX_INCLUDE_DEPTH: usize = 16;
-const MAX_ENTRIES: usize = 1000;
-const FILE_KEYS: [&str; 8] =
-    ["version", "description", "vars", "plugins", "stages", "supervisor", "on_error", "tests"];
-const STAGE_KEYS: [&str; 9] = ["use", "open", "with", "from", "when", "enabled", "after", "if", "otherwise"];
-const INCLUDE_KEYS: [&str; 4] = ["include", "vars", "if", "otherwise"];
 
 #[derive(Default)]
 pub struct Outline {
@@ -29,6 +21,8 @@ pub struct Outline {
     pub supervisor: Option<Node>,
     pub skip_failed_ticks: bool,
     pub cases: Vec<Node>,
+    /// The kinds of stage that an `if_has` asks about.
+    pub tested_kinds: Vec<Node>,
     pub takes_input: bool,
     /// Where a stage uses the INPUT that was not given.
     pub missing_input: Option<Origin>,
@@ -45,6 +39,30 @@ pub struct Draft {
     pub from: Vec<(String, Node)>,
     pub when: Option<Node>,
     pub enabled: bool,
+    /// It is left out unless another stage supplies one of these components; empty for always.
+    pub only_with: Vec<Node>,
+    pub auxiliary: bool,
+}
+
+impl Draft {
+    pub fn new(name: String, origin: Origin, choice: Choice) -> Self {
+        Self {
+            name,
+            origin,
+            choice,
+            layers: Vec::new(),
+            from: Vec::new(),
+            when: None,
+            enabled: true,
+            only_with: Vec::new(),
+            auxiliary: false,
+        }
+    }
+
+    /// Whether its `use:` names this kind of stage.
+    pub fn uses(&self, kind: &str) -> bool {
+        matches!(&self.choice, Choice::Use(used) if used.as_text().is_some_and(|used| used.eq_ignore_ascii_case(kind)))
+    }
 }
 
 /// How a stage's kind is chosen.
@@ -66,9 +84,8 @@ impl Outline {
             .filter(|(name, _)| !name.contains('.'))
             .for_each(|(name, value)| variables.set(name, value.clone()));
 
-        let mut reader = Reader { files, outline: Self::default(), open_files: Vec::new(), entries: 0 };
-        reader.file(path, variables.clone())?;
-        let (mut outline, known) = (reader.outline, variables.known());
+        let mut outline = reader::read(files, path, variables.clone())?;
+        let known = variables.known();
         outline.takes_input = known.contains("input");
         for (target, value) in sets {
             match target.split_once('.') {
@@ -115,9 +132,12 @@ impl Outline {
 }
 
 pub fn index_of(stages: &[Draft], name: &str) -> Result<usize> {
-    let unknown =
-        || anyhow!("there is no stage `{name}`{}", suggest(name, stages.iter().map(|stage| &*stage.name)));
-    stages.iter().position(|stage| stage.name == name).ok_or_else(unknown)
+    let index = stages.iter().position(|stage| stage.name == name);
+    index.ok_or_else(|| unknown_stage(name, stages.iter().map(|stage| &*stage.name)))
+}
+
+pub fn unknown_stage<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    anyhow!("there is no stage `{name}`{}", suggest(name, known))
 }
 
 /// The value is YAML where it can be, and plain text otherwise.
@@ -138,153 +158,4 @@ fn parse_set(set: &str) -> Result<(&str, Node)> {
         _ => text.into(),
     };
     Ok((target.trim(), Node::from_json(&value, &origin)))
-}
-
-struct Reader<'a> {
-    files: &'a Rc<Files>,
-    outline: Outline,
-    open_files: Vec<PathBuf>,
-    entries: usize,
-}
-
-impl Reader<'_> {
-    fn file(&mut self, path: &Path, mut variables: Variables) -> Result<()> {
-        let source = self.files.text(path)?;
-        let is_script = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("rhai"));
-        let document = if is_script {
-            script::build_pipeline(&source, self.files, &variables)?
-        } else {
-            Node::parse(&source)?
-        };
-        document.check_keys(&FILE_KEYS)?;
-        match document.get("version") {
-            Some(version)
-                if version.to_json() == VERSION || version.as_text() == Some(&VERSION.to_string()) => {}
-            Some(version) => {
-                return Err(version.error(format_args!("this program reads pipelines of version {VERSION}")));
-            }
-            None => return Err(document.error(format_args!("a pipeline starts with `version: {VERSION}`"))),
-        }
-        for (name, default) in document.get("vars").map_or(Ok(&[][..]), Node::entries)? {
-            variables.declare(name, variables.expand(default)?);
-        }
-        let expanded = |key| document.get(key).map(|node| variables.expand(node)).transpose();
-        self.outline.plugins.extend(expanded("plugins")?.iter().flat_map(Node::items).cloned());
-
-        self.open_files.push(path.into());
-        for (name, entry) in document.get("stages").map_or(Ok(&[][..]), Node::entries)? {
-            self.entry(name, entry, &variables)?;
-        }
-        self.open_files.pop();
-
-        // These come last, so that an including file has the last word.
-        if let Some(supervisor) = expanded("supervisor")? {
-            self.outline.supervisor = Some(supervisor).filter(|node| !node.is_null());
-        }
-        if let Some(policy) = expanded("on_error")? {
-            self.outline.skip_failed_ticks = match policy.text()? {
-                "stop" => false,
-                "skip" => true,
-                _ => return Err(policy.error("expected `stop` or `skip`")),
-            };
-        }
-        self.outline.description =
-            document.get("description").filter(|text| !text.is_null()).map_or(Ok(""), Node::text)?.into();
-        self.outline.cases = document.get("tests").map_or(Vec::new(), |cases| cases.items().to_vec());
-        Ok(())
-    }
-
-    fn entry(&mut self, name: &str, entry: &Node, variables: &Variables) -> Result<()> {
-        self.entries += 1;
-        if self.entries > MAX_ENTRIES {
-            return Err(entry
-                .origin
-                .key_error(format_args!("a pipeline may have at most {MAX_ENTRIES} stages and includes")));
-        }
-        entry.check_keys(if entry.get("include").is_some() { &INCLUDE_KEYS } else { &STAGE_KEYS })?;
-        if let Some(condition) = entry.get("if") {
-            let value = variables.expand(condition)?.to_json();
-            if [Json::Null, false.into(), 0.into(), "".into(), Json::Array(Vec::new())].contains(&value) {
-                return entry.get("otherwise").map_or(Ok(()), |other| self.entry(name, other, variables));
-            }
-        }
-        match entry.get("include") {
-            Some(file) => self.include(&variables.expand(file)?, entry.get("vars"), variables),
-            None => self.stage(name, entry, variables),
-        }
-    }
-
-    fn include(&mut self, file: &Node, given: Option<&Node>, variables: &Variables) -> Result<()> {
-        let (path, mut inner) = (file.path(self.files)?, variables.clone());
-        if self.open_files.contains(&path) || self.open_files.len() >= MAX_INCLUDE_DEPTH {
-            return Err(file.error(format_args!(
-                "includes go round in a circle, or more than {MAX_INCLUDE_DEPTH} deep"
-            )));
-        }
-        self.files.text(&path).map_err(|error| file.blame(&error))?;
-        for (name, value) in given.map_or(Ok(&[][..]), Node::entries)? {
-            inner.set(name, variables.expand(value)?);
-        }
-        self.file(&path, inner)
-    }
-
-    fn stage(&mut self, name: &str, entry: &Node, variables: &Variables) -> Result<()> {
-        if name.is_empty() || !name.chars().all(|letter| letter.is_alphanumeric() || "-_".contains(letter)) {
-            return Err(entry.origin.key_error("a stage's name is made of letters, digits, `-` and `_`"));
-        }
-        let get = |key| entry.get(key).map(|node| variables.expand(node)).transpose();
-        let (stages, origin) = (&mut self.outline.stages, entry.origin.clone());
-        let choice = match (get("use")?, get("open")?) {
-            (Some(_), Some(open)) => {
-                return Err(open.origin.key_error("a stage has `use` or `open`, not both"));
-            }
-            (kind, open) => kind.map(Choice::Use).or(open.map(Choice::Open)),
-        };
-        let index = match (choice, index_of(stages, name)) {
-            (Some(_), Ok(_)) => {
-                return Err(origin.key_error(format_args!(
-                    "there is already a stage `{name}`; leave out `use` to retune it"
-                )));
-            }
-            (None, Err(unknown)) => {
-                return Err(origin.key_error(format_args!("a new stage needs `use`, and {unknown}")));
-            }
-            (None, Ok(index)) => index,
-            (Some(choice), Err(_)) => {
-                let (layers, from) = Default::default();
-                stages.push(Draft {
-                    name: name.into(),
-                    origin,
-                    choice,
-                    layers,
-                    from,
-                    when: None,
-                    enabled: true,
-                });
-                stages.len() - 1
-            }
-        };
-        let stage = &mut stages[index];
-        if let Some(with) = get("with")?.filter(|with| !with.is_null()) {
-            stage.layers.push(with);
-        }
-        for (port, suppliers) in get("from")?.as_ref().map_or(Ok(&[][..]), Node::entries)? {
-            stage.from.retain(|(earlier, _)| earlier != port);
-            stage.from.push((port.clone(), suppliers.clone()));
-        }
-        stage.when = get("when")?.or(stage.when.take()).filter(|when| !when.is_null());
-        stage.enabled = get("enabled")?.map_or(Ok(stage.enabled), |enabled| enabled.flag())?;
-        if let Some(after) = get("after")? {
-            let moved = stages.remove(index);
-            stages.insert(index_of(stages, after.text()?).map_err(|error| after.blame(&error))? + 1, moved);
-        }
-
-        let mut uses = ["open", "with"].into_iter().filter_map(|key| entry.get(key));
-        if let Some(node) = uses.find(|node| node.to_json().to_string().contains("${input}")) {
-            let missing = variables.get("input").is_some_and(|input| input.as_text() == Some(""));
-            self.outline.missing_input =
-                self.outline.missing_input.take().or(missing.then(|| node.origin.clone()));
-        }
-        Ok(())
-    }
 }

@@ -51,6 +51,11 @@ impl Planned {
         self.info().source
     }
 
+    /// Whether it has an output of this component.
+    pub(crate) fn supplies(&self, component: &str) -> bool {
+        self.wires.iter().any(|wire| !wire.port.kind.is_input() && wire.port.terms[0].component == component)
+    }
+
     /// The text of its `when:` condition.
     pub fn condition(&self) -> Option<&str> {
         self.when.as_deref().map(Script::text)
@@ -66,8 +71,41 @@ pub fn plan(
     let drafts = edits.apply(outline.stages.clone())?;
     let services = Services::new(files, registry, Arc::default());
     let mut stages = drafts.iter().map(|draft| plan_stage(draft, &services)).collect::<Result<Vec<_>>>()?;
+    for component in drafts.iter().flat_map(|draft| &draft.only_with) {
+        registry.component(component.text()?).map_err(|error| component.blame(&error))?;
+    }
+    // A stage whose suppliers are merely disabled waits with them, and so keeps its state.
+    let is_left_out = lacking_suppliers(&stages, &drafts, |_| true);
+    let is_waiting = lacking_suppliers(&stages, &drafts, |stage| stage.enabled);
+    for (stage, is_waiting) in stages.iter_mut().zip(is_waiting) {
+        stage.enabled &= !is_waiting;
+    }
     wiring::connect(&mut stages, &drafts)?;
-    Ok(stages)
+    Ok(stages
+        .into_iter()
+        .zip(is_left_out)
+        .filter(|(_, is_left_out)| !is_left_out)
+        .map(|(stage, _)| stage)
+        .collect())
+}
+
+/// For each stage, whether its `only_with` goes unmet by the stages that count.
+fn lacking_suppliers(stages: &[Planned], drafts: &[Draft], counts: impl Fn(&Planned) -> bool) -> Vec<bool> {
+    let mut lacking = vec![false; stages.len()];
+    let is_met = |index: usize, lacking: &[bool]| {
+        let wanted = &drafts[index].only_with;
+        let mut others =
+            (0..stages.len()).filter(|&other| other != index && !lacking[other] && counts(&stages[other]));
+        wanted.is_empty()
+            || others.any(|other| {
+                wanted.iter().filter_map(Node::as_text).any(|component| stages[other].supplies(component))
+            })
+    };
+    // Leaving one stage out may take away the supplier of another.
+    while let Some(index) = (0..stages.len()).find(|&index| !lacking[index] && !is_met(index, &lacking)) {
+        lacking[index] = true;
+    }
+    lacking
 }
 
 fn plan_stage(draft: &Draft, services: &Services) -> Result<Planned> {

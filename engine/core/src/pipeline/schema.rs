@@ -23,6 +23,7 @@ pub fn pipeline_schema(registry: &Registry) -> Json {
     });
     let text = |description: &str| json!({ "type": "string", "description": description });
     let names = json!({ "type": ["string", "array"], "items": { "type": "string" } });
+    let described_names = |description: &str| json!({ "type": ["string", "array"], "items": { "type": "string" }, "description": description });
     let stage = json!({
         "type": "object",
         "additionalProperties": false,
@@ -37,6 +38,10 @@ pub fn pipeline_schema(registry: &Registry) -> Json {
             "include": text("A pipeline file whose stages go here."),
             "vars": { "description": "Variables for the included file.", "type": "object" },
             "if": { "description": "The entry counts only if this is not empty, 0 or false." },
+            "if_has": described_names("The entry counts only if an earlier stage is of this kind, or of one of these."),
+            "only_with": described_names("The stage is left out unless another supplies this component, or one of these."),
+            "auxiliary": { "description": "The stage, or each included one, gives way to others in names and in wiring.", "anyOf": [{ "type": "boolean" }, variable()] },
+            "rename": { "description": "New names for included stages, by their old ones.", "type": "object", "additionalProperties": { "type": "string" } },
             "otherwise": { "$ref": "#/definitions/stage" },
         },
         "allOf": per_kind.collect::<Vec<_>>(),

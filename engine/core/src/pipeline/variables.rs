@@ -48,6 +48,11 @@ impl Variables {
         self.copy(node, 0, true)
     }
 
+    /// The expanded value of a map's key, if it has that key.
+    pub fn expand_key(&self, map: &Node, key: &str) -> Result<Option<Node>> {
+        map.get(key).map(|node| self.expand(node)).transpose()
+    }
+
     fn copy(&self, node: &Node, depth: usize, expanding: bool) -> Result<Node> {
         const BYTES_PER_VALUE: usize = 64;
         self.expanded.set(self.expanded.get() + 1 + node.as_text().map_or(0, str::len) / BYTES_PER_VALUE);

@@ -30,7 +30,7 @@ struct Parts {
     stages: RefCell<Vec<(String, Origin, Keys)>>,
 }
 
-/// What `stage(…)` returns, so that `.from(…)` and the like can follow.
+/// What `stage(…)` and `include(…)` return, so that `.from(…)` and the like can follow.
 #[derive(Clone, Copy)]
 struct Entry(usize);
 
@@ -118,7 +118,8 @@ fn register(engine: &mut Engine, builder: &Builder) {
                 builder.entry(&call, name, &[(key, target.into()), ("with", with.into())]);
         }
     }
-    for key in ["from", "when", "after", "enabled"] {
+    for key in ["from", "when", "after", "enabled", "if_has", "otherwise", "only_with", "auxiliary", "rename"]
+    {
         functions! { engine, builder at call:
             key, (entry: Entry, value: Dynamic) => builder.add(&call, entry, key, value);
         }
@@ -131,9 +132,9 @@ fn register(engine: &mut Engine, builder: &Builder) {
     }
     functions! { engine, builder at call:
         "tune", (name: &str, with: Map) => builder.entry(&call, name, &[("with", with.into())]);
-        "include", (file: Text) => builder.entry(&call, "include", &[("include", file.into())]).map(drop);
+        "include", (file: Text) => builder.entry(&call, "include", &[("include", file.into())]);
         "include", (file: Text, vars: Map) =>
-            builder.entry(&call, "include", &[("include", file.into()), ("vars", vars.into())]).map(drop);
+            builder.entry(&call, "include", &[("include", file.into()), ("vars", vars.into())]);
         "plugin", (name: Text) => builder.node(&call, name).map(|node| builder.0.plugins.borrow_mut().push(node));
         "test", (case: Map) => builder.node(&call, case).map(|node| builder.0.cases.borrow_mut().push(node));
     }
