@@ -1,19 +1,19 @@
 use std::collections::BTreeMap;
 
-use scanloom_core::{Pipeline, Planned};
+use scanloom_core::{Pipeline, Planned, Wire};
 
 use crate::arguments::GraphFormat;
 
 /// An arrow from a later stage carries what the last tick left, and is dashed.
 pub fn draw(pipeline: &Pipeline, format: GraphFormat) -> String {
     let stages: Vec<_> = pipeline.stages().iter().filter(|stage| stage.enabled).collect();
-    let mut edges: BTreeMap<(usize, usize), Vec<&str>> = BTreeMap::new();
+    let mut edges: BTreeMap<(usize, usize), Vec<String>> = BTreeMap::new();
     for (to, stage) in stages.iter().enumerate() {
         for wire in &stage.wires {
             for from in
                 wire.from.iter().filter_map(|name| stages.iter().position(|stage| stage.name == *name))
             {
-                edges.entry((from, to)).or_default().push(&wire.port.terms[0].component);
+                edges.entry((from, to)).or_default().push(wire_label(wire));
             }
         }
     }
@@ -42,6 +42,12 @@ pub fn draw(pipeline: &Pipeline, format: GraphFormat) -> String {
 fn label(stage: &Planned) -> Vec<String> {
     let condition = stage.condition().map(|condition| format!("when {condition}"));
     [stage.name.clone(), format!("({})", stage.info().name)].into_iter().chain(condition).collect()
+}
+
+/// The component, and the stage that starts its coordinate frame.
+fn wire_label(wire: &Wire) -> String {
+    let component = &wire.port.terms[0].component;
+    wire.frame.as_ref().map_or(component.clone(), |frame| format!("{component} @{frame}"))
 }
 
 fn mermaid(text: &str) -> String {

@@ -4,10 +4,13 @@ mod new;
 mod run;
 mod stages;
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, anyhow};
-use scanloom_core::{Catalog, Request, pipeline_schema, run_cases};
+use scanloom_core::{Catalog, Level, Pipeline, Request, pipeline_schema, run_cases};
 
 use crate::arguments::{Command, New};
+use crate::console::tell;
 use crate::{Distribution, Failure, print};
 
 pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failure> {
@@ -51,19 +54,30 @@ fn with_input(request: &Request) -> Request {
 
 fn check(catalog: &Catalog, request: &Request) -> Result<String> {
     let pipeline = catalog.load(request)?;
+    let mut warnings = load_warnings(&pipeline);
     if request.input.is_empty() && pipeline.takes_input() {
         let simulates = pipeline.check_runnable().is_ok();
         // Settings from the command line may be meant for the simulator alone.
         let sets = if simulates { Vec::new() } else { request.sets.clone() };
-        catalog.load(&Request { sets, ..with_input(request) })?.check_runnable()?;
+        let other_shape = catalog.load(&Request { sets, ..with_input(request) })?;
+        other_shape.check_runnable()?;
+        warnings.extend(load_warnings(&other_shape));
     } else {
         pipeline.check_runnable()?;
     }
+    warnings.iter().for_each(|warning| tell(Level::Warning, warning));
     Ok(format!(
         "{} is sound: {} stages",
         pipeline.name(),
         pipeline.stages().iter().filter(|stage| stage.enabled).count()
     ))
+}
+
+fn load_warnings(pipeline: &Pipeline) -> BTreeSet<String> {
+    let stages = pipeline.stages().iter();
+    stages
+        .flat_map(|stage| stage.warnings.iter().map(|warning| format!("{}: {warning}", stage.name)))
+        .collect()
 }
 
 fn test(catalog: &Catalog, request: &Request) -> Result<(), Failure> {

@@ -136,8 +136,8 @@ impl Engine {
             self.end_tick()?;
         }
         for (code, assertion) in assertions {
-            let holds =
-                assertion.holds(&self.store, self.moment(self.seed, ticks.is_none()), &mut self.effects);
+            let now = self.moment(self.seed, ticks.is_none());
+            let holds = assertion.holds(&self.store, &self.pipeline.shadowed, now, &mut self.effects);
             self.journal.relay("assert", &mut self.effects);
             if !holds? {
                 return Err(code.error("this does not hold"));

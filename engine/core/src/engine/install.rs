@@ -61,6 +61,7 @@ impl Engine {
             stage.views =
                 plan.wires.iter().map(|wire| PortView::new(&mut store, stage.owner, wire)).collect();
             self.stages.push(stage);
+            plan.warnings.iter().for_each(|warning| self.journal.warn(&plan.name, warning));
         }
         store.clear(|owner, _| old.iter().any(|stage| stage.name == owner));
         old.iter().for_each(|stage| self.outputs.disown(&stage.name));

@@ -117,9 +117,10 @@ impl Active {
                 }
                 instance.run(services, &mut store, &mut self.views, now, effects)
             }
-            (Body::Script(state), Code::Script(script)) => {
-                script.1.run(Call { store, now, effects, state, supervision: None }).map(drop)
-            }
+            (Body::Script(state), Code::Script(script)) => script
+                .1
+                .run(Call { store, shadowed: &plan.shadowed, now, effects, state, supervision: None })
+                .map(drop),
             (Body::Given(entities), _) if !now.finishing => {
                 for ((component, value), more) in
                     entities.iter().filter_map(|components| components.split_first())

@@ -86,7 +86,7 @@ impl Engine {
             .when
             .as_ref()
             .filter(|_| !finishing)
-            .map_or(Ok(true), |when| when.holds(store, now, effects));
+            .map_or(Ok(true), |when| when.holds(store, &plan.shadowed, now, effects));
         let outcome = wanted
             .and_then(|wanted| if wanted { stage.run(plan, services, store, now, effects) } else { Ok(()) });
         journal.relay(&stage.name, effects);
@@ -132,9 +132,16 @@ impl Engine {
         let mut supervision =
             Supervision { pipeline: self.pipeline.clone(), edits: self.pipeline.edits.clone() };
         let now = self.moment(stage_seed(self.seed, ""), false);
+        let shadowed = &self.pipeline.shadowed;
         let Self { store, effects, supervisor_state: state, .. } = self;
-        let outcome =
-            supervisor.run(Call { store, now, effects, state, supervision: Some(&mut supervision) });
+        let outcome = supervisor.run(Call {
+            store,
+            shadowed,
+            now,
+            effects,
+            state,
+            supervision: Some(&mut supervision),
+        });
         self.journal.relay("supervisor", &mut self.effects);
         outcome.map(|_| Some(supervision))
     }

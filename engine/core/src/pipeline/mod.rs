@@ -21,6 +21,7 @@ use scanloom_sdk::Json;
 pub use self::edits::Edits;
 pub use self::node::{Node, Origin};
 use self::outline::Outline;
+use self::plan::Plan;
 pub use self::plan::{Code, Planned};
 pub use self::schema::pipeline_schema;
 pub use self::variables::Variables;
@@ -28,11 +29,12 @@ pub use self::wiring::Wire;
 use crate::catalog::{Catalog, Request};
 use crate::files::Files;
 use crate::plugins::Registry;
-use crate::script::{Purpose, Script};
+use crate::script::{Purpose, Script, Shadowed};
 
 /// A pipeline that has passed every check.
 pub struct Pipeline {
     stages: Vec<Planned>,
+    pub(crate) shadowed: Rc<Shadowed>,
     outline: Rc<Outline>,
     pub(crate) registry: Rc<Registry>,
     pub(crate) files: Rc<Files>,
@@ -87,9 +89,10 @@ impl Pipeline {
             Script::compile(&source, Purpose::Supervisor, &files, &registry).map(Rc::new)
         });
         let (supervisor, edits) = (supervisor.transpose()?, Edits::default());
-        let stages = plan::plan(&outline, &edits, &files, &registry)?;
+        let Plan { stages, shadowed } = plan::plan(&outline, &edits, &files, &registry)?;
         Ok(Self {
             stages,
+            shadowed,
             outline,
             registry,
             files,
@@ -102,8 +105,10 @@ impl Pipeline {
 
     /// The same files with other edits on top, checked anew.
     pub(crate) fn edited(&self, edits: Edits) -> Result<Self> {
+        let Plan { stages, shadowed } = plan::plan(&self.outline, &edits, &self.files, &self.registry)?;
         Ok(Self {
-            stages: plan::plan(&self.outline, &edits, &self.files, &self.registry)?,
+            stages,
+            shadowed,
             outline: self.outline.clone(),
             registry: self.registry.clone(),
             files: self.files.clone(),

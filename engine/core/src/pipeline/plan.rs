@@ -14,7 +14,7 @@ use super::{Edits, Node, Wire, settings, wiring};
 use crate::engine::Services;
 use crate::files::Files;
 use crate::plugins::{NativeStage, Registry, StageConfig};
-use crate::script::{self, Purpose, Script};
+use crate::script::{self, Purpose, Script, Shadowed};
 
 /// One stage of a checked pipeline.
 #[derive(Clone)]
@@ -27,6 +27,10 @@ pub struct Planned {
     pub wires: Vec<Wire>,
     /// Whether it runs at all.
     pub enabled: bool,
+    /// What is doubtful about its place in the pipeline, but no reason to refuse it.
+    pub warnings: Vec<String>,
+    /// What its script and its condition do not see unless they name the supplier.
+    pub(crate) shadowed: Rc<Shadowed>,
     pub(crate) when: Option<Rc<Script>>,
     pub(crate) code: Code,
 }
@@ -62,12 +66,14 @@ impl Planned {
     }
 }
 
-pub fn plan(
-    outline: &Outline,
-    edits: &Edits,
-    files: &Rc<Files>,
-    registry: &Rc<Registry>,
-) -> Result<Vec<Planned>> {
+/// The stages of a checked pipeline.
+pub struct Plan {
+    pub stages: Vec<Planned>,
+    /// What the supervisor and test cases do not see unless they name the supplier.
+    pub shadowed: Rc<Shadowed>,
+}
+
+pub fn plan(outline: &Outline, edits: &Edits, files: &Rc<Files>, registry: &Rc<Registry>) -> Result<Plan> {
     let drafts = edits.apply(outline.stages.clone())?;
     let services = Services::new(files, registry, Arc::default());
     let mut stages = drafts.iter().map(|draft| plan_stage(draft, &services)).collect::<Result<Vec<_>>>()?;
@@ -80,13 +86,9 @@ pub fn plan(
     for (stage, is_waiting) in stages.iter_mut().zip(is_waiting) {
         stage.enabled &= !is_waiting;
     }
-    wiring::connect(&mut stages, &drafts)?;
-    Ok(stages
-        .into_iter()
-        .zip(is_left_out)
-        .filter(|(_, is_left_out)| !is_left_out)
-        .map(|(stage, _)| stage)
-        .collect())
+    let shadowed = Rc::new(wiring::connect(&mut stages, &drafts, registry)?);
+    let kept = stages.into_iter().zip(is_left_out).filter(|(_, is_left_out)| !is_left_out);
+    Ok(Plan { stages: kept.map(|(stage, _)| stage).collect(), shadowed })
 }
 
 /// For each stage, whether its `only_with` goes unmet by the stages that count.
@@ -131,6 +133,8 @@ fn plan_stage(draft: &Draft, services: &Services) -> Result<Planned> {
         settings,
         wires: Vec::new(),
         enabled: draft.enabled,
+        warnings: Vec::new(),
+        shadowed: Rc::default(),
         when: when.transpose()?,
         code,
     };
@@ -145,7 +149,7 @@ fn plan_stage(draft: &Draft, services: &Services) -> Result<Planned> {
     if matches!(stage.code, Code::Native(_)) {
         check_aliasing(&ports).map_err(blame)?;
     }
-    stage.wires = ports.into_iter().map(|port| Wire { port, from: Vec::new() }).collect();
+    stage.wires = ports.into_iter().map(|port| Wire { port, from: Vec::new(), frame: None }).collect();
     Ok(stage)
 }
 

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail};
-use scanloom_sdk::annotations::{ComponentAnnotations, StageAnnotations};
+use scanloom_sdk::annotations::{ComponentAnnotations, StageAnnotations, StageFrame};
 use scanloom_sdk::manifest::{Schema, StageInfo};
 use scanloom_sdk::reflect::Layout;
 use scanloom_sdk::settings::suggest;
@@ -101,6 +101,14 @@ impl Registry {
     /// Which frames the ports of this kind of stage are in.
     pub fn stage_annotations(&self, name: &str) -> StageAnnotations {
         self.native(name).map(|stage| stage.annotations.clone()).unwrap_or_default()
+    }
+
+    /// Whether any stage of the same plugin as this kind has a frame option.
+    pub(crate) fn plugin_declares_frames(&self, name: &str) -> bool {
+        let stages = self.stages.get(name).map_or(&[][..], |&(plugin, _)| &self.plugins[plugin].stages);
+        stages.iter().map(|stage| &stage.annotations).any(|stage| {
+            stage.frame != StageFrame::Inherited || !stage.in_odom.is_empty() || !stage.in_results.is_empty()
+        })
     }
 
     /// All that the plugins say of a component, beyond its schema.

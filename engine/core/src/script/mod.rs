@@ -4,6 +4,7 @@ mod builder;
 mod convert;
 mod imports;
 mod sandbox;
+mod shadowed;
 mod stage;
 mod supervisor;
 mod watchdog;
@@ -19,6 +20,7 @@ use scanloom_sdk::manifest::{Access, PortInfo, PortKind, Term};
 pub use self::builder::build_pipeline;
 pub use self::convert::{State, load_state, save_state};
 use self::sandbox::Sandbox;
+pub use self::shadowed::Shadowed;
 pub use self::stage::{load_stage, stage_info};
 pub use self::supervisor::Supervision;
 use crate::engine::{Effects, Moment};
@@ -52,6 +54,7 @@ pub struct Script {
 /// What a script's functions work on while it runs.
 struct Session {
     store: Rc<RefCell<Store>>,
+    shadowed: Rc<Shadowed>,
     effects: Effects,
     random: u64,
     ports: Vec<PortInfo>,
@@ -63,6 +66,7 @@ type Shared = Rc<RefCell<Option<Session>>>;
 /// One run of a script.
 pub struct Call<'a> {
     pub store: &'a Rc<RefCell<Store>>,
+    pub shadowed: &'a Rc<Shadowed>,
     pub now: Moment,
     pub effects: &'a mut Effects,
     /// Left as it was if the script fails.
@@ -122,10 +126,11 @@ impl Script {
 
     /// Runs it, and gives the value of its last expression.
     pub fn run(&self, call: Call) -> Result<Dynamic> {
-        let Call { store, now, effects, state, mut supervision } = call;
+        let Call { store, shadowed, now, effects, state, mut supervision } = call;
         let mut scope = scope(now, self.params.clone(), state.clone());
         *self.session.borrow_mut() = Some(Session {
             store: store.clone(),
+            shadowed: shadowed.clone(),
             effects: std::mem::take(effects),
             random: now.seed,
             ports: if self.purpose == Purpose::Stage { self.ports.clone() } else { Vec::new() },
@@ -146,8 +151,15 @@ impl Script {
     }
 
     /// Runs a condition.
-    pub fn holds(&self, store: &Rc<RefCell<Store>>, now: Moment, effects: &mut Effects) -> Result<bool> {
-        let value = self.run(Call { store, now, effects, state: &mut State::new(), supervision: None })?;
+    pub fn holds(
+        &self,
+        store: &Rc<RefCell<Store>>,
+        shadowed: &Rc<Shadowed>,
+        now: Moment,
+        effects: &mut Effects,
+    ) -> Result<bool> {
+        let value =
+            self.run(Call { store, shadowed, now, effects, state: &mut State::new(), supervision: None })?;
         let wrong = |found| {
             self.sandbox.error_at(rhai::Position::NONE, format_args!("expected true or false, found {found}"))
         };

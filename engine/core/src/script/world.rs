@@ -118,10 +118,10 @@ impl Session {
         if let Some(stage) = stage.filter(|stage| store.stage_names().all(|known| known != *stage)) {
             anyhow::bail!("there is no stage `{stage}`{}", suggest(stage, store.stage_names()));
         }
-        let found = store.entities_with(name).filter(|entity| {
-            stage.is_none_or(|stage| {
-                entity.owner() == stage || entity.contributors().any(|name| name == stage)
-            })
+        let shadowed = self.shadowed.suppliers(&store.schema(component).name);
+        let found = store.entities_with(name).filter(|entity| match stage {
+            Some(stage) => entity.owner() == stage || entity.contributors().any(|name| name == stage),
+            None => shadowed.iter().all(|stage| entity.owner() != stage),
         });
         Ok(found.map(|entity| Dynamic::from(Entity { id: entity.id(), component })).collect())
     }

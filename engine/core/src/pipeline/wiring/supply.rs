@@ -1,0 +1,163 @@
+//! Which stages can supply a component to which, by their order alone.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use scanloom_sdk::annotations::StageAnnotations;
+use scanloom_sdk::manifest::{PortInfo, Runs};
+
+use crate::pipeline::outline::Draft;
+use crate::pipeline::{Code, Node, Planned};
+use crate::plugins::Registry;
+
+/// How one stage's component can reach another.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Supply {
+    Earlier,
+    /// From a later stage, as the last tick left it.
+    Lasting,
+    TooLate,
+    /// The supplier runs only after the last tick, and the reader only in ticks.
+    AtFinish,
+    Disabled,
+}
+
+/// A pipeline's stages, which the wiring knows by their index.
+pub struct Stages<'a> {
+    plans: &'a [Planned],
+    drafts: &'a [Draft],
+    registry: &'a Registry,
+    /// For each component, the stages that have an output of it.
+    makers: BTreeMap<&'a str, Vec<usize>>,
+}
+
+/// The component that decides which stages supply a port.
+pub fn component(port: &PortInfo) -> &str {
+    &port.terms[0].component
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(plans: &'a [Planned], drafts: &'a [Draft], registry: &'a Registry) -> Self {
+        let mut makers: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (index, plan) in plans.iter().enumerate() {
+            for wire in plan.wires.iter().filter(|wire| !wire.port.kind.is_input()) {
+                makers.entry(component(&wire.port)).or_default().push(index);
+            }
+        }
+        makers.values_mut().for_each(Vec::dedup);
+        Self { plans, drafts, registry, makers }
+    }
+
+    pub fn indices(&self) -> Range<usize> {
+        0..self.plans.len()
+    }
+
+    pub fn plan(&self, stage: usize) -> &'a Planned {
+        &self.plans[stage]
+    }
+
+    pub fn drafts(&self) -> &'a [Draft] {
+        self.drafts
+    }
+
+    pub fn name(&self, stage: usize) -> &'a str {
+        &self.plans[stage].name
+    }
+
+    pub fn names(&self, stages: &[usize]) -> Vec<String> {
+        stages.iter().map(|stage| self.name(*stage).to_owned()).collect()
+    }
+
+    pub fn is_auxiliary(&self, stage: usize) -> bool {
+        self.drafts[stage].auxiliary
+    }
+
+    /// None for a script, whose frames are never checked.
+    pub fn annotations(&self, stage: usize) -> Option<&'a StageAnnotations> {
+        match &self.plans[stage].code {
+            Code::Native(native) => Some(&native.annotations),
+            Code::Script(_) => None,
+        }
+    }
+
+    /// Whether the stage's plugin tells an odom frame from a map frame.
+    pub fn knows_frames(&self, stage: usize) -> bool {
+        self.registry.plugin_declares_frames(&self.plans[stage].info().name)
+    }
+
+    pub fn is_framed(&self, port: &PortInfo) -> bool {
+        self.registry.component_annotations(component(port)).framed
+    }
+
+    pub fn is_pooled(&self, port: &PortInfo) -> bool {
+        self.registry.component_annotations(component(port)).pooled
+    }
+
+    pub fn ports(&self, stage: usize) -> impl Iterator<Item = &'a PortInfo> + use<'a> {
+        self.plans[stage].wires.iter().map(|wire| &wire.port)
+    }
+
+    pub fn inputs(&self, stage: usize) -> impl Iterator<Item = &'a PortInfo> + use<'a> {
+        self.ports(stage).filter(|port| port.kind.is_input())
+    }
+
+    pub fn outputs(&self, stage: usize) -> impl Iterator<Item = &'a PortInfo> + use<'a> {
+        self.ports(stage).filter(|port| !port.kind.is_input())
+    }
+
+    /// The port's `from:`.
+    pub fn from(&self, stage: usize, port: &PortInfo) -> Option<&'a Node> {
+        self.drafts[stage].from.iter().find(|(name, _)| *name == port.name).map(|(_, suppliers)| suppliers)
+    }
+
+    /// Every component that some stage makes.
+    pub fn components(&self) -> impl Iterator<Item = &'a str> {
+        self.makers.keys().copied()
+    }
+
+    /// The stages that have an output of the component, enabled or not.
+    pub fn makers(&self, component: &str) -> &[usize] {
+        self.makers.get(component).map_or(&[], Vec::as_slice)
+    }
+
+    /// None if the supplier does not make the component.
+    pub fn supply(&self, reader: usize, supplier: usize, wanted: &str) -> Option<Supply> {
+        let outputs = || self.outputs(supplier).filter(|port| component(port) == wanted);
+        if supplier == reader || outputs().next().is_none() {
+            return None;
+        }
+        let runs = |stage: usize| self.plans[stage].info().runs;
+        Some(if !self.plans[supplier].enabled {
+            Supply::Disabled
+        } else if runs(supplier) == Runs::Finish && runs(reader) == Runs::Ticks {
+            Supply::AtFinish
+        } else if supplier < reader {
+            Supply::Earlier
+        } else if outputs().any(|port| port.kind.is_lasting()) {
+            Supply::Lasting
+        } else {
+            Supply::TooLate
+        })
+    }
+
+    /// The stages whose component reaches the reader in one of these ways, in their order.
+    pub fn offering(&self, reader: usize, component: &str, ways: &[Supply]) -> Vec<usize> {
+        let reaches = |supplier: &usize| {
+            self.supply(reader, *supplier, component).is_some_and(|way| ways.contains(&way))
+        };
+        self.makers(component).iter().copied().filter(reaches).collect()
+    }
+
+    /// Whether a later stage needs what the reader makes, directly or not, and so could not run first.
+    pub fn needs_output_of(&self, later: usize, reader: usize) -> bool {
+        let mut downstream: Vec<_> = self.outputs(reader).map(component).collect();
+        let reads =
+            |stage: usize, made: &[&str]| self.inputs(stage).any(|port| made.contains(&component(port)));
+        for between in reader + 1..later {
+            if reads(between, &downstream) {
+                downstream.extend(self.outputs(between).map(component));
+            }
+        }
+        reads(later, &downstream)
+    }
+}
