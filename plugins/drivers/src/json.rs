@@ -1,5 +1,6 @@
 //! Odometry and detections as one JSON object to a line, for whatever has no driver of its own.
 
+use scanloom_estimation::covariance::ellipse;
 use scanloom_sdk::prelude::*;
 use scanloom_transport::{
     Decoder, Device, DeviceStatus, Driver, Event, Events, Link, Medium, Step, TextLines, Timing,
@@ -8,7 +9,6 @@ use scanloom_types::{Detection, FieldOfView, Odometry, Point, Pose, SensorFrame}
 use serde::Deserialize;
 
 use crate::odometer::{Odometer, check_velocity};
-use crate::uncertainty::ellipse;
 
 const VERSION: u32 = 1;
 /// The confidence that leaves it to the tracker.

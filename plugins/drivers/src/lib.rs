@@ -11,7 +11,6 @@ mod lms2xx;
 mod odometer;
 mod rplidar;
 mod scip;
-mod uncertainty;
 
 #[cfg(test)]
 mod emulators;

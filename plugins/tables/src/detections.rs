@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 use std::path::PathBuf;
 
+use scanloom_estimation::covariance::ellipse;
 use scanloom_formats::{Column, Row, Table};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance2, Detection, FieldOfView, Point, Pose, SensorFrame};
@@ -68,12 +69,10 @@ struct Noise {
 
 impl Noise {
     /// For a detection at the end of this line of sight.
-    fn covariance(&self, sight: Point) -> Covariance2 {
-        let along = (self.range + self.range_growth * sight.norm()).powi(2);
-        let across = (self.across + self.bearing * sight.norm()).powi(2);
-        let (sin, cos) = sight.angle().sin_cos();
-        let shared = (along - across) * sin * cos;
-        [[along * cos * cos + across * sin * sin, shared], [shared, along * sin * sin + across * cos * cos]]
+    fn covariance(&self, line_of_sight: Point) -> Covariance2 {
+        let along = self.range + self.range_growth * line_of_sight.norm();
+        let across = self.across + self.bearing * line_of_sight.norm();
+        ellipse(line_of_sight.angle(), along, across)
     }
 }
 

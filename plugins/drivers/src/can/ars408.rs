@@ -1,11 +1,11 @@
 //! The Continental ARS408-21, as in its technical documentation V1.8.
 
+use scanloom_estimation::covariance::ellipse;
 use scanloom_sdk::prelude::*;
 use scanloom_transport::{CanFrame, Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame};
 
 use super::objects::{Object, ObjectList, bus_id};
-use crate::uncertainty::ellipse;
 
 const CONFIGURATION: u32 = 0x200;
 /// Applies output type, quality and sizes, and not "store": objects with both.

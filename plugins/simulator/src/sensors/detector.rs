@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 use rand_distr::Poisson;
+use scanloom_estimation::covariance::ellipse;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance2, Detection, FieldOfView, ObjectClass, Point, SensorFrame};
 
@@ -93,7 +94,7 @@ impl Detector {
             if covered && in_sight(sensor.position(), &body.solid, index, &blockers) {
                 body.truth.visible = true;
                 if !random.random_bool(self.misses) {
-                    let error = self.deviations(place.norm()).map(|deviation| gaussian(deviation, random));
+                    let error = self.sigmas(place.norm()).map(|sigma| gaussian(sigma, random));
                     let size = if self.sizes {
                         [body.truth.outline.length, body.truth.outline.width]
                     } else {
@@ -125,18 +126,16 @@ impl Detector {
     }
 
     /// Along and across the line of sight.
-    fn deviations(&self, range: f64) -> [f64; 2] {
+    fn sigmas(&self, range: f64) -> [f64; 2] {
         let ([a, b, c], [floor, degrees]) = (self.range_noise, self.bearing_noise);
         [a + (b + c * range) * range, floor + degrees.to_radians() * range]
     }
 
     fn covariance(&self, range: f64, bearing: f64) -> Covariance2 {
         /// In metres: keeps a perfect sensor's covariance invertible.
-        const LEAST: f64 = 1e-3;
-        let [along, across] = self.deviations(range).map(|deviation| deviation.max(LEAST).powi(2));
-        let (sin, cos) = bearing.sin_cos();
-        let mixed = (along - across) * sin * cos;
-        [[along * cos * cos + across * sin * sin, mixed], [mixed, along * sin * sin + across * cos * cos]]
+        const MIN_SIGMA: f64 = 1e-3;
+        let [along, across] = self.sigmas(range).map(|sigma| sigma.max(MIN_SIGMA));
+        ellipse(bearing, along, across)
     }
 
     /// The solids in range that block its view, each with its body's index.

@@ -28,6 +28,6 @@ fn mount([x, y, degrees]: [f64; 3]) -> Pose {
     Pose::new(x, y, degrees.to_radians())
 }
 
-fn gaussian(deviation: f64, random: &mut Random) -> f64 {
-    deviation * random.sample::<f64, _>(StandardNormal)
+fn gaussian(sigma: f64, random: &mut Random) -> f64 {
+    sigma * random.sample::<f64, _>(StandardNormal)
 }
