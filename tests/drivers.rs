@@ -11,6 +11,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use common::min_range::assert_min_range;
 use common::{Sandbox, data};
 use emulators::lasers::{Lms111, Lms200, Rplidar, SICK_START, SICK_STOP, Urg};
 use emulators::rig::{Cable, END, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
@@ -287,6 +288,21 @@ fn a_replay_resumes_to_the_same_results() {
     run(&["--out", "first", "--ticks", "7", "--save", "snapshot"]);
     run(&["--out", "resumed", "--resume", "snapshot"]);
     sandbox.assert_same_results("whole", "resumed");
+}
+
+#[test]
+fn every_laser_has_a_minimum_range() {
+    let sandbox = Sandbox::new();
+    let express_scan = [0xa5, 0x82, 5, 0, 0, 0, 0, 0, 0x22];
+    for (scheme, capture) in [
+        ("sick", session(Lms111::new(true), &[], 3)),
+        ("lms2xx", session(Lms200::default(), &[], 3)),
+        ("hokuyo", session(Urg::default(), b"SCIP2.0\nPP\n", 3)),
+        ("rplidar", session(Rplidar::default(), &express_scan, 4)),
+    ] {
+        sandbox.write("laser.bin", capture);
+        assert_min_range(&sandbox, &[&format!("{scheme}://laser.bin")], 2.5);
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod common;
 
 use std::time::{Duration, Instant};
 
+use common::min_range::assert_min_range;
 use common::{Sandbox, checkout, data, python};
 use serde_json::{Value, json};
 
@@ -31,6 +32,19 @@ fn a_replay_gives_the_same_results() {
             ["first", "second"].map(|out| std::fs::read(sandbox.path(out).join(file)).unwrap());
         assert!(first == second, "{file} differs");
     }
+}
+
+#[test]
+fn logs_and_bags_have_a_minimum_range() {
+    let sandbox = recording("simulate", "");
+    sandbox.write("drive.clf", "FLASER 4 0.25 0.5 3 81.83 0 0 0 0 0 0 1 host 1\n");
+    assert_min_range(&sandbox, &["drive.clf"], 0.5);
+
+    sandbox.succeed(&["run", "recorded.yaml", "--ticks", "3", "--out", "first"]);
+    assert_min_range(&sandbox, &["first/recording.mcap"], 8.0);
+
+    let crossed = ["check", "indoor", "drive.clf", "--set=laser.min_range=5", "--set=laser.max_range=4"];
+    sandbox.refuse(&crossed, 2, &["`min_range` must lie below `max_range`"]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod common;
 
+use common::min_range::assert_min_range;
 use common::{Sandbox, checkout, data};
 
 const RECKON: &str = "version: 1
@@ -28,6 +29,11 @@ fn every_bundled_scene_runs() {
         sandbox.succeed(&["run", "simulate", "--set", &scene, "--ticks", "5"]);
         assert_eq!(sandbox.read("out/truth.tum").lines().count(), 5, "{scene}");
     }
+}
+
+#[test]
+fn simulated_lasers_have_a_minimum_range() {
+    assert_min_range(&Sandbox::new(), &[], 8.0);
 }
 
 #[test]

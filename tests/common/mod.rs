@@ -4,6 +4,7 @@
 #![allow(dead_code)]
 
 pub mod live;
+pub mod min_range;
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;

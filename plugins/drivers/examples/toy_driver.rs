@@ -46,6 +46,9 @@ struct Toy {
     /// The laser on the vehicle: x and y in metres, and yaw in radians.
     #[param(default)]
     mount: [f64; 3],
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// The connection.
     #[param(default)]
     link: Link,
@@ -81,8 +84,9 @@ fn toy(
     mut status: State<DeviceStatus>,
     mut scans: Spawn<Scan>,
 ) -> Result {
-    let mount = device.settings().mount;
-    scans.extend(device.take(&cx, &mut status).map(|sweep| sweep.into_scan(mount, false)));
+    let Toy { mount, min_range, .. } = *device.settings();
+    let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
+    scans.spawn(reading.into_scan(mount, false).with_min_range(min_range));
     Ok(())
 }
 
@@ -109,20 +113,23 @@ mod tests {
             for request in BufReader::new(&socket).lines() {
                 heard.push(request?);
                 if heard.len() == 1 {
-                    (&socket).write_all(b"OK\nSCAN 4 x\nSCAN 5 100 0 250\n")?;
+                    (&socket).write_all(b"OK\nSCAN 4 x\nSCAN 5 100 0 250 20\n")?;
                 }
             }
             Ok(heard)
         });
 
-        let mut host = TestHost::new::<toy>(json!({ "url": url, "link": { "timeout": 60 } }))?;
+        let mut host =
+            TestHost::new::<toy>(json!({ "url": url, "min_range": 0.5, "link": { "timeout": 60 } }))?;
         let began = Instant::now();
         while host.peek()? == Next::Idle {
             ensure!(began.elapsed().as_secs() < 60, "no scan came: {:?}", host.warnings());
             thread::sleep(Duration::from_millis(5));
         }
         host.tick(0.0)?;
-        assert_eq!(*host.made::<Scan>()[0].ranges, [1.0, Scan::NO_RETURN, 2.5]);
+        let ranges = &host.made::<Scan>()[0].ranges;
+        assert_eq!(ranges[..3], [1.0, Scan::NO_RETURN, 2.5]);
+        assert!(ranges[3].is_nan());
         assert_eq!(host.made::<DeviceStatus>()[0].corrupt, 1);
 
         drop(host);

@@ -11,7 +11,7 @@ use scanloom_types::{Odometry, Scan};
 use crate::ahead::Ahead;
 use crate::open::open;
 
-#[settings(check = mounts_are_near)]
+#[settings(check = check)]
 pub struct Settings {
     /// The recording, whose format is told by its content: a file, or the folder of a ROS 2 bag.
     path: PathBuf,
@@ -24,6 +24,9 @@ pub struct Settings {
     /// Lasers that hang upside down, where the recording does not say so.
     #[param(default)]
     upside_down: Vec<String>,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// Readings from this range on mean "no return", for a laser whose own limit is wrong or unknown.
     #[param(above = 0.0, unit = "m")]
     max_range: Option<f64>,
@@ -43,9 +46,11 @@ pub struct Settings {
     cloud: CloudBand,
 }
 
-fn mounts_are_near(settings: &Settings) -> Result {
+fn check(settings: &Settings) -> Result {
     let is_near = settings.mounts.values().flatten().all(|part| part.abs() <= 1000.0);
     ensure!(is_near, "`mounts` must lie within 1000 m of the vehicle's origin");
+    let is_ordered = settings.max_range.is_none_or(|max_range| settings.min_range < max_range);
+    ensure!(is_ordered, "`min_range` must lie below `max_range`");
     Ok(())
 }
 
@@ -59,11 +64,13 @@ pub fn recording(
     let Some(tick) = playback.next.take() else { return Ok(()) };
     playback.place.pass(tick.time);
     odometry.extend(tick.odometry);
-    scans.extend(tick.scans.into_iter().map(|scan| shorten(scan, playback.max_range)));
+    for scan in tick.scans {
+        scans.spawn(with_max_range(scan, playback.max_range).with_min_range(playback.min_range));
+    }
     Ok(())
 }
 
-fn shorten(mut scan: Scan, max_range: Option<f64>) -> Scan {
+fn with_max_range(mut scan: Scan, max_range: Option<f64>) -> Scan {
     if let Some(max_range) = max_range {
         scan.max_range = scan.max_range.min(max_range);
         let beyond = scan.ranges.make_mut().iter_mut().filter(|range| **range >= max_range as f32);
@@ -76,6 +83,7 @@ pub struct Playback {
     events: Ahead,
     next: Option<Tick>,
     place: Place,
+    min_range: f64,
     max_range: Option<f64>,
 }
 
@@ -105,13 +113,20 @@ impl Resource for Playback {
             base_frame: settings.base_frame,
             cloud: settings.cloud,
             calibrate: settings.calibrate,
+            calibration_min_range: settings.min_range,
             every_laser: false,
         };
-        let (reader, max_range) = (open(&settings.path, options)?, settings.max_range);
+        let reader = open(&settings.path, options)?;
         if let Some(problem) = reader.problem() {
             bail!("{problem}");
         }
-        Ok(Self { events: Ahead::start(reader)?, next: None, place: Place::default(), max_range })
+        Ok(Self {
+            events: Ahead::start(reader)?,
+            next: None,
+            place: Place::default(),
+            min_range: settings.min_range,
+            max_range: settings.max_range,
+        })
     }
 
     fn save(&mut self) -> Result<Vec<u8>> {

@@ -16,10 +16,14 @@ const PER_SECOND: f64 = 1e6;
 pub struct Settings {
     /// The scene, or the name of a YAML file that holds it.
     scene: Scene,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
 }
 
 pub struct Simulation {
     scene: Scene,
+    min_range: f64,
     world: World,
     /// The time of the frame that was last handed over.
     last: Option<u64>,
@@ -48,10 +52,10 @@ fn seconds(time: u64) -> f64 {
 impl Resource for Simulation {
     type Settings = Settings;
 
-    fn create(Settings { scene }: Settings, setup: &Setup) -> Result<Self> {
+    fn create(Settings { scene, min_range }: Settings, setup: &Setup) -> Result<Self> {
         let world = World::new(&scene, setup.seed(), &|path| setup.read(path)).context("`scene`")?;
         world.warning.iter().for_each(|warning| setup.log().warn(warning));
-        Ok(Self { scene, world, last: None, odometry: Pose::default() })
+        Ok(Self { scene, min_range, world, last: None, odometry: Pose::default() })
     }
 
     fn save(&mut self) -> Result<Vec<u8>> {
@@ -95,7 +99,7 @@ pub fn simulator(
     mut true_bays: Owned<TrueBay>,
     cx: Context,
 ) -> Result {
-    let Simulation { scene, world, last, .. } = &*simulation;
+    let Simulation { scene, min_range, world, last, .. } = &*simulation;
     let now = simulation.next_frame();
     let stamp = seconds(now);
     let (vehicle, velocity) = world.vehicle.at(stamp);
@@ -107,7 +111,7 @@ pub fn simulator(
     let mut moment =
         Moment { stamp, vehicle, velocity, scenery: &world.scenery, bodies: world.bodies(stamp) };
     for (name, laser) in scene.lasers.iter().filter(|(_, laser)| simulation.due(laser.rate) == now) {
-        scans.spawn(laser.scan(name, &mut moment, &mut cx.random()));
+        scans.spawn(laser.scan(name, &mut moment, &mut cx.random()).with_min_range(*min_range));
     }
     for (name, detector) in
         scene.detectors.iter().filter(|(_, detector)| simulation.due(detector.rate) == now)

@@ -53,6 +53,18 @@ impl Scan {
         }
     }
 
+    /// The same scan, in which every return nearer than `min_range` metres is invalid.
+    pub fn with_min_range(mut self, min_range: f64) -> Self {
+        if min_range > 0.0 {
+            for range in self.ranges.make_mut() {
+                if *range < min_range as f32 {
+                    *range = Self::INVALID;
+                }
+            }
+        }
+        self
+    }
+
     /// A beam's direction in the vehicle frame.
     #[inline]
     pub fn bearing(&self, index: usize) -> f64 {
@@ -90,6 +102,16 @@ mod tests {
     use std::f64::consts::FRAC_PI_2;
 
     use super::*;
+
+    #[test]
+    fn only_returns_below_the_minimum_range_become_invalid() {
+        let ranges = vec![0.6, 0.7, 2.0, Scan::NO_RETURN, Scan::INVALID].into();
+        let scan = Scan { ranges, ..Scan::default() }.with_min_range(0.7);
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|index| scan.beam(index)),
+            [Beam::Invalid, Beam::Hit(0.7_f32.into()), Beam::Hit(2.0), Beam::NoReturn, Beam::Invalid]
+        );
+    }
 
     #[test]
     fn hits_follow_the_mount_and_a_clockwise_sweep() {

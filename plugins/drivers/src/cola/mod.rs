@@ -24,6 +24,9 @@ pub struct Sick {
     /// Whether the laser hangs upside down, or is a model that turns clockwise.
     #[param(default)]
     upside_down: bool,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// How far a beam without an echo counts as free. The scanner does not say.
     #[param(default = 20.0, above = 0.0, max = 1000.0, unit = "m")]
     max_range: f64,
@@ -93,7 +96,8 @@ pub fn sick(
     mut status: State<DeviceStatus>,
     mut scans: Spawn<Scan>,
 ) -> Result {
-    let Sick { mount, upside_down, .. } = *device.settings();
-    scans.extend(device.take(&cx, &mut status).map(|sweep| sweep.into_scan(mount, upside_down)));
+    let Sick { mount, upside_down, min_range, .. } = *device.settings();
+    let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
+    scans.spawn(reading.into_scan(mount, upside_down).with_min_range(min_range));
     Ok(())
 }

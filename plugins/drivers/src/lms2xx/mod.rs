@@ -32,6 +32,9 @@ pub struct Lms2xx {
     /// Whether the laser hangs upside down.
     #[param(default)]
     upside_down: bool,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// The rate to switch the line to: 9600, 19200, 38400, or 500000 on RS-422, which alone carries every scan.
     #[param(default = 38_400, min = 9600, max = 500_000, unit = "baud")]
     baud: u32,
@@ -137,7 +140,8 @@ pub fn lms2xx(
     mut status: State<DeviceStatus>,
     mut scans: Spawn<Scan>,
 ) -> Result {
-    let Lms2xx { mount, upside_down, .. } = *device.settings();
-    scans.extend(device.take(&cx, &mut status).map(|sweep| sweep.into_scan(mount, upside_down)));
+    let Lms2xx { mount, upside_down, min_range, .. } = *device.settings();
+    let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
+    scans.spawn(reading.into_scan(mount, upside_down).with_min_range(min_range));
     Ok(())
 }

@@ -45,6 +45,9 @@ pub struct Rplidar {
     /// Whether the laser hangs upside down.
     #[param(default)]
     upside_down: bool,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// The kind of scan to ask for, and to expect in a capture that lacks the start-up dialogue.
     #[param(default = Mode::Express)]
     mode: Mode,
@@ -131,7 +134,8 @@ pub fn rplidar(
     mut status: State<DeviceStatus>,
     mut scans: Spawn<Scan>,
 ) -> Result {
-    let Rplidar { mount, upside_down, .. } = *device.settings();
-    scans.extend(device.take(&cx, &mut status).map(|sweep| sweep.into_scan(mount, upside_down)));
+    let Rplidar { mount, upside_down, min_range, .. } = *device.settings();
+    let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
+    scans.spawn(reading.into_scan(mount, upside_down).with_min_range(min_range));
     Ok(())
 }

@@ -24,6 +24,9 @@ pub struct Hokuyo {
     /// Whether the laser hangs upside down.
     #[param(default)]
     upside_down: bool,
+    /// Nearer returns are invalid, such as those from the vehicle's own body.
+    #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
+    min_range: f64,
     /// The rate to switch an RS-232 line to. USB and Ethernet have none.
     #[param(default = 115_200, min = 19_200, max = 750_000, unit = "baud")]
     baud: u32,
@@ -89,7 +92,8 @@ pub fn hokuyo(
     mut status: State<DeviceStatus>,
     mut scans: Spawn<Scan>,
 ) -> Result {
-    let Hokuyo { mount, upside_down, .. } = *device.settings();
-    scans.extend(device.take(&cx, &mut status).map(|sweep| sweep.into_scan(mount, upside_down)));
+    let Hokuyo { mount, upside_down, min_range, .. } = *device.settings();
+    let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
+    scans.spawn(reading.into_scan(mount, upside_down).with_min_range(min_range));
     Ok(())
 }

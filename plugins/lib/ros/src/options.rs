@@ -26,6 +26,8 @@ pub struct Options {
     pub cloud: CloudBand,
     /// Whether to check a single laser's direction and timing against the odometry.
     pub calibrate: bool,
+    /// That check leaves out returns nearer than this many metres, which may move with the vehicle.
+    pub calibration_min_range: f64,
     /// Plays every planar laser, also those that a run would leave out.
     pub every_laser: bool,
 }

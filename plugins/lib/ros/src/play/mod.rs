@@ -117,7 +117,8 @@ impl Player {
             .filter(|_| options.calibrate && trial.odometer.is_some())
             .map(|laser| !laser.placed)
         {
-            correction = calibrate(&start(trial)?.trial_drive(), find_mount, options.odometry_delay == 0.0);
+            let drive = start(trial)?.trial_drive(options.calibration_min_range);
+            correction = calibrate(&drive, find_mount, options.odometry_delay == 0.0);
         }
         let mut plan = plan(&survey, correction)?;
         plan.warnings.extend(missing);
@@ -126,7 +127,7 @@ impl Player {
 
     /// The first stretch with steady stamps and odometry, less the time spent standing. Playing
     /// proper reports any error.
-    fn trial_drive(mut self) -> Vec<(Scan, Pose)> {
+    fn trial_drive(mut self, min_range: f64) -> Vec<(Scan, Pose)> {
         self.joiner.lasers.retain(|laser| laser.used);
         let (mut drive, mut began) = (Vec::<(Scan, Pose)>::new(), None);
         while drive.len() < TRIAL_SCANS
@@ -147,7 +148,7 @@ impl Player {
             {
                 drive.pop();
             }
-            drive.push((scan, pose));
+            drive.push((scan.with_min_range(min_range), pose));
         }
         drive
     }
