@@ -23,7 +23,7 @@ pub fn resume(sandbox: &Sandbox, pipeline: &str, name: &str, flags: &[&str]) {
     let lost = released.lost_in(&loaded);
     assert!(lost.is_empty(), "loading lost {lost:#?}\ngive each an alias, or list it in NOT_KEPT");
     let is_expected = |line: &str| NOT_KEPT.iter().any(|path| line.contains(&format!("`{path}`")));
-    assert!(said.lines().all(|line| !line.contains("the snapshot's") || is_expected(line)), "{said}");
+    assert!(said.lines().all(|line| !line.contains("snapshot") || is_expected(line)), "{said}");
 
     let resume = ["run", pipeline, "--resume", "released.snapshot", "--ticks", &MORE_TICKS.to_string()];
     sandbox.succeed(&[&resume[..], flags].concat());
@@ -73,7 +73,8 @@ fn a_renamed_nested_field_is_noticed() {
     let (content, checksum) = snapshot.split_last_chunk_mut().unwrap();
     *checksum = crc32fast::hash(content).to_le_bytes();
 
-    let (loaded, _) = load(Sandbox::new().write("released.snapshot", &snapshot), "landmarks");
+    let (loaded, said) = load(Sandbox::new().write("released.snapshot", &snapshot), "landmarks");
     let lost = World::decode(&snapshot).lost_in(&loaded);
     assert!(lost.contains("Particle.pose.phi") && lost.iter().all(|path| path.ends_with(".phi")), "{lost:?}");
+    assert!(said.contains("`Particle.pose.phi` is dropped with its data"), "{said}");
 }

@@ -3,20 +3,24 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use scanloom_sdk::Json;
+use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef, View};
+use scanloom_sdk::{Json, json};
 
 /// Stored state that the program drops or recomputes on purpose, by its released name: a component
 /// (`PictureMemory`) or a field at any depth (`PoseGraph.job.submaps`; lists have no index).
 ///
 /// Say why beside each entry. The results after resuming must agree with the release's all the same.
+/// A listed component, or field of the component itself, may also vanish from the reference.
 pub const NOT_KEPT: &[&str] = &[];
 
 /// The lasting entities of a snapshot.
 pub struct World {
     pub ticks: u64,
     layouts: BTreeMap<String, Arc<Layout>>,
+    /// For each alias of a component.
+    current_names: BTreeMap<String, String>,
     /// By entity and component.
     values: BTreeMap<(u64, String), Value>,
 }
@@ -27,10 +31,16 @@ impl World {
         let mut rest = snapshot.strip_prefix(b"SCANLOOM\x01\0\0\0").unwrap();
         let header: Json = serde_json::from_slice(section(&mut rest)).unwrap();
         let schemas: Vec<Schema> = serde_json::from_value(header["components"].clone()).unwrap();
-        let layouts: BTreeMap<_, _> = schemas
-            .iter()
-            .map(|schema| (schema.name.clone(), Arc::new(Layout::of(schema).unwrap())))
-            .collect();
+        let annotations: BTreeMap<String, ComponentAnnotations> =
+            serde_json::from_value(header.get("annotations").cloned().unwrap_or(json!({}))).unwrap();
+        let mut layouts = BTreeMap::new();
+        let mut current_names = BTreeMap::new();
+        for schema in &schemas {
+            let annotations = annotations.get(&schema.name).cloned().unwrap_or_default();
+            let layout = Layout::of(schema).unwrap().with_aliases(&annotations.field_aliases).unwrap();
+            layouts.insert(schema.name.clone(), Arc::new(layout));
+            current_names.extend(annotations.aliases.into_iter().map(|alias| (alias, schema.name.clone())));
+        }
 
         let mut values = BTreeMap::new();
         let mut decoder = Decoder::new(section(&mut rest));
@@ -42,16 +52,17 @@ impl World {
             }
         }
         drop(decoder);
-        Self { ticks: header["ticks"].as_u64().unwrap(), layouts, values }
+        Self { ticks: header["ticks"].as_u64().unwrap(), layouts, current_names, values }
     }
 
     /// The components and fields that held data here, and are missing or different in `loaded`.
     pub fn lost_in(&self, loaded: &Self) -> BTreeSet<String> {
         assert!(!self.values.is_empty());
         let mut lost = BTreeSet::new();
-        for (key @ (_, name), saved) in &self.values {
+        for ((id, name), saved) in &self.values {
             let default = Value::new(&self.layouts[name]).unwrap();
-            let found = loaded.values.get(key).map(Value::get);
+            let current = loaded.current_names.get(name).unwrap_or(name);
+            let found = loaded.values.get(&(*id, current.clone())).map(Value::get);
             compare(name, saved.get(), Some(default.get()), found, &mut lost);
         }
         lost
@@ -105,7 +116,7 @@ fn compare(
 
 /// Compares a large grid at once, and not cell by cell.
 fn identical(saved: ValueRef, found: ValueRef) -> bool {
-    saved.layout() == found.layout() && encoded(saved) == encoded(found)
+    found.layout().accepts(saved.layout()) && encoded(saved) == encoded(found)
 }
 
 fn encoded(value: ValueRef) -> Vec<u8> {
@@ -118,6 +129,9 @@ fn same_leaf(saved: View, found: ValueRef) -> bool {
     match (saved, found.view()) {
         (View::Float(saved), View::Float(found)) => saved == found || (saved.is_nan() && found.is_nan()),
         (View::Integer(saved), View::Float(found)) => saved as f64 == found,
+        (View::Text(saved), View::Text(text)) => {
+            saved == text || found.layout().other_names(text).any(|alias| alias == saved)
+        }
         (saved, found) => saved == found,
     }
 }

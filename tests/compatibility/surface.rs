@@ -4,20 +4,49 @@ use std::collections::BTreeSet;
 
 use crate::common::Sandbox;
 use crate::frozen::text;
+use crate::stored_state::NOT_KEPT;
+
+/// The entries of the reference, with their ports, settings and fields, under every name that resolves.
+fn reference(sandbox: &Sandbox) -> BTreeSet<String> {
+    let mut lines = BTreeSet::new();
+    for entry in sandbox.succeed(&["stages", "--markdown", "--private"]).stdout.split("\n### ").skip(1) {
+        let mut subjects: Vec<_> = entry.lines().take(1).collect();
+        let mut rows = Vec::new();
+        let mut table = String::new();
+        for cells in entry.lines().filter_map(|line| line.strip_prefix("| ")) {
+            let cells: Vec<_> = cells.split(" | ").collect();
+            let Some(name) = cells[0].strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) else {
+                table = cells[0].to_lowercase();
+                continue;
+            };
+            match (&*table, cells[1]) {
+                ("alias", "the component") => subjects.push(name),
+                ("alias", "a field") => rows.push(("field".to_owned(), name)),
+                _ => rows.push((table.clone(), name)),
+            }
+        }
+        for subject in subjects {
+            lines.insert(format!("name {subject}"));
+            lines.extend(rows.iter().map(|(table, name)| format!("{table} {subject} {name}")));
+        }
+    }
+    lines
+}
+
+/// Whether a line of the surface names a component or field that is gone on purpose.
+fn is_retired(line: &str) -> bool {
+    match line.split(' ').collect::<Vec<_>>()[..] {
+        ["name", component] => NOT_KEPT.contains(&component),
+        ["field", component, field] => {
+            NOT_KEPT.contains(&component) || NOT_KEPT.contains(&&*format!("{component}.{field}"))
+        }
+        _ => false,
+    }
+}
 
 /// Every pipeline and its stages, kind of stage, port, setting, field, flag and column, a line each.
 fn surface(sandbox: &Sandbox) -> BTreeSet<String> {
-    let (mut lines, mut subject, mut table) = (BTreeSet::new(), String::new(), String::new());
-    for line in sandbox.succeed(&["stages", "--markdown"]).stdout.lines() {
-        if let Some(name) = line.strip_prefix("### ") {
-            subject = name.into();
-            lines.insert(format!("name {subject}"));
-        } else if let Some(name) = line.strip_prefix("| `").and_then(|rest| rest.split('`').next()) {
-            lines.insert(format!("{table} {subject} {name}"));
-        } else if let Some(heading) = line.strip_prefix("| ").and_then(|rest| rest.split(' ').next()) {
-            table = heading.to_lowercase();
-        }
-    }
+    let mut lines = reference(sandbox);
     for command in ["run", "check", "test", "graph", "stages", "schema", "info", "new pipeline", "new plugin"]
     {
         let help = sandbox.succeed(&command.split(' ').chain(["-h"]).collect::<Vec<_>>()).stdout;
@@ -55,6 +84,6 @@ fn nothing_that_was_offered_has_gone() {
     let listing: String = now.iter().map(|line| format!("{line}\n")).collect();
     std::fs::write(concat!(env!("CARGO_TARGET_TMPDIR"), "/surface.txt"), listing).unwrap();
     let promised = text("surface.txt");
-    let gone: Vec<_> = promised.lines().filter(|line| !now.contains(*line)).collect();
+    let gone: Vec<_> = promised.lines().filter(|line| !now.contains(*line) && !is_retired(line)).collect();
     assert!(promised.lines().count() > 500 && gone.is_empty(), "{gone:#?}");
 }

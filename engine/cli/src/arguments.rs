@@ -142,6 +142,9 @@ pub struct Stages {
     /// Print the whole reference as Markdown
     #[arg(long, conflicts_with = "name")]
     pub markdown: bool,
+    /// Include the stages' private state, which may change between releases
+    #[arg(long)]
+    pub private: bool,
     #[command(flatten)]
     pub libraries: Libraries,
 }

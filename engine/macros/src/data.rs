@@ -1,7 +1,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::parse::Parser;
-use syn::{Data, DeriveInput, Error, LitInt, LitStr, Result};
+use syn::{Attribute, Data, DeriveInput, Error, LitInt, LitStr, Result};
 
 use crate::words;
 
@@ -12,15 +12,18 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
     let (ident, doc) = (item.ident.clone(), words::doc(&item.attrs));
     let (mut name, mut version) = (words::plain(&ident), 1u32);
     let mut flags = Vec::new();
+    let mut aliases = Vec::<LitStr>::new();
     syn::meta::parser(|option| {
         if option.path.is_ident("name") {
             name = option.value()?.parse::<LitStr>()?.value();
         } else if option.path.is_ident("version") {
             version = option.value()?.parse::<LitInt>()?.base10_parse()?;
-        } else if option.path.is_ident("framed") || option.path.is_ident("pooled") {
+        } else if option.path.is_ident("alias") {
+            aliases.push(option.value()?.parse()?);
+        } else if ["private", "framed", "pooled"].iter().any(|flag| option.path.is_ident(flag)) {
             flags.push(option.path);
         } else {
-            return Err(option.error("expected `name`, `version`, `framed` or `pooled`"));
+            return Err(option.error("expected `name`, `alias`, `version`, `private`, `framed` or `pooled`"));
         }
         Ok(())
     })
@@ -36,17 +39,20 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
             fn annotations() -> ::scanloom_sdk::annotations::ComponentAnnotations {
                 let mut _annotations = ::scanloom_sdk::annotations::ComponentAnnotations::default();
                 #(_annotations.#flags = true;)*
+                _annotations.aliases = ::std::vec![#(#aliases.into()),*];
+                _annotations.field_aliases = <Self as ::scanloom_sdk::Data>::field_aliases();
                 _annotations
             }
         }
     })
 }
 
-pub fn data(item: DeriveInput) -> Result<TokenStream> {
+pub fn data(mut item: DeriveInput) -> Result<TokenStream> {
     words::check_shape(&item)?;
     if let Some(repr) = item.attrs.iter().find(|attribute| attribute.path().is_ident("repr")) {
         return Err(Error::new_spanned(repr, "the layout is fixed by the plugin ABI"));
     }
+    let add_aliases = take_aliases(&mut item)?;
     let ident = &item.ident;
     let (definition, ty) = match &item.data {
         Data::Enum(data) => {
@@ -83,6 +89,43 @@ pub fn data(item: DeriveInput) -> Result<TokenStream> {
         #[automatically_derived]
         unsafe impl ::scanloom_sdk::Data for #ident {
             fn ty() -> ::scanloom_sdk::manifest::Type { #ty }
+            fn field_aliases() -> ::scanloom_sdk::annotations::FieldAliases {
+                let mut _aliases = ::scanloom_sdk::annotations::FieldAliases::new();
+                #(#add_aliases)*
+                _aliases
+            }
         }
     })
+}
+
+/// Removes each `#[alias("…")]`, and gives the statements that add them to `_aliases`.
+fn take_aliases(item: &mut DeriveInput) -> Result<Vec<TokenStream>> {
+    let mut statements = Vec::new();
+    let mut add = |name: String, own: Vec<String>, within: TokenStream| {
+        statements.push(quote! {
+            ::scanloom_sdk::__private::add_aliases(&mut _aliases, #name, &[#(#own),*], #within);
+        });
+    };
+    match &mut item.data {
+        Data::Enum(data) => {
+            for variant in &mut data.variants {
+                let own = old_names(&mut variant.attrs)?.iter().map(|name| words::kebab_of(name)).collect();
+                add(words::kebab(&variant.ident), own, quote!(::std::default::Default::default()));
+            }
+        }
+        Data::Struct(data) => {
+            for field in &mut data.fields {
+                let (Some(ident), ty) = (&field.ident, &field.ty) else { continue };
+                let within = quote!(<#ty as ::scanloom_sdk::Data>::field_aliases());
+                add(words::plain(ident), old_names(&mut field.attrs)?, within);
+            }
+        }
+        Data::Union(_) => unreachable!("the shape was checked"),
+    }
+    Ok(statements)
+}
+
+fn old_names(attributes: &mut Vec<Attribute>) -> Result<Vec<String>> {
+    let aliases = attributes.extract_if(.., |attribute| attribute.path().is_ident("alias"));
+    aliases.map(|attribute| Ok(attribute.parse_args::<LitStr>()?.value())).collect()
 }

@@ -16,9 +16,15 @@ use syn::parse_macro_input;
 /// | Option | Meaning |
 /// |---|---|
 /// | `name = "…"` | another name than the struct's |
+/// | `alias = "…"` | an old name, which keeps working; may repeat |
 /// | `version = N` | its version, by default 1 |
+/// | `private` | it is a stage's own state: saved and readable, but not in the reference, and free to change |
 /// | `framed` | its coordinates are in a fixed world frame (odom or map), not in the vehicle's |
 /// | `pooled` | an input with several suppliers takes them all, instead of being ambiguous |
+///
+/// `#[alias("…")]` on a field gives its old name, and may repeat. Old names work in snapshots,
+/// reloads, scripts, pipelines and plugins that were built before the renaming. Renaming needs no
+/// new `version`. An alias that is also the name of something else is refused when the plugin loads.
 #[proc_macro_attribute]
 pub fn component(options: TokenStream, item: TokenStream) -> TokenStream {
     finish(data::component(options.into(), parse_macro_input!(item)))
@@ -28,6 +34,8 @@ pub fn component(options: TokenStream, item: TokenStream) -> TokenStream {
 ///
 /// A struct must implement `Default`, and gets `#[repr(C)]`, `Clone`, `Debug` and `PartialEq`. An
 /// enum also gets `Copy`, `Eq` and `Default` (its first value); scripts see its values in kebab case.
+///
+/// `#[alias("…")]` on a field or a variant gives its old name, as in a [component](macro@component).
 #[proc_macro_attribute]
 pub fn data(_: TokenStream, item: TokenStream) -> TokenStream {
     finish(data::data(parse_macro_input!(item)))

@@ -20,8 +20,12 @@ pub fn plain(name: &Ident) -> String {
 }
 
 pub fn kebab(name: &Ident) -> String {
+    kebab_of(&plain(name))
+}
+
+pub fn kebab_of(name: &str) -> String {
     let mut words = String::new();
-    for letter in plain(name).replace('_', "-").chars() {
+    for letter in name.replace('_', "-").chars() {
         if letter.is_uppercase() && !words.is_empty() {
             words.push('-');
         }

@@ -1,11 +1,13 @@
 //! What a plugin may say of its components and stages beyond their shapes.
 //!
 //! This is the optional `annotations` table of the manifest's JSON. It stands apart from the
-//! schemas, which snapshots and recordings hold, so that it can grow without changing them.
+//! schemas, whose form is fixed, so that it can grow without changing them.
 //!
 //! ```json
 //! "annotations": {
-//!   "components": { "Beacon": { "framed": true } },
+//!   "components": {
+//!     "Beacon": { "framed": true, "aliases": ["Lamp"], "field_aliases": { "fix.covariance": ["sigma"] } }
+//!   },
 //!   "stages": { "beacon-fix": { "frame": "map", "in_odom": ["poses"] } }
 //! }
 //! ```
@@ -25,6 +27,12 @@ pub struct Annotations {
     pub stages: BTreeMap<String, StageAnnotations>,
 }
 
+/// The old names of fields and enum values, by the path of current names that leads to each.
+///
+/// A path has dots between its steps and passes through lists without an index: `poses.pose.yaw`
+/// is a field, and `class.truck` a value of the enum in `class`.
+pub type FieldAliases = BTreeMap<String, Vec<String>>;
+
 /// The options of `#[component]` that are not part of its schema.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -34,13 +42,29 @@ pub struct ComponentAnnotations {
     pub framed: bool,
     /// An input with several suppliers takes them all, instead of being ambiguous.
     pub pooled: bool,
+    /// It is a stage's own state, which the reference leaves out and which may change freely.
+    pub private: bool,
+    /// Its old names.
+    pub aliases: Vec<String>,
+    /// The old names of its fields and enum values.
+    pub field_aliases: FieldAliases,
 }
 
 impl ComponentAnnotations {
-    /// Adds what another plugin says of the same component.
+    /// Adds what another plugin says of the same component. The newest must come first, as its
+    /// field aliases include the others'.
     pub fn merge(&mut self, other: &Self) {
         self.framed |= other.framed;
         self.pooled |= other.pooled;
+        self.private |= other.private;
+        for alias in &other.aliases {
+            if !self.aliases.contains(alias) {
+                self.aliases.push(alias.clone());
+            }
+        }
+        if self.field_aliases.is_empty() {
+            self.field_aliases.clone_from(&other.field_aliases);
+        }
     }
 }
 

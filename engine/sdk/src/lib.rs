@@ -62,7 +62,8 @@
 //! | [`Context`] | time, random numbers, threads, warnings and output files |
 //!
 //! Whatever must outlive a tick belongs in [`Owned`] or [`State`]: reloads and snapshots then keep
-//! it with no further code.
+//! it with no further code. Mark such state `#[component(private)]` if it is for the stage alone.
+//! When you rename a component or a field, keep its old name as an [alias](macro@component).
 
 // This crate is the plugin boundary.
 #![allow(unsafe_code)]
@@ -108,7 +109,7 @@ pub mod prelude {
 /// What the macros expand to. Not part of the API.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::data::record;
+    pub use crate::data::{add_aliases, record};
     pub use crate::settings::read::{
         Fields, describe_field, describe_record, describe_variants, read_variant,
     };

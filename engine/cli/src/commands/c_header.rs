@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use scanloom_core::Registry;
+use scanloom_sdk::annotations::FieldAliases;
 use scanloom_sdk::manifest::{Field, Type};
 
 pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
@@ -11,8 +12,12 @@ pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
     );
     for name in components {
         let mut schema = registry.component(name)?.0.clone();
+        // The plugin's ports use the name that was asked for, which may be an alias.
+        schema.name.clone_from(name);
+        let aliases = registry.component_annotations(name).field_aliases;
         let name = identifier(name);
-        declare_struct(&name, &std::mem::take(&mut schema.doc), &schema.fields, &mut text);
+        let place = Place { aliases: &aliases, path: String::new(), c_names: vec![name.clone()] };
+        declare_struct(&place, &std::mem::take(&mut schema.doc), &schema.fields, &mut text);
         schema.fields.iter_mut().for_each(forget_docs);
         let quoted = serde_json::to_string(&serde_json::to_string(&schema)?)?;
         text += &format!(
@@ -24,18 +29,60 @@ pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
     Ok(text)
 }
 
-/// The structs inside it come first, named after the way to them.
-fn declare_struct(name: &str, doc: &str, fields: &[Field], text: &mut String) {
+/// Where a type stands within its component.
+struct Place<'a> {
+    aliases: &'a FieldAliases,
+    /// The current names on the way to it, each followed by a dot.
+    path: String,
+    /// Its C name, which spells out that way, and then the same with old names.
+    c_names: Vec<String>,
+}
+
+impl Place<'_> {
+    /// The name of a field or an enum value here, and then its aliases.
+    fn spellings<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        let aliases = self.aliases.get(&format!("{}{name}", self.path)).into_iter().flatten();
+        std::iter::once(name).chain(aliases.map(String::as_str))
+    }
+
+    fn enter(&self, name: &str) -> Self {
+        let mut c_names = Vec::new();
+        for outer in &self.c_names {
+            c_names.extend(self.spellings(name).map(|inner| format!("{outer}_{inner}")));
+        }
+        Self { aliases: self.aliases, path: format!("{}{name}.", self.path), c_names }
+    }
+}
+
+/// The structs inside it come first. A field with aliases is a union of its names.
+fn declare_struct(place: &Place, doc: &str, fields: &[Field], text: &mut String) {
     let member = |field: &Field| {
-        let (ty, suffix, note) = declare_type(&format!("{name}_{}", field.name), &field.ty, text);
-        format!("{}  {ty} {}{suffix};{note}\n", comment(&field.doc, "  "), field.name)
+        let (ty, suffix, note) = declare_type(&place.enter(&field.name), &field.ty, text);
+        let names: Vec<_> =
+            place.spellings(&field.name).map(|name| format!("{ty} {name}{suffix};")).collect();
+        let declaration = match &names[..] {
+            [only] => only.clone(),
+            several => format!("union {{ {} }};", several.join(" ")),
+        };
+        format!("{}  {declaration}{note}\n", comment(&field.doc, "  "))
     };
     let members: String = fields.iter().map(member).collect();
-    *text += &format!("\n{}typedef struct {{\n{members}}} {name};\n", comment(doc, ""));
+    *text += &format!("\n{}typedef struct {{\n{members}}} {};\n", comment(doc, ""), place.c_names.join(", "));
+}
+
+fn declare_enum(place: &Place, values: &[String], text: &mut String) {
+    let mut constants = Vec::new();
+    for value in values {
+        let names: Vec<_> =
+            place.enter(value).c_names.iter().map(|name| identifier(name).to_uppercase()).collect();
+        constants.push(names[0].clone());
+        constants.extend(names[1..].iter().map(|old| format!("{old} = {}", names[0])));
+    }
+    *text += &format!("enum {{ {} }};\n", constants.join(", "));
 }
 
 /// What stands before a member's name, after it, and after its semicolon.
-fn declare_type(name: &str, ty: &Type, text: &mut String) -> (String, String, String) {
+fn declare_type(place: &Place, ty: &Type, text: &mut String) -> (String, String, String) {
     let plain = |ty: &str| (ty.into(), String::new(), String::new());
     let buffer = |of: String| ("ScanloomBufferHeader*".into(), String::new(), format!(" /* of {of} */"));
     match ty {
@@ -52,22 +99,20 @@ fn declare_type(name: &str, ty: &Type, text: &mut String) -> (String, String, St
         Type::F64 => plain("double"),
         Type::Text => buffer("UTF-8".into()),
         Type::Buffer(of) => {
-            let (item, suffix, _) = declare_type(name, of, text);
+            let (item, suffix, _) = declare_type(place, of, text);
             buffer(format!("{item}{suffix}"))
         }
         Type::Array { of, len } => {
-            let (item, suffix, note) = declare_type(name, of, text);
+            let (item, suffix, note) = declare_type(place, of, text);
             (item, format!("[{len}]{suffix}"), note)
         }
         Type::Enum(values) => {
-            let values: Vec<_> =
-                values.iter().map(|value| identifier(&format!("{name}_{value}")).to_uppercase()).collect();
-            *text += &format!("enum {{ {} }};\n", values.join(", "));
+            declare_enum(place, values, text);
             plain("uint32_t")
         }
         Type::Struct(fields) => {
-            declare_struct(name, "", fields, text);
-            plain(name)
+            declare_struct(place, "", fields, text);
+            plain(&place.c_names[0])
         }
     }
 }

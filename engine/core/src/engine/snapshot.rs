@@ -1,13 +1,15 @@
 //! Saving a run between two ticks, and carrying on from there. `docs/snapshots.md` has the format.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
+use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
-use scanloom_sdk::reflect::{Decoder, Encoder, Layout};
+use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef};
 use serde::{Deserialize, Serialize};
 
 use super::install::continues;
@@ -16,7 +18,7 @@ use super::{Engine, Level, Mode, Observer};
 use crate::files::write_atomically;
 use crate::pipeline::Edits;
 use crate::script;
-use crate::world::Store;
+use crate::world::{Kind, Store};
 
 const MAGIC: &[u8; 8] = b"SCANLOOM";
 const VERSION: u32 = 1;
@@ -32,11 +34,20 @@ struct Header {
     warnings: Vec<String>,
     edits: Edits,
     components: Vec<Schema>,
+    /// Of the components that have any.
+    #[serde(default)]
+    annotations: BTreeMap<String, ComponentAnnotations>,
     tables: Vec<Table>,
     stages: Vec<SavedStage>,
     files: Vec<SavedFile>,
     #[serde(default)]
     observers: Vec<String>,
+}
+
+impl Header {
+    fn is_private(&self, component: &str) -> bool {
+        self.annotations.get(component).is_some_and(|annotations| annotations.private)
+    }
 }
 
 /// Entities that follow each other and are alike.
@@ -88,6 +99,7 @@ impl Engine {
             last_id: self.effects.last_id,
             warnings: self.journal.warnings.clone(),
             edits: self.pipeline.edits.clone(),
+            annotations: annotations_of(&components, &self.store.borrow()),
             components,
             tables,
             stages: self.stages.iter().zip(&states).map(stage).collect(),
@@ -160,7 +172,11 @@ impl Engine {
         for name in header.observers.iter().filter(|_| same_input) {
             self.saved_by_observers.insert(name.clone(), sections.next()?.to_vec());
         }
-        self.decode_world(&header, entities)?;
+        for path in self.decode_world(&header, entities)? {
+            let warning =
+                format!("`{path}` is dropped with its data, as no plugin has that name or alias now");
+            self.journal.warn("snapshot", &warning);
+        }
 
         let mut edits = header.edits;
         edits.retain(|name| self.stages.iter().any(|stage| stage.name == name));
@@ -199,7 +215,8 @@ impl Engine {
         same_input
     }
 
-    fn decode_world(&self, header: &Header, bytes: &[u8]) -> Result<()> {
+    /// Gives the public components and fields whose data had nowhere to go.
+    fn decode_world(&self, header: &Header, bytes: &[u8]) -> Result<BTreeSet<String>> {
         let (registry, mut store) = (&self.pipeline.registry, self.store.borrow_mut());
         let migration = store.prepare(registry)?;
         store.adopt(migration);
@@ -208,12 +225,12 @@ impl Engine {
             .iter()
             .map(|schema| Ok((schema, Arc::new(Layout::of(schema)?))))
             .collect::<Result<Vec<_>>>()?;
-        let continued = |name: &String| self.stages.iter().any(|stage| stage.name == *name);
+        let mut dropped = BTreeSet::new();
         let mut decoder = Decoder::new(bytes);
         while !decoder.is_done() {
             let (table, id) = (decoder.number()?, decoder.number()?);
             let table = header.tables.get(table as usize).context("an entity has no table")?;
-            let wanted = continued(&table.owner);
+            let wanted = self.continued(&table.owner).is_some();
             let mut components = Vec::new();
             for name in &table.components {
                 let (schema, layout) = layouts
@@ -221,18 +238,17 @@ impl Engine {
                     .find(|(schema, _)| schema.name == *name)
                     .context("a component has no schema")?;
                 let value = decoder.value(layout)?;
-                // What a stage added is of no use to a pipeline that has neither it nor its plugin.
-                let orphaned = || {
-                    registry.component(name).is_err()
-                        && table.contributors.iter().any(|name| !continued(name))
-                };
-                if wanted && !orphaned() {
-                    let current = registry.component(name).context("a plugin is missing")?;
-                    let value = Store::migrated(value.get(), schema.version, current)?;
-                    components.extend(store.kind(name).map(|kind| (kind, value)));
+                if !wanted {
+                    continue;
+                }
+                if let Some(kind) = store.kind(name) {
+                    components
+                        .push((kind, self.migrate_saved(&store, kind, schema, value.get(), &mut dropped)?));
+                } else if self.is_retired(name, table)? && !header.is_private(name) {
+                    dropped.insert(name.clone());
                 }
             }
-            if wanted {
+            if !components.is_empty() {
                 ensure!(id <= header.last_id && !store.contains(id), "the entity id {id} is not valid");
                 let (owner, contributors): (_, Vec<_>) = (
                     store.owner(&table.owner),
@@ -241,8 +257,49 @@ impl Engine {
                 store.restore(id, owner, &contributors, components);
             }
         }
-        Ok(())
+        Ok(dropped)
     }
+
+    /// Brings a saved value to the current schema, and notes in `dropped` what a public one loses.
+    fn migrate_saved(
+        &self,
+        store: &Store,
+        kind: Kind,
+        saved: &Schema,
+        value: ValueRef,
+        dropped: &mut BTreeSet<String>,
+    ) -> Result<Value> {
+        if !store.annotations(kind).private {
+            value.find_dropped_fields(store.layout(kind), &saved.name, dropped);
+        }
+        Store::migrated(value, saved.version, self.pipeline.registry.component(&saved.name)?)
+    }
+
+    /// For a saved component that no plugin has: whether the stages that made it no longer use it.
+    fn is_retired(&self, component: &str, table: &Table) -> Result<bool> {
+        let makers = std::iter::once(&table.owner).chain(&table.contributors);
+        // What a stage added is of no use to a pipeline that has neither it nor its plugin.
+        let Some(makers) = makers.map(|name| self.continued(name)).collect::<Option<Vec<_>>>() else {
+            return Ok(false);
+        };
+        // A native stage's plugin has all of its components, but a script's may come from any.
+        let registry = &self.pipeline.registry;
+        if makers.iter().any(|stage| registry.native(&stage.kind).is_none()) {
+            registry.component(component).context("a plugin is missing")?;
+        }
+        Ok(true)
+    }
+
+    fn continued(&self, name: &str) -> Option<&Active> {
+        self.stages.iter().find(|stage| stage.name == name)
+    }
+}
+
+fn annotations_of(schemas: &[Schema], store: &Store) -> BTreeMap<String, ComponentAnnotations> {
+    let annotated =
+        |schema: &Schema| Some((schema.name.clone(), store.annotations(store.kind(&schema.name)?).clone()));
+    let has_any = |(_, annotations): &(String, _)| *annotations != ComponentAnnotations::default();
+    schemas.iter().filter_map(annotated).filter(has_any).collect()
 }
 
 /// Each entity is its table's number, its id and its components.

@@ -81,8 +81,8 @@ pub fn plan(outline: &Outline, edits: &Edits, files: &Rc<Files>, registry: &Rc<R
         registry.component(component.text()?).map_err(|error| component.blame(&error))?;
     }
     // A stage whose suppliers are merely disabled waits with them, and so keeps its state.
-    let is_left_out = lacking_suppliers(&stages, &drafts, |_| true);
-    let is_waiting = lacking_suppliers(&stages, &drafts, |stage| stage.enabled);
+    let is_left_out = lacking_suppliers(&stages, &drafts, registry, |_| true);
+    let is_waiting = lacking_suppliers(&stages, &drafts, registry, |stage| stage.enabled);
     for (stage, is_waiting) in stages.iter_mut().zip(is_waiting) {
         stage.enabled &= !is_waiting;
     }
@@ -92,7 +92,12 @@ pub fn plan(outline: &Outline, edits: &Edits, files: &Rc<Files>, registry: &Rc<R
 }
 
 /// For each stage, whether its `only_with` goes unmet by the stages that count.
-fn lacking_suppliers(stages: &[Planned], drafts: &[Draft], counts: impl Fn(&Planned) -> bool) -> Vec<bool> {
+fn lacking_suppliers(
+    stages: &[Planned],
+    drafts: &[Draft],
+    registry: &Registry,
+    counts: impl Fn(&Planned) -> bool,
+) -> Vec<bool> {
     let mut lacking = vec![false; stages.len()];
     let is_met = |index: usize, lacking: &[bool]| {
         let wanted = &drafts[index].only_with;
@@ -100,7 +105,10 @@ fn lacking_suppliers(stages: &[Planned], drafts: &[Draft], counts: impl Fn(&Plan
             (0..stages.len()).filter(|&other| other != index && !lacking[other] && counts(&stages[other]));
         wanted.is_empty()
             || others.any(|other| {
-                wanted.iter().filter_map(Node::as_text).any(|component| stages[other].supplies(component))
+                wanted
+                    .iter()
+                    .filter_map(Node::as_text)
+                    .any(|component| stages[other].supplies(registry.current_name(component)))
             })
     };
     // Leaving one stage out may take away the supplier of another.
@@ -139,8 +147,11 @@ fn plan_stage(draft: &Draft, services: &Services) -> Result<Planned> {
         code,
     };
 
-    let ports: Vec<PortInfo> =
+    let mut ports: Vec<PortInfo> =
         stage.info().ports.iter().flat_map(|port| port.expand(&stage.settings)).collect();
+    for term in ports.iter_mut().flat_map(|port| &mut port.terms) {
+        term.component = registry.current_name(&term.component).into();
+    }
     for port in ports.iter().filter(|port| port.from_setting) {
         registry
             .component(&port.terms[0].component)

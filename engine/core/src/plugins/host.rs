@@ -77,7 +77,11 @@ impl Call<'_> {
         match kind {
             abi::READ_FILE => files.bytes(Path::new(name)),
             abi::READ_YAML => Ok(serde_json::to_vec(&Node::parse(&files.text(Path::new(name))?)?.to_json())?),
-            abi::READ_SCHEMA => Ok(serde_json::to_vec(&registry.component(name)?.0)?),
+            abi::READ_SCHEMA => {
+                let mut schema = serde_json::to_value(&registry.component(name)?.0)?;
+                schema["annotations"] = serde_json::to_value(registry.component_annotations(name))?;
+                Ok(serde_json::to_vec(&schema)?)
+            }
             _ => bail!("this host cannot read things of kind {kind}"),
         }
     }

@@ -3,6 +3,7 @@
 // This is the plugin boundary.
 #![allow(unsafe_code)]
 
+mod components;
 mod host;
 mod instance;
 mod library;

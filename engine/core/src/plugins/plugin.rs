@@ -59,7 +59,11 @@ impl Plugin {
 
         let component = |schema: Schema| {
             let context = || format!("its component `{}`", schema.name);
-            let layout = Arc::new(Layout::of(&schema).with_context(context)?);
+            let mut layout = Layout::of(&schema).with_context(context)?;
+            if let Some(annotations) = annotations.components.get(&schema.name) {
+                layout = layout.with_aliases(&annotations.field_aliases).with_context(context)?;
+            }
+            let layout = Arc::new(layout);
             Value::new(&layout).context("a default is wrong").with_context(context)?;
             Ok((schema, layout))
         };

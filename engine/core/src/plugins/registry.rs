@@ -7,6 +7,7 @@ use scanloom_sdk::manifest::{Schema, StageInfo};
 use scanloom_sdk::reflect::Layout;
 use scanloom_sdk::settings::suggest;
 
+use super::components::Components;
 use super::{NativeStage, Plugin};
 use crate::script;
 
@@ -15,7 +16,7 @@ pub struct Registry {
     plugins: Vec<Arc<Plugin>>,
     /// Each name's plugin, and its index there.
     stages: BTreeMap<String, (usize, usize)>,
-    components: BTreeMap<String, (usize, usize)>,
+    components: Components,
     script: StageInfo,
 }
 
@@ -38,13 +39,14 @@ impl Registry {
                 }
             }
         }
-        let (stages, components) = (BTreeMap::new(), BTreeMap::new());
-        let mut registry = Self { plugins, stages, components, script: script::stage_info() };
-        (0..registry.plugins.len()).try_for_each(|index| registry.index(index))?;
+        let components = Components::of(&plugins)?;
+        let mut registry =
+            Self { plugins, stages: BTreeMap::new(), components, script: script::stage_info() };
+        (0..registry.plugins.len()).try_for_each(|index| registry.index_stages(index))?;
         Ok(registry)
     }
 
-    fn index(&mut self, at: usize) -> Result<()> {
+    fn index_stages(&mut self, at: usize) -> Result<()> {
         let plugin = &self.plugins[at];
         for (index, stage) in plugin.stages.iter().enumerate() {
             let name = &stage.info.name;
@@ -53,21 +55,6 @@ impl Registry {
             }
             if let Some((other, _)) = self.stages.insert(name.clone(), (at, index)) {
                 bail!("{} and {} both have a stage `{name}`", self.plugins[other].label(), plugin.label());
-            }
-        }
-        for (index, (schema, layout)) in plugin.components.iter().enumerate() {
-            let (other, known) = *self.components.entry(schema.name.clone()).or_insert((at, index));
-            let (known_schema, known_layout) = &self.plugins[other].components[known];
-            if (known_schema.version, known_layout) != (schema.version, layout) {
-                let side = |plugin: &Plugin, schema: &Schema, layout: &Layout| {
-                    format!("\n  {} has version {}: {layout}", plugin.label(), schema.version)
-                };
-                let sides = side(&self.plugins[other], known_schema, known_layout)
-                    + side(plugin, schema, layout).as_str();
-                bail!(
-                    "two schemas of the component `{}` clash; rebuild one plugin or rename it{sides}",
-                    schema.name
-                );
             }
         }
         Ok(())
@@ -113,29 +100,26 @@ impl Registry {
 
     /// All that the plugins say of a component, beyond its schema.
     pub fn component_annotations(&self, name: &str) -> ComponentAnnotations {
-        let mut union = ComponentAnnotations::default();
-        for annotations in self.plugins.iter().filter_map(|plugin| plugin.component_annotations.get(name)) {
-            union.merge(annotations);
-        }
-        union
+        self.components.get(name).map(|agreed| agreed.annotations.clone()).unwrap_or_default()
     }
 
-    /// Every component, by name.
+    /// Every component, private ones included, by name.
     pub fn components(&self) -> impl Iterator<Item = &(Schema, Arc<Layout>)> {
-        self.components.values().map(|&(plugin, index)| &self.plugins[plugin].components[index])
+        self.components.iter().map(|agreed| agreed.declaration.component())
     }
 
-    /// The component with this name.
+    /// The component with this name or alias.
     pub fn component(&self, name: &str) -> Result<&(Schema, Arc<Layout>)> {
         let unknown = || {
-            anyhow!(
-                "there is no component `{name}`{}",
-                suggest(name, self.components.keys().map(|key| &**key))
-            )
+            let public = self.components.iter().filter(|agreed| !agreed.annotations.private);
+            let names = public.map(|agreed| &*agreed.declaration.component().0.name);
+            anyhow!("there is no component `{name}`{}", suggest(name, names))
         };
-        self.components
-            .get(name)
-            .map(|&(plugin, index)| &self.plugins[plugin].components[index])
-            .ok_or_else(unknown)
+        self.components.get(name).map(|agreed| agreed.declaration.component()).ok_or_else(unknown)
+    }
+
+    /// The current name of a component, given an alias. Any other name stays as it is.
+    pub fn current_name<'a>(&'a self, component: &'a str) -> &'a str {
+        self.components.current_name(component)
     }
 }

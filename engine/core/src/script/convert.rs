@@ -6,6 +6,7 @@ use scanloom_sdk::reflect::{ValueMut, ValueRef, View};
 use scanloom_sdk::{Json, json};
 
 use super::sandbox::{MAX_DEPTH, MAX_ITEMS};
+use super::spelling::Spelling;
 
 /// What a script keeps between ticks.
 pub type State = Map;
@@ -13,27 +14,33 @@ pub type State = Map;
 /// Stands in saved state for the numbers that JSON lacks.
 const FLOAT_KEY: &str = "$float";
 
-pub fn read(value: ValueRef) -> Result<Dynamic> {
-    fn within(value: ValueRef, budget: &mut usize) -> Result<Dynamic> {
+pub fn read(value: ValueRef, spelling: &Spelling) -> Result<Dynamic> {
+    fn within(value: ValueRef, spelling: &Spelling, budget: &mut usize) -> Result<Dynamic> {
         Ok(match value.view() {
             View::Bool(value) => value.into(),
             View::Integer(value) => (value as rhai::INT).into(),
             View::Float(value) => value.into(),
-            View::Text(text) => ImmutableString::from(text).into(),
+            View::Text(text) => {
+                ImmutableString::from(spelling.names(value.layout(), text).next().unwrap_or(text)).into()
+            }
             View::List(len) => {
                 *budget = budget
                     .checked_sub(len)
                     .with_context(|| format!("it has more than {MAX_ITEMS} items; use `item`"))?;
-                value.items().map(|item| within(item, budget)).collect::<Result<Array>>()?.into()
+                value.items().map(|item| within(item, spelling, budget)).collect::<Result<Array>>()?.into()
             }
-            View::Struct => value
-                .fields()
-                .map(|(name, field)| Ok((name.into(), within(field, budget)?)))
-                .collect::<Result<Map>>()?
-                .into(),
+            View::Struct => {
+                let mut fields = Map::new();
+                for (current, field) in value.fields() {
+                    for name in spelling.names(value.layout(), current) {
+                        fields.insert(name.into(), within(field, spelling, budget)?);
+                    }
+                }
+                fields.into()
+            }
         })
     }
-    within(value, &mut { MAX_ITEMS })
+    within(value, spelling, &mut { MAX_ITEMS })
 }
 
 /// Fields that a map leaves out stay as they are.
@@ -46,7 +53,7 @@ pub fn write(mut target: ValueMut, value: &Dynamic) -> Result<()> {
     }
     if let Ok(fields) = value.as_map_ref() {
         target.set(View::Struct)?;
-        return fields.iter().try_for_each(|(name, field)| {
+        return changes(target.get(), &fields)?.into_iter().try_for_each(|(name, field)| {
             write(target.reborrow().field(name)?, field).with_context(|| format!("`{name}`"))
         });
     }
@@ -58,6 +65,45 @@ pub fn write(mut target: ValueMut, value: &Dynamic) -> Result<()> {
     match number.or(value.as_bool().map(View::Bool)) {
         Ok(view) => target.set(view),
         Err(found) => bail!("expected {}, not {found}", target.get().layout()),
+    }
+}
+
+/// The entries of a map to write. Where it has one field under two names, the changed one counts.
+fn changes<'a>(stored: ValueRef, fields: &'a Map) -> Result<Vec<(&'a str, &'a Dynamic)>> {
+    let mut changes = Vec::with_capacity(fields.len());
+    for (name, value) in fields {
+        let is_unchanged = |value| stored.field(name).is_some_and(|field| holds(field, value));
+        let mut twins =
+            stored.layout().other_names(name).filter_map(|other| fields.get_key_value(other)).peekable();
+        if twins.peek().is_some() && is_unchanged(value) {
+            continue;
+        }
+        for (other, twin) in twins {
+            ensure!(
+                is_unchanged(twin) || plain_to_json(twin) == plain_to_json(value),
+                "`{name}` and `{other}` are one field, but have different values"
+            );
+        }
+        changes.push((name.as_str(), value));
+    }
+    Ok(changes)
+}
+
+/// Whether a script's value is what `read` gives for the stored one, in any spelling.
+fn holds(stored: ValueRef, value: &Dynamic) -> bool {
+    match stored.view() {
+        View::Bool(stored) => value.as_bool() == Ok(stored),
+        View::Integer(stored) => value.as_int() == Ok(stored as rhai::INT),
+        View::Float(stored) => value.as_float().is_ok_and(|value| value.total_cmp(&stored).is_eq()),
+        View::Text(text) => value.as_immutable_string_ref().is_ok_and(|value| {
+            *value == text || stored.layout().other_names(text).any(|other| *value == other)
+        }),
+        View::List(len) => value.as_array_ref().is_ok_and(|items| {
+            items.len() == len && stored.items().zip(items.iter()).all(|(stored, item)| holds(stored, item))
+        }),
+        View::Struct => value.as_map_ref().is_ok_and(|fields| {
+            fields.iter().all(|(name, field)| stored.field(name).is_some_and(|stored| holds(stored, field)))
+        }),
     }
 }
 

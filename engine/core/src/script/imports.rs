@@ -42,6 +42,11 @@ impl Imports {
         self.0.sources.borrow().iter().find(|source| source.name == name).cloned()
     }
 
+    /// Every imported file.
+    pub fn sources(&self) -> Vec<Rc<Source>> {
+        self.0.sources.borrow().clone()
+    }
+
     /// Compiles a file, and loads whatever it imports anywhere.
     pub fn compile(&self, engine: &Engine, source: &Source, variables: &Scope) -> Fallible<AST> {
         let mut ast = engine.compile_with_scope(variables, &source.text)?;

@@ -5,6 +5,7 @@ mod convert;
 mod imports;
 mod sandbox;
 mod shadowed;
+mod spelling;
 mod stage;
 mod supervisor;
 mod watchdog;
@@ -21,6 +22,7 @@ pub use self::builder::build_pipeline;
 pub use self::convert::{State, load_state, save_state};
 use self::sandbox::Sandbox;
 pub use self::shadowed::Shadowed;
+use self::spelling::Spelling;
 pub use self::stage::{load_stage, stage_info};
 pub use self::supervisor::Supervision;
 use crate::engine::{Effects, Moment};
@@ -49,6 +51,7 @@ pub struct Script {
     /// The components that it names outright, as ports.
     ports: Vec<PortInfo>,
     params: Dynamic,
+    spelling: Rc<Spelling>,
 }
 
 /// What a script's functions work on while it runs.
@@ -58,6 +61,7 @@ struct Session {
     effects: Effects,
     random: u64,
     ports: Vec<PortInfo>,
+    spelling: Rc<Spelling>,
     supervision: Option<Supervision>,
 }
 
@@ -104,10 +108,14 @@ impl Script {
             supervisor::register(&mut sandbox.engine, &session);
         }
         let ast = sandbox.compile(&scope(Moment::default(), Dynamic::UNIT, State::new()))?;
-        let mut script = Self { sandbox, ast, purpose, session, ports: Vec::new(), params: Dynamic::UNIT };
+        let mut spelling = Spelling::default();
+        sandbox.sources().iter().for_each(|source| spelling.scan(&source.text));
+        let spelling = Rc::new(spelling);
+        let mut script =
+            Self { sandbox, ast, purpose, session, ports: Vec::new(), params: Dynamic::UNIT, spelling };
         for (kind, component, position) in named_components(&script.ast) {
             registry.component(&component).map_err(|error| script.sandbox.error_at(position, error))?;
-            script.add_port(kind, &component);
+            script.add_port(kind, registry.current_name(&component));
         }
         Ok(script)
     }
@@ -134,6 +142,7 @@ impl Script {
             effects: std::mem::take(effects),
             random: now.seed,
             ports: if self.purpose == Purpose::Stage { self.ports.clone() } else { Vec::new() },
+            spelling: self.spelling.clone(),
             supervision: supervision.as_deref().cloned(),
         });
         let outcome = self.sandbox.run(&self.ast, &mut scope);

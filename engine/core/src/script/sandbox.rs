@@ -73,6 +73,11 @@ impl Sandbox {
         compiled.map_err(|error| self.explain(*error))
     }
 
+    /// The source and all that it imports.
+    pub fn sources(&self) -> Vec<Rc<Source>> {
+        std::iter::once(self.source.clone()).chain(self.imports.sources()).collect()
+    }
+
     pub fn run(&self, ast: &AST, scope: &mut Scope) -> Result<Dynamic> {
         self.watchdog.start();
         self.engine.eval_ast_with_scope(scope, ast).map_err(|error| self.explain(*error))

@@ -60,8 +60,9 @@ pub fn load_stage(
         registry.component(component).map_err(|error| node("supplies").blame(&error))?;
         [PortKind::Spawn, PortKind::Owned, PortKind::Insert]
             .into_iter()
-            .for_each(|kind| script.add_port(kind, component));
+            .for_each(|kind| script.add_port(kind, registry.current_name(component)));
     }
+    Rc::make_mut(&mut script.spelling).scan(&settings.params.to_string());
     script.params = convert::from_json(&settings.params);
     script.sandbox.engine.set_max_operations(settings.max_operations);
     let runs = if settings.finish { Runs::TicksAndFinish } else { Runs::Ticks };

@@ -58,8 +58,8 @@ pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
         fn first(component: &str) = session.first(component, None);
         fn first(component: &str, stage: &str) = session.first(component, Some(stage));
         fn component(entity: Entity, name: &str) = session.sibling(entity, name);
-        fn fields(entity: Entity) = session.look(entity, convert::read);
-        fn item(entity: Entity, name: &str, index: INT) = session.look(entity, |value| item(value, name, index));
+        fn fields(entity: Entity) = session.read(entity, |value| Ok(value));
+        fn item(entity: Entity, name: &str, index: INT) = session.read(entity, |value| item(value, name, index));
         fn to_string(entity: Entity) = session.look(entity, |value| Ok(value.to_json().to_string()));
         fn random() = Ok(session.random());
         fn warn(message: Dynamic) = session.say(Level::Warning, message.to_string());
@@ -69,7 +69,7 @@ pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
         .register_type_with_name::<Entity>("Entity")
         .register_fn("entity", |entity: Entity| entity.id as INT)
         .register_indexer_get(move |entity: &mut Entity, name: ImmutableString| {
-            during(&reader, |session| session.look(*entity, |value| convert::read(field(value, &name)?)))
+            during(&reader, |session| session.read(*entity, |value| field(value, &name)))
         })
         .on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
     if may_change {
@@ -96,7 +96,7 @@ const NOT_THERE: &str = "the entity is not in the world; a new one appears when 
 
 fn kind(store: &Store, component: &str) -> Result<Kind> {
     store.kind(component).ok_or_else(|| {
-        anyhow!("there is no component `{component}`{}", suggest(component, store.component_names()))
+        anyhow!("there is no component `{component}`{}", suggest(component, store.public_component_names()))
     })
 }
 
@@ -106,9 +106,9 @@ fn field<'a>(value: ValueRef<'a>, name: &str) -> Result<ValueRef<'a>> {
     })
 }
 
-fn item(value: ValueRef, name: &str, index: INT) -> Result<Dynamic> {
+fn item<'a>(value: ValueRef<'a>, name: &str, index: INT) -> Result<ValueRef<'a>> {
     let item = field(value, name)?.item(index as usize);
-    convert::read(item.with_context(|| format!("`{name}` has no item {index}"))?)
+    item.with_context(|| format!("`{name}` has no item {index}"))
 }
 
 impl Session {
@@ -141,6 +141,11 @@ impl Session {
         read(self.store.borrow().get(entity.id, entity.component).context(NOT_THERE)?)
     }
 
+    /// A part of an entity's component, as the script sees it.
+    fn read(&self, entity: Entity, part: impl FnOnce(ValueRef) -> Result<ValueRef>) -> Result<Dynamic> {
+        self.look(entity, |value| convert::read(part(value)?, &self.spelling))
+    }
+
     fn set(&self, entity: Entity, name: &str, value: &Dynamic) -> Result<()> {
         let mut store = self.store.borrow_mut();
         let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(name)?;
@@ -160,7 +165,8 @@ impl Session {
     fn make(&self, port: PortKind, name: &str, fields: Map) -> Result<(Kind, Value)> {
         let store = self.store.borrow();
         let component = kind(&store, name)?;
-        let declared = self.ports.iter().any(|declared| declared.name == name && declared.kind == port);
+        let current = &store.schema(component).name;
+        let declared = self.ports.iter().any(|declared| declared.name == *current && declared.kind == port);
         ensure!(
             declared,
             "other stages cannot know that this script makes `{name}`; list it under `supplies`"

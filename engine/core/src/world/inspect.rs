@@ -47,9 +47,9 @@ impl<'a> EntityView<'a> {
         })
     }
 
-    /// One of its components.
+    /// One of its components, by its name or an alias.
     pub fn component(self, name: &str) -> Option<ValueRef<'a>> {
-        self.components().find(|(found, _)| *found == name).map(|(_, value)| value)
+        self.store.get(self.id(), self.store.kind(name)?)
     }
 }
 
@@ -105,6 +105,10 @@ impl Store {
 
     pub(crate) fn component_names(&self) -> impl Iterator<Item = &str> {
         self.current.keys().map(String::as_str)
+    }
+
+    pub(crate) fn public_component_names(&self) -> impl Iterator<Item = &str> {
+        self.current.iter().filter(|(_, kind)| !self.annotations(**kind).private).map(|(name, _)| &**name)
     }
 
     pub(crate) fn stage_names(&self) -> impl Iterator<Item = &str> {

@@ -3,19 +3,27 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Layout, Value, ValueRef};
 
-use super::Store;
+use super::{Kind, Store};
 use crate::plugins::Registry;
 
-/// The components that are new or changed, each with its entities' new values.
-pub struct Migration<'a>(Vec<(&'a (Schema, Arc<Layout>), Values)>);
+/// The components that are new or changed.
+pub struct Migration<'a>(Vec<Changed<'a>>);
 
-type Values = Vec<(u64, Value)>;
+struct Changed<'a> {
+    component: &'a (Schema, Arc<Layout>),
+    annotations: ComponentAnnotations,
+    /// What it replaces, perhaps under another name.
+    old: Option<Kind>,
+    /// Its entities' new values.
+    values: Vec<(u64, Value)>,
+}
 
 impl Store {
-    /// An older value in a newer schema: fields go by name, and new ones get their defaults.
+    /// An older value in a newer schema: fields go by name or alias, and new ones get their defaults.
     pub(crate) fn migrated(
         old: ValueRef,
         old_version: u32,
@@ -37,23 +45,44 @@ impl Store {
     pub(crate) fn prepare<'a>(&self, registry: &'a Registry) -> Result<Migration<'a>> {
         let mut changed = Vec::new();
         for component @ (schema, layout) in registry.components() {
-            let old = self.kind(&schema.name).map(|kind| (self.schema(kind), self.layout(kind)));
-            if old.is_some_and(|(old, old_layout)| Arc::ptr_eq(old_layout, layout) || old == schema) {
-                continue;
+            let annotations = registry.component_annotations(&schema.name);
+            let old = self.predecessor(&schema.name, &annotations, registry);
+            let mut values = Vec::new();
+            if let Some(old) = old {
+                let old_schema = self.schema(old);
+                let same_schema = Arc::ptr_eq(self.layout(old), layout) || old_schema == schema;
+                if same_schema && *self.annotations(old) == annotations {
+                    continue;
+                }
+                for entity in self.entities_with(&old_schema.name) {
+                    let Some(value) = self.get(entity.id(), old) else { continue };
+                    values.push((entity.id(), Self::migrated(value, old_schema.version, component)?));
+                }
             }
-            let version = old.map_or(0, |(old, _)| old.version);
-            let entities = self
-                .entities_with(&schema.name)
-                .filter_map(|entity| Some((entity.id(), entity.component(&schema.name)?)));
-            let values = entities.map(|(id, old)| Ok((id, Self::migrated(old, version, component)?)));
-            changed.push((component, values.collect::<Result<_>>()?));
+            changed.push(Changed { component, annotations, old, values });
         }
         Ok(Migration(changed))
     }
 
+    /// The running component whose entities the registry's component `name` takes over.
+    fn predecessor(
+        &self,
+        name: &str,
+        annotations: &ComponentAnnotations,
+        registry: &Registry,
+    ) -> Option<Kind> {
+        let mut names = std::iter::once(name).chain(annotations.aliases.iter().map(String::as_str));
+        // A reload may also undo a renaming, so that only the running component has the alias.
+        let is_gone = |kind: &Kind| registry.component(&self.schema(*kind).name).is_err();
+        names.find_map(|name| self.current.get(name).copied()).or_else(|| self.kind(name).filter(is_gone))
+    }
+
     pub(crate) fn adopt(&mut self, migration: Migration) {
-        for ((schema, layout), values) in migration.0 {
-            let (old, new) = (self.kind(&schema.name), self.add_kind(schema, layout));
+        for Changed { component: (schema, layout), annotations, old, values } in migration.0 {
+            if let Some(old) = old {
+                self.current.remove(&self.kinds[old.0].schema.name);
+            }
+            let new = self.add_kind(schema, layout, annotations);
             for (id, value) in values {
                 self.insert(id, None, new, value);
                 old.into_iter().for_each(|old| self.remove(id, old));

@@ -7,6 +7,7 @@ use bevy_ecs::entity::Entity;
 use bevy_ecs::ptr::OwningPtr;
 use bevy_ecs::world::World;
 use bevy_platform::collections::HashMap;
+use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Layout, Value, ValueMut, ValueRef};
 
@@ -54,6 +55,7 @@ pub enum Change {
 pub(super) struct KindInfo {
     pub schema: Schema,
     pub layout: Arc<Layout>,
+    pub annotations: ComponentAnnotations,
     pub id: ComponentId,
 }
 
@@ -109,16 +111,28 @@ impl Store {
     }
 
     /// Makes this the current version of its component.
-    pub(super) fn add_kind(&mut self, schema: &Schema, layout: &Arc<Layout>) -> Kind {
+    pub(super) fn add_kind(
+        &mut self,
+        schema: &Schema,
+        layout: &Arc<Layout>,
+        annotations: ComponentAnnotations,
+    ) -> Kind {
         let kind = Kind(self.kinds.len());
         let id = self.register(schema.name.clone(), layout.size(), layout.align(), Role::Data(kind));
-        self.kinds.push(KindInfo { schema: schema.clone(), layout: layout.clone(), id });
+        self.kinds.push(KindInfo { schema: schema.clone(), layout: layout.clone(), annotations, id });
         self.current.insert(schema.name.clone(), kind);
         kind
     }
 
+    /// By a component's name or alias.
     pub(crate) fn kind(&self, component: &str) -> Option<Kind> {
-        self.current.get(component).copied()
+        let has_alias =
+            |kind: &&Kind| self.annotations(**kind).aliases.iter().any(|alias| alias == component);
+        self.current.get(component).or_else(|| self.current.values().find(has_alias)).copied()
+    }
+
+    pub(crate) fn annotations(&self, kind: Kind) -> &ComponentAnnotations {
+        &self.kinds[kind.0].annotations
     }
 
     pub(crate) fn schema(&self, kind: Kind) -> &Schema {

@@ -5,6 +5,7 @@ use std::ptr;
 
 use super::Data;
 use super::raw::Raw;
+use crate::annotations::FieldAliases;
 use crate::manifest::Type;
 
 /// The `Vec` of components: cloning it shares the items, and the first change copies them.
@@ -34,6 +35,10 @@ unsafe impl<T: Data> Sync for Buf<T> {}
 unsafe impl<T: Data> Data for Buf<T> {
     fn ty() -> Type {
         Type::Buffer(Box::new(T::ty()))
+    }
+
+    fn field_aliases() -> FieldAliases {
+        T::field_aliases()
     }
 }
 

@@ -7,7 +7,7 @@ mod text;
 pub use buf::Buf;
 pub use text::Text;
 
-use crate::annotations::ComponentAnnotations;
+use crate::annotations::{ComponentAnnotations, FieldAliases};
 use crate::manifest::{Field, Schema, Type};
 use crate::reflect::{Layout, ValueRef};
 
@@ -23,6 +23,11 @@ use crate::reflect::{Layout, ValueRef};
 pub unsafe trait Data: Clone + Send + Sync + 'static {
     /// Describes the type to the host.
     fn ty() -> Type;
+
+    /// The old names of the fields and enum values within the type, from `#[alias("…")]`.
+    fn field_aliases() -> FieldAliases {
+        FieldAliases::new()
+    }
 }
 
 /// A struct that entities can carry. The `#[component]` attribute implements this.
@@ -75,6 +80,10 @@ unsafe impl<T: Data, const N: usize> Data for [T; N] {
     fn ty() -> Type {
         Type::Array { of: Box::new(T::ty()), len: N }
     }
+
+    fn field_aliases() -> FieldAliases {
+        T::field_aliases()
+    }
 }
 
 /// Describes one field of a `#[data]` struct.
@@ -86,4 +95,12 @@ pub fn record<T: Data>(name: &str, doc: &str, default: &T) -> Field {
     });
     // A type past the limits is reported by the host when it loads the manifest.
     Field { name: name.into(), ty, doc: doc.into(), default: default.unwrap_or_default() }
+}
+
+/// Adds the old names of one field or enum value, and those `within` its type.
+pub fn add_aliases(all: &mut FieldAliases, name: &str, own: &[&str], within: FieldAliases) {
+    if !own.is_empty() {
+        all.insert(name.into(), own.iter().map(|alias| (*alias).into()).collect());
+    }
+    all.extend(within.into_iter().map(|(path, aliases)| (format!("{name}.{path}"), aliases)));
 }

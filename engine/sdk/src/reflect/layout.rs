@@ -15,6 +15,15 @@ pub struct Layout {
     align: usize,
     /// Whether it holds buffers, so that copying and dropping must count references.
     pub(super) counted: bool,
+    /// Of a struct's own fields or an enum's values.
+    pub(super) aliases: Vec<Alias>,
+}
+
+/// An old name of the field or enum value at `index`.
+#[derive(Debug)]
+pub(super) struct Alias {
+    pub name: String,
+    pub index: usize,
 }
 
 #[derive(Debug)]
@@ -54,8 +63,9 @@ impl Layout {
 
     fn nested(ty: &Type, depth: usize) -> Result<Self> {
         ensure!(depth <= MAX_DEPTH, "its type is nested more than {MAX_DEPTH} levels deep");
-        let scalar = |kind, size| Self { kind, size, align: size, counted: false };
-        let pointer = |kind| Self { kind, size: size_of::<Raw>(), align: align_of::<Raw>(), counted: true };
+        let scalar = |kind, size| Self { kind, size, align: size, counted: false, aliases: Vec::new() };
+        let pointer =
+            |kind| Self { align: align_of::<Raw>(), counted: true, ..scalar(kind, size_of::<Raw>()) };
         let item = |ty| -> Result<Box<Self>> {
             let item = Self::nested(ty, depth + 1)?;
             ensure!(item.size > 0, "it has a list of items without size");
@@ -82,7 +92,7 @@ impl Layout {
             Type::Array { of, len } => {
                 let of = item(of)?;
                 let (size, align, counted) = (of.size.saturating_mul(*len), of.align, of.counted);
-                Self { kind: Kind::Array(of, *len), size, align, counted }
+                Self { kind: Kind::Array(of, *len), size, align, counted, aliases: Vec::new() }
             }
             Type::Struct(fields) => {
                 let (mut members, mut size, mut align) = (Vec::<Member>::new(), 0usize, 1);
@@ -95,7 +105,8 @@ impl Layout {
                     members.push(Member { name, offset, layout, default: field.default.clone() });
                 }
                 let counted = members.iter().any(|member| member.layout.counted);
-                Self { kind: Kind::Struct(members), size: size.next_multiple_of(align), align, counted }
+                let size = size.next_multiple_of(align);
+                Self { kind: Kind::Struct(members), size, align, counted, aliases: Vec::new() }
             }
         };
         ensure!(layout.size <= MAX_SIZE, "it is larger than 1 MiB; put long lists in a buffer");
@@ -110,6 +121,40 @@ impl Layout {
     /// The alignment of a value in bytes, at most 8.
     pub fn align(&self) -> usize {
         self.align
+    }
+
+    /// A struct's fields; none for anything else.
+    pub(super) fn members(&self) -> &[Member] {
+        if let Kind::Struct(members) = &self.kind { members } else { &[] }
+    }
+
+    /// The current names of a struct's fields or an enum's values.
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        let values = if let Kind::Enum(names) = &self.kind { &names[..] } else { &[] };
+        self.members().iter().map(|member| &*member.name).chain(values.iter().map(String::as_str))
+    }
+
+    /// Whether both have the same types in the same places, and `same_names` holds for each pair
+    /// of structs or enums within them.
+    pub(super) fn matches(&self, other: &Self, same_names: fn(&Self, &Self) -> bool) -> bool {
+        if std::ptr::eq(self, other) {
+            return true;
+        }
+        self.size == other.size
+            && match (&self.kind, &other.kind) {
+                (Kind::Enum(ours), Kind::Enum(theirs)) => {
+                    ours.len() == theirs.len() && same_names(self, other)
+                }
+                (Kind::Array(ours, _), Kind::Array(theirs, _))
+                | (Kind::Buffer(ours), Kind::Buffer(theirs)) => ours.matches(theirs, same_names),
+                (Kind::Struct(ours), Kind::Struct(theirs)) => {
+                    let same_type = |(a, b): (&Member, &Member)| a.layout.matches(&b.layout, same_names);
+                    ours.len() == theirs.len()
+                        && same_names(self, other)
+                        && ours.iter().zip(theirs).all(same_type)
+                }
+                (ours, theirs) => std::mem::discriminant(ours) == std::mem::discriminant(theirs),
+            }
     }
 
     /// Counts a bitwise copy of the value at `value` as a holder of its buffers.
@@ -161,20 +206,10 @@ impl Layout {
     }
 }
 
-/// Two layouts are equal if values of one are values of the other; defaults do not count.
+/// Two layouts are equal if values of one are values of the other; defaults and aliases do not count.
 impl PartialEq for Layout {
     fn eq(&self, other: &Self) -> bool {
-        self.size == other.size
-            && match (&self.kind, &other.kind) {
-                (Kind::Enum(ours), Kind::Enum(theirs)) => ours == theirs,
-                (Kind::Array(ours, _), Kind::Array(theirs, _))
-                | (Kind::Buffer(ours), Kind::Buffer(theirs)) => ours == theirs,
-                (Kind::Struct(ours), Kind::Struct(theirs)) => {
-                    let same = |(a, b): (&Member, &Member)| a.name == b.name && a.layout == b.layout;
-                    ours.len() == theirs.len() && ours.iter().zip(theirs).all(same)
-                }
-                (ours, theirs) => std::mem::discriminant(ours) == std::mem::discriminant(theirs),
-            }
+        self.matches(other, |ours, theirs| ours.names().eq(theirs.names()))
     }
 }
 

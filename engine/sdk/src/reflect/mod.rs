@@ -1,6 +1,7 @@
 //! Components by their schema, for code that does not know their Rust type: the host, scripts,
 //! viewers and network bridges.
 
+mod aliases;
 mod codec;
 mod layout;
 mod read;

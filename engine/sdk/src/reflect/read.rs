@@ -94,15 +94,16 @@ impl<'a> ValueRef<'a> {
 
     /// The names and values of a struct's fields; none for anything else.
     pub fn fields(self) -> impl Iterator<Item = (&'a str, ValueRef<'a>)> {
-        let members = if let Kind::Struct(members) = &self.layout.kind { &members[..] } else { &[] };
-        members
+        self.layout
+            .members()
             .iter()
             .map(move |at| (&*at.name, Self { layout: &at.layout, at: self.at.wrapping_add(at.offset) }))
     }
 
-    /// One field of a struct.
+    /// One field of a struct, by its name or an alias.
     pub fn field(self, name: &str) -> Option<Self> {
-        self.fields().find(|(field, _)| *field == name).map(|(_, value)| value)
+        let member = self.layout.members().get(self.layout.index_of(name)?)?;
+        Some(Self { layout: &member.layout, at: self.at.wrapping_add(member.offset) })
     }
 
     /// The value as JSON, with `"NaN"`, `"inf"` and `"-inf"` for the numbers that JSON lacks.

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
@@ -111,4 +112,77 @@ fn damaged_bytes_give_an_error_or_a_valid_value() {
             assert_ne!(value.get().to_json()["side"], "?");
         }
     }
+}
+
+#[data]
+enum Hand {
+    Left,
+    #[alias("FarRight")]
+    Right,
+}
+
+#[component(private, alias = "Old", alias = "Older")]
+#[derive(Default)]
+struct Renamed {
+    #[alias("seen")]
+    #[alias("noticed")]
+    observed: bool,
+    #[alias("side")]
+    hand: Hand,
+    count: u8,
+    name: Text,
+    tiles: Buf<Buf<f32>>,
+}
+
+#[component]
+#[derive(Default)]
+struct OldList {
+    items: Buf<[Old; 1]>,
+}
+
+#[component]
+#[derive(Default)]
+struct RenamedList {
+    items: Buf<[Renamed; 1]>,
+}
+
+fn aliased_layout<T: Component>() -> Arc<Layout> {
+    Arc::new(Layout::of(&T::schema()).unwrap().with_aliases(&T::field_aliases()).unwrap())
+}
+
+#[test]
+fn the_macros_gather_aliases_at_any_depth() {
+    let annotations = Renamed::annotations();
+    assert!(annotations.private);
+    assert_eq!(annotations.aliases, ["Old", "Older"]);
+    assert_eq!(
+        json!(RenamedList::annotations().field_aliases),
+        json!({
+            "items.hand": ["side"],
+            "items.hand.right": ["far-right"],
+            "items.observed": ["seen", "noticed"],
+        })
+    );
+}
+
+#[test]
+fn a_list_whose_items_were_only_renamed_migrates_without_a_copy() {
+    let old = OldList { items: Buf::filled(3, [sample()]) };
+    let mut value = Value::new(&aliased_layout::<RenamedList>()).unwrap();
+    value.get_mut().set_from(erase(old.clone()).get()).unwrap();
+    let new: RenamedList = restore(value);
+    assert!(new.items[2][0].observed && new.items[2][0].hand == Hand::Right);
+    assert_eq!(new.items.as_ptr().addr(), old.items.as_ptr().addr());
+}
+
+#[test]
+fn only_fields_with_data_count_as_dropped() {
+    let dropped = |old: Old, layout: &Layout| {
+        let mut paths = BTreeSet::new();
+        erase(old).get().find_dropped_fields(layout, "Old", &mut paths);
+        Vec::from_iter(paths)
+    };
+    assert_eq!(dropped(sample(), &layout::<New>()), ["Old.name", "Old.seen", "Old.side"]);
+    assert_eq!(dropped(Old { seen: true, ..Old::default() }, &layout::<New>()), ["Old.seen"]);
+    assert!(dropped(sample(), &aliased_layout::<Renamed>()).is_empty());
 }

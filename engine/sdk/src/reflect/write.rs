@@ -49,7 +49,7 @@ impl<'a> ValueMut<'a> {
                 self.set_integer(value as i128)?;
             }
             (Kind::Text, View::Text(text)) => self.store(Text::from(text)),
-            (Kind::Enum(names), View::Text(name)) => match names.iter().position(|known| known == name) {
+            (Kind::Enum(names), View::Text(name)) => match layout.index_of(name) {
                 Some(index) => self.store(index as u32),
                 None => bail!("`{name}` is not one of {}", names.join(", ")),
             },
@@ -122,7 +122,7 @@ impl<'a> ValueMut<'a> {
         Ok(Self { layout, at: first.cast_mut().wrapping_add(index * layout.size) })
     }
 
-    /// One field of a struct.
+    /// One field of a struct, by its name or an alias.
     pub fn field(self, name: &str) -> Result<Self> {
         let whole = ValueRef { layout: self.layout, at: self.at };
         let missing =
@@ -158,11 +158,11 @@ impl<'a> ValueMut<'a> {
         }
     }
 
-    /// Copies a value whose type may differ: fields go by name, new ones stay as they are, and
-    /// unchanged buffers stay shared.
+    /// Copies a value whose type may differ: fields go by name or alias, new ones stay as they are,
+    /// and unchanged buffers stay shared.
     pub fn set_from(&mut self, old: ValueRef) -> Result {
-        if self.layout == old.layout {
-            // SAFETY: both are valid values of one layout, and `&mut self` rules out overlap.
+        if self.layout.accepts(old.layout) {
+            // SAFETY: both have the same types in the same places, and `&mut self` rules out overlap.
             unsafe {
                 old.layout.retain(old.at);
                 self.layout.release(self.at);
@@ -170,13 +170,18 @@ impl<'a> ValueMut<'a> {
             }
             return Ok(());
         }
-        self.set(old.view())?;
+        match old.view() {
+            View::Text(name) => {
+                self.set(View::Text(self.layout.successor(old.layout, name).unwrap_or(name)))?
+            }
+            view => self.set(view)?,
+        }
         for (index, item) in old.items().enumerate() {
             self.reborrow().item(index)?.set_from(item)?;
         }
         for (name, value) in old.fields() {
-            if self.get().field(name).is_some() {
-                self.reborrow().field(name)?.set_from(value).with_context(|| format!("`{name}`"))?;
+            if let Some(successor) = self.layout.successor(old.layout, name) {
+                self.reborrow().field(successor)?.set_from(value).with_context(|| format!("`{name}`"))?;
             }
         }
         Ok(())

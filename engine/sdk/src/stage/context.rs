@@ -5,10 +5,13 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use rand::SeedableRng;
+use serde::Deserialize;
 
 use super::{Arg, Call};
 use crate::abi::{self, Bytes};
+use crate::annotations::ComponentAnnotations;
 use crate::manifest::Schema;
+use crate::reflect::Layout;
 use crate::settings::Param;
 use crate::{Json, Result, Threads, ensure};
 
@@ -181,9 +184,22 @@ impl<'a> Setup<'a> {
         Ok(serde_json::from_slice(&self.ask(abi::READ_YAML, &path.to_string_lossy())?)?)
     }
 
-    /// The schema of any plugin's component.
+    /// The schema of any plugin's component, by its name or an alias. It has the current names.
     pub fn schema(&self, component: &str) -> Result<Schema> {
         Ok(serde_json::from_slice(&self.ask(abi::READ_SCHEMA, component)?)?)
+    }
+
+    /// The layout of any plugin's component, whose fields answer to their aliases too.
+    pub fn layout(&self, component: &str) -> Result<Layout> {
+        #[derive(Deserialize)]
+        struct Answer {
+            #[serde(flatten)]
+            schema: Schema,
+            #[serde(default)]
+            annotations: ComponentAnnotations,
+        }
+        let answer: Answer = serde_json::from_slice(&self.ask(abi::READ_SCHEMA, component)?)?;
+        Layout::of(&answer.schema)?.with_aliases(&answer.annotations.field_aliases)
     }
 
     fn ask(&self, kind: u32, name: &str) -> Result<Vec<u8>> {

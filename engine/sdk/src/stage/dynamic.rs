@@ -21,7 +21,7 @@ impl<'a> Ports<'a> {
 
     fn create(name: &str, setup: &Setup, slots: &mut Slots) -> Result {
         let components = Vec::<String>::read(&setup.settings[name])?;
-        let layout = |component: &String| Ok(Arc::new(Layout::of(&setup.schema(component)?)?));
+        let layout = |component: &String| setup.layout(component).map(Arc::new);
         slots.0.push(Box::new(Plain(components.iter().map(layout).collect::<Result<Vec<_>>>()?)));
         Ok(())
     }
