@@ -27,10 +27,34 @@ pub struct Request {
 /// Everything that pipelines can be made of.
 #[derive(Clone)]
 pub struct Catalog {
-    built_in: Rc<[(Linked, OnceCell<Arc<Plugin>>)]>,
+    built_in: Rc<[BuiltIn]>,
     search_path: Vec<PathBuf>,
     pub(crate) bundle: Rc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
+}
+
+/// A linked-in plugin, whose manifest is read when it is first needed.
+struct BuiltIn {
+    linked: Linked,
+    plugin: OnceCell<Arc<Plugin>>,
+}
+
+impl BuiltIn {
+    fn plugin(&self) -> Result<Arc<Plugin>> {
+        if let Some(plugin) = self.plugin.get() {
+            return Ok(plugin.clone());
+        }
+        let plugin = Plugin::describe(self.linked.entry, None).context("a built-in plugin is broken")?;
+        Ok(self.plugin.get_or_init(|| Arc::new(plugin)).clone())
+    }
+
+    fn has_stage(&self, kind: &str) -> bool {
+        self.linked.names.iter().any(|names| names.first() == Some(&kind))
+    }
+
+    fn has_stage_or_scheme(&self, name: &str) -> bool {
+        self.linked.names.iter().any(|names| names.contains(&name))
+    }
 }
 
 impl Catalog {
@@ -42,7 +66,8 @@ impl Catalog {
         search_path: Vec<PathBuf>,
         probe_command: Vec<PathBuf>,
     ) -> Self {
-        let built_in = built_in.iter().map(|linked| (*linked, OnceCell::new())).collect();
+        let built_in =
+            built_in.iter().map(|linked| BuiltIn { linked: *linked, plugin: OnceCell::new() }).collect();
         Self {
             built_in,
             search_path,
@@ -101,36 +126,29 @@ impl Catalog {
         listed: Vec<Arc<Plugin>>,
         flagged: &[String],
     ) -> Result<Registry> {
-        let found = libraries_in(&self.search_path);
-        found.iter().for_each(|path| files.consult(path));
-        let found = found.iter().map(|path| self.libraries.load(path)).collect::<Result<_>>()?;
+        let built_in = self.built_in.iter().map(BuiltIn::plugin).collect::<Result<_>>()?;
+        let paths = libraries_in(&self.search_path);
+        paths.iter().for_each(|path| files.consult(path));
+        let found = paths.iter().map(|path| self.libraries.load(path)).collect::<Result<_>>()?;
         let flagged =
             flagged.iter().map(|name| self.library(files, Path::new(""), name)).collect::<Result<_>>()?;
-        Registry::new([self.built_in(|_| true)?, found, listed, flagged])
+        Registry::new([built_in, found, listed, flagged])
     }
 
-    /// Only the built-in plugins that have these stages or schemes, unless there are libraries.
-    pub(crate) fn registry_of(&self, names: &[String]) -> Option<Registry> {
-        let wanted = |linked: &Linked| {
-            linked.names.iter().copied().flatten().any(|name| names.iter().any(|wanted| wanted == name))
-        };
-        self.search_path.is_empty().then(|| Registry::new([self.built_in(wanted).ok()?]).ok())?
+    /// Only the built-in plugins that have these stages or schemes.
+    pub(crate) fn registry_of(&self, names: &[String]) -> Result<Registry> {
+        let is_wanted = |built_in: &&BuiltIn| names.iter().any(|name| built_in.has_stage_or_scheme(name));
+        let wanted = self.built_in.iter().filter(is_wanted).map(BuiltIn::plugin).collect::<Result<_>>()?;
+        Registry::new([wanted])
+    }
+
+    /// Whether libraries may be loaded that no pipeline or command names.
+    pub(crate) fn has_search_path(&self) -> bool {
+        !self.search_path.is_empty()
     }
 
     /// Answers without reading any manifest.
     pub(crate) fn has_built_in_stage(&self, kind: &str) -> bool {
-        let mut stages = self.built_in.iter().flat_map(|(linked, _)| linked.names);
-        stages.any(|names| names.first() == Some(&kind))
-    }
-
-    fn built_in(&self, wanted: impl Fn(&Linked) -> bool) -> Result<Vec<Arc<Plugin>>> {
-        let describe = |(linked, known): &(Linked, OnceCell<Arc<Plugin>>)| match known.get() {
-            Some(plugin) => Ok(plugin.clone()),
-            None => {
-                let plugin = Plugin::describe(linked.entry, None).context("a built-in plugin is broken")?;
-                Ok(known.get_or_init(|| Arc::new(plugin)).clone())
-            }
-        };
-        self.built_in.iter().filter(|(linked, _)| wanted(linked)).map(describe).collect()
+        self.built_in.iter().any(|built_in| built_in.has_stage(kind))
     }
 }

@@ -126,7 +126,8 @@ impl Files {
         if let Some(bytes) = self.bundled(path) {
             return Ok(bytes.to_vec());
         }
-        let (mut bytes, context) = (Vec::new(), || format!("cannot read {}", path.display()));
+        let context = || format!("cannot read {}", path.display());
+        let mut bytes = Vec::new();
         ensure!(fs::metadata(path).with_context(context)?.is_file(), "{}: it is not a file", context());
         File::open(path)
             .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))

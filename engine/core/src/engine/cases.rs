@@ -97,7 +97,8 @@ fn request(pipeline: &Pipeline, case: &Node) -> Result<Request> {
 impl Engine {
     /// Replaces the named stages by their given entities, and the other sources by nothing.
     fn stand_in(&mut self, given: &Node) -> Result<()> {
-        let (pipeline, mut store) = (Rc::clone(&self.pipeline), self.store.borrow_mut());
+        let pipeline = Rc::clone(&self.pipeline);
+        let mut store = self.store.borrow_mut();
         given.check_keys(&pipeline.stages().iter().map(|plan| &*plan.name).collect::<Vec<_>>())?;
         let migration = store.prepare(&pipeline.registry)?;
         store.adopt(migration);

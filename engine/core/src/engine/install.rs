@@ -21,7 +21,8 @@ impl Engine {
     ) -> Result<()> {
         let began = Instant::now();
         let outcome = load(&self.pipeline).and_then(|pipeline| self.install(Rc::new(pipeline)));
-        let (tick, error) = (self.ticks, outcome.as_ref().err().map(|error| format!("{error:#}")));
+        let tick = self.ticks;
+        let error = outcome.as_ref().err().map(|error| format!("{error:#}"));
         match &error {
             None => self.journal.tell(Level::Info, &format!("reloaded {file} at tick {tick}")),
             Some(error) => {
@@ -55,7 +56,10 @@ impl Engine {
                 None => Active::new(&plan.name, &plan.info().name, Body::Parked(None), &mut store),
             };
             if let Some(body) = body {
-                (stage.body, stage.input, stage.next, stage.progress) = (body, input_of(plan), None, None);
+                stage.body = body;
+                stage.input = input_of(plan);
+                stage.peeked = None;
+                stage.progress = None;
             }
             stage.seed = stage_seed(self.seed, &plan.name);
             stage.views =
@@ -66,7 +70,8 @@ impl Engine {
         store.clear(|owner, _| old.iter().any(|stage| stage.name == owner));
         old.iter().for_each(|stage| self.outputs.disown(&stage.name));
         drop(store);
-        (self.services, self.pipeline) = (services, pipeline);
+        self.services = services;
+        self.pipeline = pipeline;
         Ok(())
     }
 
@@ -95,9 +100,10 @@ impl Engine {
         if unchanged {
             return Ok(None);
         }
-        let old = old.filter(|old| old.input == input_of(plan));
-        let saved =
-            old.map(|old| old.save(&self.services)).transpose().context("cannot save its state")?.flatten();
+        let saved = match old.filter(|old| old.input == input_of(plan)) {
+            Some(old) => old.save(&self.services).context("cannot save its state")?,
+            None => None,
+        };
         if !plan.enabled {
             return Ok(Some(Body::Parked(saved)));
         }
@@ -114,10 +120,9 @@ impl Engine {
         let mut effects = Effects::default();
         let instance =
             Instance::create(&recipe.code, services, &config, &mut effects).and_then(|mut instance| {
-                saved
-                    .map(|saved| instance.restore(services, &saved, &mut effects))
-                    .transpose()
-                    .context("cannot restore its state")?;
+                if let Some(saved) = saved {
+                    instance.restore(services, &saved, &mut effects).context("cannot restore its state")?;
+                }
                 Ok(instance)
             });
         self.journal.relay(&plan.name, &mut effects);

@@ -72,7 +72,8 @@ pub struct Engine {
 impl Engine {
     /// Creates the stages, which opens their inputs.
     pub fn new(pipeline: Pipeline, options: Options) -> Result<Self> {
-        let (resume, seed) = (options.resume.clone(), options.seed);
+        let resume = options.resume.clone();
+        let seed = options.seed;
         let mut engine = Self::without_stages(pipeline, options)?;
         if let Some(snapshot) = resume {
             engine.resume(&snapshot, seed)?;

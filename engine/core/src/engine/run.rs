@@ -15,7 +15,7 @@ use crate::files::draft_beside;
 use crate::pipeline::Pipeline;
 
 /// The longest that the loop sleeps without being woken.
-const PATIENCE: Duration = Duration::from_millis(50);
+const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 
 /// How a run goes and ends.
 #[derive(Default)]
@@ -60,7 +60,8 @@ impl Engine {
     /// Runs to the end and writes the outputs, also those so far if a stage fails. Gives the names
     /// of the files written.
     pub fn run(mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<Vec<String>> {
-        let (began, first_tick) = (Instant::now(), self.ticks);
+        let began = Instant::now();
+        let first_tick = self.ticks;
         if let Some(path) = &options.save {
             anyhow::ensure!(!path.is_dir(), "cannot write the snapshot {}: it is a folder", path.display());
             draft_beside(path).map_err(|error| {
@@ -79,7 +80,7 @@ impl Engine {
         }
 
         let mut failures = vec![outcome, self.finish_stages()];
-        self.explain_silence();
+        self.explain_empty_results();
         failures.extend(observers.iter_mut().map(|observer| observer.finish(&mut self)));
         let mut failures = failures.into_iter().filter_map(Result::err);
         let failure = failures.next();
@@ -100,26 +101,30 @@ impl Engine {
 
     fn run_ticks(&mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<()> {
         let watcher = options.watch.then(|| Watcher::start(&self.pipeline)).transpose()?;
-        let (mut pacer, last) =
-            (options.rate.map(Pacer::new), options.ticks.map(|ticks| self.ticks.saturating_add(ticks)));
+        let mut pacer = options.rate.map(Pacer::new);
+        let last = options.ticks.map(|ticks| self.ticks.saturating_add(ticks));
         while !options.stop.load(Ordering::Relaxed) && Some(self.ticks) != last {
             watcher.iter().for_each(|watcher| self.follow(watcher));
             // Every observer is asked, even after one has said no.
-            if observers.iter_mut().map(|observer| observer.may_continue(self)).filter(|go| !go).count() > 0 {
+            let mut is_paused = false;
+            for observer in observers.iter_mut() {
+                is_paused |= !observer.may_continue(self);
+            }
+            if is_paused {
                 pacer.iter_mut().for_each(Pacer::interrupt);
-                wait(PATIENCE);
+                wait(LONGEST_SLEEP);
                 continue;
             }
             let time = match self.next_frame()? {
                 Next::End => break,
                 Next::Idle => {
-                    wait(PATIENCE);
+                    wait(LONGEST_SLEEP);
                     continue;
                 }
                 Next::At(time) => time,
             };
             if let Some(delay) = pacer.as_mut().and_then(|pacer| pacer.delay(time)) {
-                wait(delay.min(PATIENCE));
+                wait(delay.min(LONGEST_SLEEP));
                 continue;
             }
             self.run_stages(time)?;

@@ -1,6 +1,7 @@
 //! One stage at work, whatever it is made of.
 
 use std::cell::RefCell;
+use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::rc::Rc;
@@ -31,9 +32,17 @@ pub struct Active {
     pub timing: Timing,
     /// Whether it has ever made an entity or added to one.
     pub productive: bool,
-    /// A source's answer, until it has handed that frame over, and the time that it took to give.
-    pub next: Option<(Next, Duration)>,
+    /// A source's answer, until it has handed that frame over.
+    pub peeked: Option<Peeked>,
     pub progress: Option<f64>,
+}
+
+/// What a source has said comes next.
+#[derive(Clone, Copy)]
+pub struct Peeked {
+    pub next: Next,
+    /// The time that it took to find out, which counts towards the tick of that frame.
+    pub took: Duration,
 }
 
 pub enum Body {
@@ -65,27 +74,41 @@ pub fn stage_seed(run_seed: u64, name: &str) -> u64 {
 }
 
 /// Tells a source's input from another, so that its saved place is never used in the wrong one.
-/// A file goes by its first bytes, and is still the same after being moved.
 pub fn input_of(plan: &Planned) -> String {
-    const TELLING_BYTES: u64 = 1 << 16;
-    let describe = |path: &str| {
-        let mut head = Vec::new();
-        let file = Path::new(path).is_file().then(|| std::fs::File::open(path).ok()).flatten();
-        match file.map(|file| file.take(TELLING_BYTES).read_to_end(&mut head)) {
-            Some(Ok(_)) => format!("{:08x}", crc32fast::hash(&head)),
-            _ => Path::new(path).file_name().unwrap_or_default().to_string_lossy().into_owned(),
-        }
-    };
     let properties = plan.info().settings["properties"].as_object().filter(|_| plan.is_source());
-    let paths = properties.into_iter().flatten().filter(|(_, schema)| schema["format"] == "path");
-    paths.filter_map(|(name, _)| plan.settings[name].as_str()).map(describe).collect::<Vec<_>>().join(" ")
+    let path_settings = properties.into_iter().flatten().filter(|(_, schema)| schema["format"] == "path");
+    let paths = path_settings.filter_map(|(name, _)| plan.settings[name].as_str());
+    paths.map(|path| fingerprint(Path::new(path))).collect::<Vec<_>>().join(" ")
+}
+
+/// A file goes by its first bytes, and is still the same after being moved. Anything else, such as
+/// a folder or a pipe, goes by its name.
+fn fingerprint(path: &Path) -> String {
+    const HASHED_BYTES: u64 = 1 << 16;
+    let mut head = Vec::new();
+    if path.is_file()
+        && File::open(path).and_then(|file| file.take(HASHED_BYTES).read_to_end(&mut head)).is_ok()
+    {
+        return format!("{:08x}", crc32fast::hash(&head));
+    }
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 impl Active {
     pub fn new(name: &str, kind: &str, body: Body, store: &mut Store) -> Self {
-        let (input, seed, views, timing, productive, next, progress) = Default::default();
-        let (owner, name, kind) = (store.owner(name), name.into(), kind.into());
-        Self { name, kind, input, body, owner, seed, views, timing, productive, next, progress }
+        Self {
+            name: name.into(),
+            kind: kind.into(),
+            input: String::new(),
+            body,
+            owner: store.owner(name),
+            seed: 0,
+            views: Vec::new(),
+            timing: Timing::default(),
+            productive: false,
+            peeked: None,
+            progress: None,
+        }
     }
 
     pub fn save(&mut self, services: &Services) -> Result<Option<Vec<u8>>> {
@@ -122,19 +145,18 @@ impl Active {
                 .run(Call { store, shadowed: &plan.shadowed, now, effects, state, supervision: None })
                 .map(drop),
             (Body::Given(entities), _) if !now.finishing => {
-                for ((component, value), more) in
-                    entities.iter().filter_map(|components| components.split_first())
-                {
-                    let id = effects.spawn(Lifetime::Tick, *component, value.clone());
-                    effects.changes.extend(more.iter().map(|(component, value)| Change::Set {
-                        id,
-                        component: *component,
-                        value: Some(value.clone()),
-                    }));
-                }
+                entities.iter().for_each(|components| spawn_given(components, effects));
                 Ok(())
             }
             _ => Ok(()),
         }
+    }
+}
+
+fn spawn_given(components: &[(Kind, Value)], effects: &mut Effects) {
+    let Some(((component, value), others)) = components.split_first() else { return };
+    let id = effects.spawn(Lifetime::Tick, *component, value.clone());
+    for (component, value) in others {
+        effects.changes.push(Change::Set { id, component: *component, value: Some(value.clone()) });
     }
 }

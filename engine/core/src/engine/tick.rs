@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use scanloom_sdk::Next;
 use scanloom_sdk::manifest::Runs;
 
-use super::stage::{Body, stage_seed};
+use super::stage::{Body, Peeked, stage_seed};
 use super::{Engine, Level, Moment, mix};
 use crate::pipeline::Planned;
 use crate::script::{Call, Supervision};
@@ -22,14 +22,15 @@ impl Engine {
         let mut earliest = Next::End;
         for (stage, plan) in self.stages.iter_mut().zip(self.pipeline.stages()) {
             let Body::Native(instance, _) = &mut stage.body else { continue };
-            if plan.is_source() && stage.next.is_none_or(|(next, _)| next == Next::Idle) {
+            if plan.is_source() && stage.peeked.is_none_or(|peeked| peeked.next == Next::Idle) {
                 let began = Instant::now();
                 let answer = instance.peek(&self.services, &mut self.effects);
                 self.journal.relay(&stage.name, &mut self.effects);
                 let (next, progress) = answer.with_context(|| stage.name.clone())?;
-                (stage.next, stage.progress) = (Some((next, began.elapsed())), progress);
+                stage.peeked = Some(Peeked { next, took: began.elapsed() });
+                stage.progress = progress;
             }
-            earliest = match (earliest, stage.next.map_or(Next::End, |(next, _)| next)) {
+            earliest = match (earliest, stage.peeked.map_or(Next::End, |peeked| peeked.next)) {
                 (Next::At(first), Next::At(second)) => Next::At(first.min(second)),
                 (ready @ Next::At(_), _) | (_, ready @ Next::At(_)) => ready,
                 (Next::End, Next::End) => Next::End,
@@ -42,21 +43,25 @@ impl Engine {
     /// Runs the stages on the frame with this stamp. Its entities stay until [`Self::end_tick`].
     pub(super) fn run_stages(&mut self, time: f64) -> Result<()> {
         self.time = time;
-        let (pipeline, began) = (self.pipeline.clone(), Instant::now());
-        let (mut mark, mut peeking) = (began, Duration::ZERO);
+        let pipeline = self.pipeline.clone();
+        let began = Instant::now();
+        let mut stage_began = began;
+        let mut peeking = Duration::ZERO;
+        let is_due =
+            |peeked: &mut Peeked| matches!(peeked.next, Next::At(stamp) if stamp <= time + SAME_STAMP);
         for (index, plan) in pipeline.stages().iter().enumerate() {
             let stage = &mut self.stages[index];
-            let frame = stage
-                .next
-                .take_if(|(next, _)| matches!(next, Next::At(stamp) if *stamp <= time + SAME_STAMP));
+            let frame = stage.peeked.take_if(is_due);
             let waits = plan.is_source() && frame.is_none() && !matches!(stage.body, Body::Given(_));
             if waits || !plan.enabled || plan.info().runs == Runs::Finish {
                 continue;
             }
             let outcome = self.run_stage(index, plan, false);
-            let (now, peeked) = (Instant::now(), frame.map_or(Duration::ZERO, |(_, took)| took));
-            self.stages[index].timing.add(now - mark + peeked);
-            (mark, peeking) = (now, peeking + peeked);
+            let stage_ended = Instant::now();
+            let peek_took = frame.map_or(Duration::ZERO, |peeked| peeked.took);
+            self.stages[index].timing.add(stage_ended - stage_began + peek_took);
+            stage_began = stage_ended;
+            peeking += peek_took;
             match outcome {
                 Ok(()) => {}
                 // A source that failed would offer the same frame for ever.
@@ -70,7 +75,7 @@ impl Engine {
                 }
             }
         }
-        self.timing.add(mark - began + peeking);
+        self.timing.add(stage_began - began + peeking);
         Ok(())
     }
 
@@ -82,15 +87,16 @@ impl Engine {
         let now = self.moment(self.stages[index].seed, finishing);
         let Self { stages, services, store, effects, outputs, journal, .. } = self;
         let stage = &mut stages[index];
-        let wanted = plan
-            .when
-            .as_ref()
-            .filter(|_| !finishing)
-            .map_or(Ok(true), |when| when.holds(store, &plan.shadowed, now, effects));
+        let wanted = match &plan.when {
+            Some(when) if !finishing => when.holds(store, &plan.shadowed, now, effects),
+            _ => Ok(true),
+        };
         let outcome = wanted
             .and_then(|wanted| if wanted { stage.run(plan, services, store, now, effects) } else { Ok(()) });
         journal.relay(&stage.name, effects);
-        let (changes, mut files) = (effects.changes.drain(..), effects.outputs.drain(..));
+        // Both queues end up empty, also if the stage has failed.
+        let changes = effects.changes.drain(..);
+        let mut files = effects.outputs.drain(..);
         outcome?;
         files.try_for_each(|(name, bytes, mode)| outputs.write(&stage.name, &name, &bytes, mode))?;
         if changes.len() > 0 {
@@ -146,15 +152,14 @@ impl Engine {
         outcome.map(|_| Some(supervision))
     }
 
-    /// Runs the stages that have last words. One that fails does not keep the others from theirs.
+    /// Runs the stages that run after the last tick. One that fails does not stop the others.
     pub(super) fn finish_stages(&mut self) -> Result<()> {
-        let (pipeline, mut outcome) = (self.pipeline.clone(), Ok(()));
-        for (index, plan) in pipeline
-            .stages()
-            .iter()
-            .enumerate()
-            .filter(|(_, plan)| plan.enabled && plan.info().runs != Runs::Ticks)
-        {
+        let pipeline = self.pipeline.clone();
+        let mut outcome = Ok(());
+        for (index, plan) in pipeline.stages().iter().enumerate() {
+            if !plan.enabled || plan.info().runs == Runs::Ticks {
+                continue;
+            }
             let began = Instant::now();
             let finished = self
                 .run_stage(index, plan, true)
@@ -169,21 +174,21 @@ impl Engine {
     }
 
     /// Says why a run found nothing, blaming the first stage of each chain that came up empty.
-    pub(super) fn explain_silence(&mut self) {
+    pub(super) fn explain_empty_results(&mut self) {
         let mut explained: Vec<&String> = Vec::new();
-        for (stage, plan) in self
-            .stages
-            .iter()
-            .zip(self.pipeline.stages())
-            .filter(|(stage, plan)| plan.enabled && !stage.productive)
-        {
+        for (stage, plan) in self.stages.iter().zip(self.pipeline.stages()) {
+            if !plan.enabled || stage.productive {
+                continue;
+            }
             let starved =
                 plan.wires.iter().flat_map(|wire| &wire.from).any(|supplier| explained.contains(&supplier));
             let advice = &plan.info().if_empty;
             if !starved && !advice.is_empty() {
                 self.journal.warn(&stage.name, &format!("found nothing: {advice}"));
             }
-            explained.extend((starved || !advice.is_empty()).then_some(&stage.name));
+            if starved || !advice.is_empty() {
+                explained.push(&stage.name);
+            }
         }
     }
 }

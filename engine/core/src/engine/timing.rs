@@ -18,7 +18,9 @@ pub struct Timing {
 
 impl Timing {
     pub(super) fn add(&mut self, took: Duration) {
-        (self.runs, self.total, self.longest) = (self.runs + 1, self.total + took, self.longest.max(took));
+        self.runs += 1;
+        self.total += took;
+        self.longest = self.longest.max(took);
         let nanos = took.as_nanos() as u64;
         let shift = (nanos | 1).ilog2().saturating_sub(BUCKET_BITS);
         let bucket = ((shift as usize) << BUCKET_BITS) + (nanos >> shift) as usize;
@@ -37,8 +39,8 @@ impl Timing {
         self.runs
     }
 
-    fn percentile(&self, share: f64) -> Duration {
-        let mut left = (self.runs as f64 * share).ceil() as u64;
+    fn percentile(&self, fraction: f64) -> Duration {
+        let mut left = (self.runs as f64 * fraction).ceil() as u64;
         let reached = |count: &u64| {
             left = left.saturating_sub(*count);
             left == 0
@@ -68,7 +70,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_percentile_is_close_and_never_flatters() {
+    fn the_percentile_is_close_and_never_too_low() {
         let mut timing = Timing::default();
         (1..=1000).for_each(|micros| timing.add(Duration::from_micros(micros)));
         let median = timing.percentile(0.5).as_secs_f64() * 1e6;

@@ -22,7 +22,7 @@ const STILL_FOR: Duration = Duration::from_millis(40);
 /// How long a file may be missing or empty before that counts as the change.
 const MISSING_FOR: Duration = Duration::from_millis(500);
 /// For the changes that raise no event: on network disks, or in a folder that was made anew.
-const LOOK_EVERY: Duration = Duration::from_millis(250);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 type Signatures = BTreeMap<PathBuf, Signature>;
 
@@ -40,18 +40,19 @@ pub struct Watcher {
 
 impl Watcher {
     pub fn start(pipeline: &Pipeline) -> Result<Self> {
-        let ((messages, inbox), (outbox, changes)) = (channel(), channel());
+        let (messages, inbox) = channel();
+        let (outbox, changes) = channel();
         let events = messages.clone();
         let notifier = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
             if !event.is_ok_and(|event| event.kind.is_access()) {
                 let _ = events.send(Message::Event);
             }
         });
-        let (notifier, libraries) =
-            (notifier.context("cannot watch files")?, pipeline.catalog.libraries.clone());
-        let lookout = Lookout { notifier, libraries, known: Signatures::new(), folders: BTreeSet::new() };
+        let notifier = notifier.context("cannot watch files")?;
+        let libraries = pipeline.catalog.libraries.clone();
+        let poller = Poller { notifier, libraries, known: Signatures::new(), folders: BTreeSet::new() };
         let thread =
-            std::thread::Builder::new().name("watch".into()).spawn(move || lookout.run(&inbox, &outbox))?;
+            std::thread::Builder::new().name("watch".into()).spawn(move || poller.run(&inbox, &outbox))?;
         let watcher = Self { messages, changes, thread: Some(thread) };
         watcher.follow(pipeline.files.consulted());
         Ok(watcher)
@@ -75,38 +76,45 @@ impl Drop for Watcher {
     }
 }
 
-struct Lookout {
+struct Poller {
     notifier: RecommendedWatcher,
     libraries: Arc<Libraries>,
     known: Signatures,
     folders: BTreeSet<PathBuf>,
 }
 
-impl Lookout {
+impl Poller {
     fn run(mut self, inbox: &Receiver<Message>, outbox: &Sender<PathBuf>) {
-        let (mut differing, mut since) = (Signatures::new(), Instant::now());
+        let mut differing = Signatures::new();
+        let mut since = Instant::now();
         loop {
-            match inbox.recv_timeout(if differing.is_empty() { LOOK_EVERY } else { STILL_FOR / 4 }) {
+            match inbox.recv_timeout(if differing.is_empty() { POLL_INTERVAL } else { STILL_FOR / 4 }) {
                 Ok(Message::Stop) | Err(RecvTimeoutError::Disconnected) => return,
                 Ok(Message::Follow(files)) => self.follow(files),
                 Ok(Message::Event) | Err(RecvTimeoutError::Timeout) => {}
             }
-            let now = self.known.iter().map(|(path, known)| (path, known, signature(path)));
-            let now: Signatures = now
-                .filter(|(_, known, now)| *known != now)
-                .map(|(path, _, now)| (path.clone(), now))
-                .collect();
+            let now = self.differing();
             if now != differing {
-                (differing, since) = (now, Instant::now());
+                differing = now;
+                since = Instant::now();
             }
-            let patience = if differing.values().any(Option::is_none) { MISSING_FOR } else { STILL_FOR };
-            if let Some(first) = differing.keys().next().filter(|_| since.elapsed() >= patience).cloned() {
+            let debounce = if differing.values().any(Option::is_none) { MISSING_FOR } else { STILL_FOR };
+            if let Some(first) = differing.keys().next().filter(|_| since.elapsed() >= debounce).cloned() {
                 differing.keys().for_each(|path| self.libraries.refresh(path));
                 self.known.append(&mut differing);
                 let _ = outbox.send(first);
                 wake();
             }
         }
+    }
+
+    /// The files that are not as they were read, with their present signatures.
+    fn differing(&self) -> Signatures {
+        let present = self.known.keys().map(|path| (path, signature(path)));
+        present
+            .filter(|(path, now)| self.known[*path] != *now)
+            .map(|(path, now)| (path.clone(), now))
+            .collect()
     }
 
     fn follow(&mut self, files: Signatures) {

@@ -1,5 +1,5 @@
-//! From files and flags to a checked plan, in three steps: `outline` gathers what was written,
-//! `settings` fits it to each stage's schema, and `wiring` connects the ports.
+//! From files and flags to a checked plan, in three steps: `reader` gathers what was written into an
+//! outline, `settings` fits that to each stage's schema, and `wiring` connects the ports.
 
 mod edits;
 mod names;
@@ -47,14 +47,15 @@ pub struct Pipeline {
 
 impl Pipeline {
     pub(crate) fn load(catalog: &Catalog, request: &Request, files: Rc<Files>) -> Result<Self> {
-        let outline = Rc::new(Outline::load(&files, &catalog.locate(&files, &request.pipeline)?, request)?);
+        let path = catalog.locate(&files, &request.pipeline)?;
+        let outline = Rc::new(Outline::load(&files, &path, request)?);
         // Reading every plugin's manifest takes as long as a short run, so the fewest are tried first.
-        let fewest = outline
-            .kinds()
-            .filter(|_| request.plugins.is_empty())
-            .and_then(|kinds| catalog.registry_of(&kinds));
-        if let Some(Ok(pipeline)) =
-            fewest.map(|registry| Self::check(catalog, request, &files, &outline, registry))
+        // If they do not do, the full registry below either does, or gives the better suggestion.
+        if request.plugins.is_empty()
+            && !catalog.has_search_path()
+            && let Some(kinds) = outline.kinds()
+            && let Ok(pipeline) =
+                Self::check(catalog, request, &files, &outline, catalog.registry_of(&kinds)?)
         {
             return Ok(pipeline);
         }
@@ -62,13 +63,8 @@ impl Pipeline {
             catalog.library(&files, name.folder(), name.text()?).map_err(|error| name.blame(&error))
         };
         let listed = outline.plugins.iter().map(library).collect::<Result<_>>()?;
-        Self::check(
-            catalog,
-            request,
-            &files,
-            &outline,
-            catalog.registry_with(&files, listed, &request.plugins)?,
-        )
+        let registry = catalog.registry_with(&files, listed, &request.plugins)?;
+        Self::check(catalog, request, &files, &outline, registry)
     }
 
     fn check(
@@ -78,24 +74,25 @@ impl Pipeline {
         outline: &Rc<Outline>,
         registry: Registry,
     ) -> Result<Self> {
-        let (files, outline, registry) = (files.clone(), outline.clone(), Rc::new(registry));
+        let registry = Rc::new(registry);
         for kind in &outline.tested_kinds {
             if !catalog.has_built_in_stage(kind.text()?) {
                 registry.stage(kind.text()?).map_err(|error| kind.blame(&error))?;
             }
         }
-        let supervisor = outline.supervisor.as_ref().map(|name| {
-            let source = files.text(&name.path(&files)?).map_err(|error| name.blame(&error))?;
-            Script::compile(&source, Purpose::Supervisor, &files, &registry).map(Rc::new)
-        });
-        let (supervisor, edits) = (supervisor.transpose()?, Edits::default());
-        let Plan { stages, shadowed } = plan::plan(&outline, &edits, &files, &registry)?;
+        let compile = |name: &Node| {
+            let source = files.text(&name.path(files)?).map_err(|error| name.blame(&error))?;
+            Script::compile(&source, Purpose::Supervisor, files, &registry).map(Rc::new)
+        };
+        let supervisor = outline.supervisor.as_ref().map(compile).transpose()?;
+        let edits = Edits::default();
+        let Plan { stages, shadowed } = plan::plan(outline, &edits, files, &registry)?;
         Ok(Self {
             stages,
             shadowed,
-            outline,
+            outline: outline.clone(),
             registry,
-            files,
+            files: files.clone(),
             supervisor,
             edits,
             catalog: catalog.clone(),

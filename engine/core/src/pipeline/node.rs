@@ -41,10 +41,12 @@ impl Origin {
 
     /// The line and column of the value, or of its key.
     pub fn position(&self, of_key: bool) -> Option<(usize, usize)> {
-        let (mut place, mut path) = (&self.place, Vec::new());
+        let mut place = &self.place;
+        let mut path = Vec::new();
         while let Place::Path(Some(last)) = place {
-            path.insert(0, last.1.clone());
-            place = &last.0;
+            let (parent, step) = &**last;
+            path.insert(0, step.clone());
+            place = parent;
         }
         match place {
             Place::Path(_) => yaml::locate(&self.source.text, &path, of_key),
@@ -122,7 +124,8 @@ impl Node {
 
     /// Gives a schema's complaint about this value the place of the offending part.
     pub fn explain(&self, problem: &Problem, context: &str) -> Error {
-        let (mut node, mut names) = (self, Vec::new());
+        let mut node = self;
+        let mut names = Vec::new();
         for step in &problem.path {
             let (name, child) = match (step, &node.content) {
                 (Step::Key(key), _) => (key.clone(), node.get(key)),

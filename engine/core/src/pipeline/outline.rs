@@ -76,45 +76,47 @@ impl Outline {
     pub fn load(files: &Rc<Files>, path: &Path, request: &Request) -> Result<Self> {
         let sets = request.sets.iter().map(|set| parse_set(set)).collect::<Result<Vec<_>>>()?;
         let mut variables = Variables::default();
-        variables.set(
-            "input",
-            Node::from_json(&request.input.clone().into(), &Origin::at(&Source::named("INPUT"), None)),
-        );
-        sets.iter()
-            .filter(|(name, _)| !name.contains('.'))
-            .for_each(|(name, value)| variables.set(name, value.clone()));
+        let input_origin = Origin::at(&Source::named("INPUT"), None);
+        variables.set("input", Node::from_json(&request.input.clone().into(), &input_origin));
+        for (name, value) in sets.iter().filter(|(name, _)| !name.contains('.')) {
+            variables.set(name, value.clone());
+        }
 
         let mut outline = reader::read(files, path, variables.clone())?;
         let known = variables.known();
         outline.takes_input = known.contains("input");
         for (target, value) in sets {
-            match target.split_once('.') {
-                Some((stage, "enabled")) => {
-                    let index = index_of(&outline.stages, stage).map_err(|error| value.error(error))?;
-                    outline.stages[index].enabled = value.flag()?;
-                }
-                Some((stage, setting)) => {
-                    let origin = value.origin.clone();
-                    let layer = setting
-                        .rsplit('.')
-                        .fold(value, |inner, key| Node::map(vec![(key.into(), inner)], &origin));
-                    let index = index_of(&outline.stages, stage).map_err(|error| origin.error(error))?;
-                    outline.stages[index].layers.push(layer);
-                }
-                None if known.contains(target) => {}
-                None => {
-                    let hint = suggest(target, known.iter().map(String::as_str));
-                    return Err(value.error(format_args!(
-                        "a setting is written STAGE.NAME, and there is no variable `{target}`{hint}"
-                    )));
-                }
+            if let Some((stage, setting)) = target.split_once('.') {
+                outline.set(stage, setting, value)?;
+            } else if !known.contains(target) {
+                let hint = suggest(target, known.iter().map(String::as_str));
+                return Err(value.error(format_args!(
+                    "a setting is written STAGE.NAME, and there is no variable `{target}`{hint}"
+                )));
             }
         }
         Ok(outline)
     }
 
+    /// Applies `--set STAGE.SETTING=VALUE`, where the setting may be a path with dots.
+    fn set(&mut self, stage: &str, setting: &str, value: Node) -> Result<()> {
+        let index = index_of(&self.stages, stage).map_err(|error| value.error(error))?;
+        let stage = &mut self.stages[index];
+        if setting == "enabled" {
+            stage.enabled = value.flag()?;
+        } else {
+            let origin = value.origin.clone();
+            let nest = |inner, key: &str| Node::map(vec![(key.into(), inner)], &origin);
+            stage.layers.push(setting.rsplit('.').fold(value, nest));
+        }
+        Ok(())
+    }
+
     /// The kinds of stage and the schemes that it uses; None if a script or library may need more.
     pub fn kinds(&self) -> Option<Vec<String>> {
+        if !self.plugins.is_empty() || self.supervisor.is_some() || !self.cases.is_empty() {
+            return None;
+        }
         let kind = |stage: &Draft| match &stage.choice {
             _ if stage.when.is_some() => None,
             Choice::Use(kind) => kind.as_text().filter(|kind| *kind != "script").map(String::from),
@@ -122,8 +124,7 @@ impl Outline {
                 Some(target.as_text()?.split_once("://").map_or("file", |(scheme, _)| scheme).into())
             }
         };
-        let is_plain = self.plugins.is_empty() && self.supervisor.is_none() && self.cases.is_empty();
-        is_plain.then(|| self.stages.iter().map(kind).collect())?
+        self.stages.iter().map(kind).collect()
     }
 
     pub fn stage(&self, name: &str) -> Option<&Draft> {

@@ -76,10 +76,13 @@ impl Variables {
     }
 
     fn interpolate(&self, node: &Node, text: &str, depth: usize) -> Result<Node> {
-        let (mut result, mut rest, mut origin) = (String::new(), text, &node.origin);
+        let mut result = String::new();
+        let mut rest = text;
+        let mut origin = &node.origin;
         while let Some((before, after)) = rest.split_once("${") {
             if let Some(before) = before.strip_suffix('$') {
-                (result, rest) = (result + before + "${", after);
+                result = result + before + "${";
+                rest = after;
                 continue;
             }
             let (name, after) = after

@@ -27,7 +27,14 @@ struct Parts {
     top: RefCell<Keys>,
     plugins: RefCell<Vec<Node>>,
     cases: RefCell<Vec<Node>>,
-    stages: RefCell<Vec<(String, Origin, Keys)>>,
+    stages: RefCell<Vec<StageEntry>>,
+}
+
+/// One entry under `stages`.
+struct StageEntry {
+    name: String,
+    origin: Origin,
+    keys: Keys,
 }
 
 /// What `stage(…)` and `include(…)` return, so that `.from(…)` and the like can follow.
@@ -35,22 +42,23 @@ struct Parts {
 struct Entry(usize);
 
 pub fn build_pipeline(source: &Rc<Source>, files: &Rc<Files>, variables: &Variables) -> Result<Node> {
-    let (given, top, plugins, cases, stages) = Default::default();
     let builder = Builder(Rc::new(Parts {
         source: source.clone(),
         variables: variables.clone(),
-        given,
-        top,
-        plugins,
-        cases,
-        stages,
+        given: RefCell::default(),
+        top: RefCell::default(),
+        plugins: RefCell::default(),
+        cases: RefCell::default(),
+        stages: RefCell::default(),
     }));
     let mut sandbox = Sandbox::new(source, None, files);
     register(&mut sandbox.engine, &builder);
     let _ = sandbox.run(&sandbox.compile(&Scope::new())?, &mut Scope::new())?;
 
-    let (parts, origin) = (&builder.0, Origin::at(source, None));
-    let stages = parts.stages.take().into_iter().map(|(name, origin, keys)| (name, Node::map(keys, &origin)));
+    let parts = &builder.0;
+    let origin = Origin::at(source, None);
+    let stages =
+        parts.stages.take().into_iter().map(|entry| (entry.name, Node::map(entry.keys, &entry.origin)));
     let mut document = parts.top.take();
     document.extend([
         ("version".into(), Node::from_json(&json!(1), &origin)),
@@ -81,13 +89,17 @@ impl Builder {
 
     fn entry(&self, call: &NativeCallContext, name: &str, keys: &[(&str, Dynamic)]) -> Fallible<Entry> {
         let entry = Entry(self.0.stages.borrow().len());
-        self.0.stages.borrow_mut().push((name.into(), self.origin(call), Vec::new()));
+        self.0.stages.borrow_mut().push(StageEntry {
+            name: name.into(),
+            origin: self.origin(call),
+            keys: Vec::new(),
+        });
         keys.iter().try_fold(entry, |entry, (key, value)| self.add(call, entry, key, value.clone()))
     }
 
     fn add(&self, call: &NativeCallContext, entry: Entry, key: &str, value: Dynamic) -> Fallible<Entry> {
         let node = self.node(call, value)?;
-        self.0.stages.borrow_mut()[entry.0].2.insert(0, (key.into(), node));
+        self.0.stages.borrow_mut()[entry.0].keys.insert(0, (key.into(), node));
         Ok(entry)
     }
 

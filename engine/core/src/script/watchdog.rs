@@ -8,6 +8,7 @@ const MAX_TIME: Duration = Duration::from_secs(10);
 const MAX_GROWTH_BYTES: usize = 512 << 20;
 /// Asking for the memory in use is slow, so a run that is quick is never asked.
 const CHECK_EVERY: Duration = Duration::from_millis(10);
+const OPERATIONS_PER_CLOCK_READ: u64 = 16;
 
 pub struct Watchdog {
     began: Cell<Instant>,
@@ -32,8 +33,13 @@ impl Watchdog {
 
     /// Why the run must end, if it must.
     pub fn objection(&self, operations: u64) -> Option<String> {
-        let elapsed = operations.is_multiple_of(16).then(|| self.began.get().elapsed());
-        let elapsed = elapsed.filter(|elapsed| *elapsed >= self.next_check.get())?;
+        if !operations.is_multiple_of(OPERATIONS_PER_CLOCK_READ) {
+            return None;
+        }
+        let elapsed = self.began.get().elapsed();
+        if elapsed < self.next_check.get() {
+            return None;
+        }
         self.next_check.set(elapsed + CHECK_EVERY);
         if elapsed > MAX_TIME {
             return Some(format!("it ran for more than {} s", MAX_TIME.as_secs()));
