@@ -14,12 +14,12 @@ use std::time::{Duration, Instant};
 use common::min_range::assert_min_range;
 use common::{Sandbox, data};
 use emulators::lasers::{Lms111, Lms200, Rplidar, SICK_START, SICK_STOP, Urg};
-use emulators::rig::{Cable, END, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
+use emulators::rig::{Cable, END, FAULTS, Rig, TICKS_PAST_FAULTS, assert_dialogue};
 use emulators::senders::{CAR, CHASSIS_SIGNALS, Chassis, Radar, StereoBox};
 use emulators::{Model, session};
 
 /// Only a run that has hung takes this long.
-const PATIENCE: Duration = Duration::from_secs(300);
+const TIMEOUT: Duration = Duration::from_secs(300);
 
 const RADAR_PIPELINE: &str = "
 version: 1
@@ -62,7 +62,7 @@ impl Running {
 
     #[track_caller]
     fn wait_for(&mut self, words: &str) {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         while let Ok(line) = self.lines.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
             self.said += &format!("{line}\n");
             if line.contains(words) {
@@ -101,7 +101,7 @@ fn assert_ends_at(sandbox: &Sandbox, [x, y]: [f64; 2], tolerance: f64) {
     assert!((found_x - x).hypot(found_y - y) < tolerance, "it ends at {found_x}, {found_y}");
 }
 
-/// Runs a pipeline through the ordeal, which its `stage` must report. Gives what the device heard.
+/// Runs a pipeline through the faults, which its `stage` must report. Gives what the device heard.
 #[track_caller]
 fn survive(
     sandbox: &Sandbox,
@@ -111,7 +111,7 @@ fn survive(
     rig: Rig,
     more: &[&str],
 ) -> Vec<String> {
-    let (url, ticks) = (format!("{scheme}://{}", rig.address), ORDEAL_TICKS.to_string());
+    let (url, ticks) = (format!("{scheme}://{}", rig.address), TICKS_PAST_FAULTS.to_string());
     // A busy machine must not make it drop frames.
     let link = ["timeout=1", "max_delay=3600"].map(|setting| format!("--set={stage}.link.{setting}"));
     let said =
@@ -133,9 +133,9 @@ fn keeps_its_map<M: Model + 'static>(
     more: &[&str],
 ) -> Vec<String> {
     let sandbox = Sandbox::new();
-    let heard = survive(&sandbox, "indoor", "laser", scheme, Rig::new(cable, boot, &ORDEAL), more);
+    let heard = survive(&sandbox, "indoor", "laser", scheme, Rig::new(cable, boot, &FAULTS), more);
     assert_ends_at(&sandbox, END, 0.04);
-    assert_eq!(trajectory(&sandbox).len(), ORDEAL_TICKS as usize);
+    assert_eq!(trajectory(&sandbox).len(), TICKS_PAST_FAULTS as usize);
     heard
 }
 
@@ -206,7 +206,7 @@ fn ars408_feeds_fusion() {
         "radar.yaml",
         "device",
         "ars408",
-        Rig::new(Cable::Tcp, Radar::default, &ORDEAL),
+        Rig::new(Cable::Tcp, Radar::default, &FAULTS),
         &[],
     );
     assert!(heard.len() > 3);
@@ -226,7 +226,7 @@ stages:
 ";
     sandbox.write("wheels.yaml", pipeline).write("chassis.yaml", CHASSIS_SIGNALS);
     let heard =
-        survive(&sandbox, "wheels.yaml", "device", "can", Rig::new(Cable::Tcp, || Chassis(0), &ORDEAL), &[]);
+        survive(&sandbox, "wheels.yaml", "device", "can", Rig::new(Cable::Tcp, || Chassis(0), &FAULTS), &[]);
     assert_eq!(heard, [""; 0]);
     // Speed is summed over the host's time, which a busy machine stretches.
     let path = trajectory(&sandbox);
@@ -243,7 +243,7 @@ fn a_stereo_box_that_restarts_from_zero_keeps_the_map_frame() {
         "stereo.yaml",
         "device",
         "json",
-        Rig::new(Cable::Tcp, StereoBox::default, &ORDEAL),
+        Rig::new(Cable::Tcp, StereoBox::default, &FAULTS),
         &[],
     );
     assert_ends_at(&sandbox, [END[0], 0.0], 0.04);

@@ -12,13 +12,13 @@ use crate::odometer::{Odometer, check_velocity};
 
 const VERSION: u32 = 1;
 /// The confidence that leaves it to the tracker.
-const NO_OPINION: f64 = 0.5;
+const NEUTRAL_CONFIDENCE: f64 = 0.5;
 /// In metres from the sensor.
-const FARTHEST_DETECTION: f64 = 1e4;
+const MAX_DETECTION_RANGE: f64 = 1e4;
 /// In metres from the sender's origin, which leaves room for UTM coordinates.
-const FARTHEST_POSE: f64 = 1e8;
+const MAX_COORDINATE: f64 = 1e8;
 /// In seconds. Unix time in milliseconds or finer is beyond it.
-const LATEST_TIME: f64 = 1e11;
+const MAX_TIME: f64 = 1e11;
 
 #[settings(check = Driver::check)]
 pub struct JsonLines {
@@ -121,12 +121,12 @@ impl Decoder for Messages {
 impl JsonLines {
     fn message(&self, line: Written) -> Result<(Message, Timing)> {
         ensure!(line.version.is_none_or(|version| version == VERSION), "only `version` {VERSION} is known");
-        ensure!(line.time.is_none_or(|time| time.abs() < LATEST_TIME), "`time` must be in seconds");
+        ensure!(line.time.is_none_or(|time| time.abs() < MAX_TIME), "`time` must be in seconds");
         let motion = match (line.pose, line.speed, line.yaw_rate) {
             (Some(pose), ..) => {
                 ensure!(
-                    pose.iter().all(|value| value.abs() <= FARTHEST_POSE),
-                    "`pose` is beyond {FARTHEST_POSE:e}"
+                    pose.iter().all(|value| value.abs() <= MAX_COORDINATE),
+                    "`pose` is beyond {MAX_COORDINATE:e}"
                 );
                 Some(Motion::Pose(pose.into()))
             }
@@ -151,10 +151,10 @@ impl JsonLines {
             _ => bail!("a detection needs `x` and `y`, or a `range` from 0 and a `bearing`"),
         };
         let along = object.sigma.unwrap_or(self.sigma);
-        let (across, confidence) =
-            (object.sigma_across.unwrap_or(along), object.confidence.unwrap_or(NO_OPINION));
+        let across = object.sigma_across.unwrap_or(along);
+        let confidence = object.confidence.unwrap_or(NEUTRAL_CONFIDENCE);
         for (name, value, limits) in [
-            ("distance", position.norm(), 0.0..=FARTHEST_DETECTION),
+            ("distance", position.norm(), 0.0..=MAX_DETECTION_RANGE),
             ("`sigma`", along, 1e-4..=1e3),
             ("`sigma_across`", across, 1e-4..=1e3),
             ("`confidence`", confidence, 0.0..=1.0),
@@ -197,7 +197,9 @@ pub fn json_lines(
     mut detections: Spawn<Detection>,
 ) -> Result {
     let Some(reading) = device.take(&cx, &mut status) else { return Ok(()) };
-    let (sensor, stamp, settings) = (reading.sensor, reading.stamp, device.settings());
+    let sensor = reading.sensor;
+    let stamp = reading.stamp;
+    let settings = device.settings();
     if reading.after_break {
         odometer.forget_origin();
     }

@@ -2,7 +2,7 @@ use scanloom_sdk::{Result, component, ensure};
 use scanloom_types::{Odometry, Pose, Twist};
 
 /// Over a longer gap between two velocities, in seconds, nobody knows how the vehicle moved.
-const LONGEST_GAP: f64 = 2.0;
+const MAX_GAP: f64 = 2.0;
 
 /// Refuses what no ground vehicle does: a code for "not available", or a wrong scale.
 pub fn check_velocity(speed: f64, yaw_rate: f64) -> Result {
@@ -33,7 +33,7 @@ impl Odometer {
     /// Drives on to a new velocity reading, by the trapezoidal rule.
     pub fn drive(&mut self, stamp: f64, speed: f64, yaw_rate: f64) -> Odometry {
         let seconds = stamp - self.stamp;
-        if self.has_twist && seconds.abs() <= LONGEST_GAP {
+        if self.has_twist && seconds.abs() <= MAX_GAP {
             let forward = self.twist.forward.midpoint(speed);
             let mean = Twist { forward, left: 0.0, yaw_rate: self.twist.yaw_rate.midpoint(yaw_rate) };
             self.pose = self.pose * mean.over(seconds);

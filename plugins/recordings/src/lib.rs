@@ -1,9 +1,9 @@
 //! Recordings: the `recording` source, the `record` stage, and [`info()`] on what a recording holds.
 
-mod ahead;
 mod carmen;
 mod info;
 mod open;
+mod read_ahead;
 mod record;
 mod source;
 

@@ -15,7 +15,7 @@ use crate::carmen::Carmen;
 pub trait Reader: Send {
     fn format(&self) -> String;
     fn next(&mut self) -> Result<Option<Event>>;
-    /// The share read so far, from 0 to 1.
+    /// The fraction read so far, from 0 to 1.
     fn progress(&self) -> f64;
     /// What it has held so far.
     fn contents(&self) -> Contents;
@@ -41,13 +41,13 @@ pub fn open(path: &Path, options: Options) -> Result<Box<dyn Reader>> {
         return Ok(Box::new(Player::open(path, options)?));
     }
     let whole = Cursor::new(magic.clone()).chain(file);
-    let (packing, bytes): (_, Box<dyn Read + Send>) = match magic[..] {
+    let (compression, bytes): (_, Box<dyn Read + Send>) = match magic[..] {
         [] => bail!("{name} is empty"),
         [0x1f, 0x8b, ..] => (" (gzip)", Box::new(flate2::bufread::MultiGzDecoder::new(whole))),
         [b'B', b'Z', b'h', ..] => (" (bzip2)", Box::new(bzip2::bufread::MultiBzDecoder::new(whole))),
         _ => ("", Box::new(whole)),
     };
-    Ok(Box::new(Carmen::new(name, packing, bytes, progress, options)?))
+    Ok(Box::new(Carmen::new(name, compression, bytes, progress, options)?))
 }
 
 impl Reader for Player {
@@ -79,7 +79,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn share(&self) -> f64 {
+    pub fn fraction(&self) -> f64 {
         (self.read.load(Ordering::Relaxed) as f64 / self.size.max(1) as f64).min(1.0)
     }
 }

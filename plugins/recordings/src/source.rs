@@ -8,8 +8,8 @@ use scanloom_ros::{CloudBand, Event, Options, Tick};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Scan};
 
-use crate::ahead::Ahead;
 use crate::open::open;
+use crate::read_ahead::ReadAhead;
 
 #[settings(check = check)]
 pub struct Settings {
@@ -80,7 +80,7 @@ fn with_max_range(mut scan: Scan, max_range: Option<f64>) -> Scan {
 }
 
 pub struct Playback {
-    events: Ahead,
+    events: ReadAhead,
     next: Option<Tick>,
     place: Place,
     min_range: f64,
@@ -121,7 +121,7 @@ impl Resource for Playback {
             bail!("{problem}");
         }
         Ok(Self {
-            events: Ahead::start(reader)?,
+            events: ReadAhead::start(reader)?,
             next: None,
             place: Place::default(),
             min_range: settings.min_range,

@@ -26,7 +26,8 @@ pub fn true_bays_file(
         return Ok(());
     }
     bays.sort_by_key(|bay| bay.id);
-    let (standing, mut rows) = (objects.iter().filter(|object| object.velocity == Point::ZERO), Rows::csv());
+    let standing = objects.iter().filter(|object| object.velocity == Point::ZERO);
+    let mut rows = Rows::csv();
     for bay in bays {
         let taken = standing.clone().any(|car| bay.outline.contains(car.outline.pose.position()));
         rows.integer(bay.id).rectangle(bay.outline).integer(taken.into()).end();

@@ -12,10 +12,10 @@ use crate::sensors::{Detector, Laser, OdometryErrors};
 use crate::world::{CarShapes, Crowd, Movers, Row, Scenery};
 
 /// In seconds: more than eleven days.
-pub const LONGEST_TIME: f64 = 1e6;
+pub const MAX_TIME: f64 = 1e6;
 /// In metres.
-pub const FARTHEST: f64 = 1e5;
-const MOST_SENSORS: usize = 64;
+pub const MAX_COORDINATE: f64 = 1e5;
+const MAX_SENSORS: usize = 64;
 
 #[settings(check = Self::check)]
 pub struct Scene {
@@ -23,7 +23,7 @@ pub struct Scene {
     #[param(default)]
     pub description: String,
     /// How long it runs. By default, until the vehicle reaches the end of its route.
-    #[param(above = 0.0, max = LONGEST_TIME, unit = "s")]
+    #[param(above = 0.0, max = MAX_TIME, unit = "s")]
     pub duration: Option<f64>,
     /// The way of the vehicle that carries the sensors. Its start is the map frame's origin.
     pub vehicle: Route,
@@ -56,7 +56,7 @@ impl Scene {
     fn check(&self) -> Result {
         let sensors = self.lasers.len() + self.detectors.len();
         ensure!(sensors > 0, "the scene has no sensor; add one under `lasers` or `detectors`");
-        ensure!(sensors <= MOST_SENSORS, "the scene has {sensors} sensors; the limit is {MOST_SENSORS}");
+        ensure!(sensors <= MAX_SENSORS, "the scene has {sensors} sensors; the limit is {MAX_SENSORS}");
         if let Some(name) = self.lasers.keys().find(|name| self.detectors.contains_key(*name)) {
             bail!("`{name}` names both a laser and a detector");
         }
@@ -66,12 +66,12 @@ impl Scene {
 
 /// A point that is written `[x, y]`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Spot(pub Point);
+pub struct PointParam(pub Point);
 
-impl Param for Spot {
+impl Param for PointParam {
     fn schema() -> Json {
         let mut schema = <[f64; 2]>::schema();
-        schema["items"] = json!({ "type": "number", "minimum": -FARTHEST, "maximum": FARTHEST });
+        schema["items"] = json!({ "type": "number", "minimum": -MAX_COORDINATE, "maximum": MAX_COORDINATE });
         schema
     }
 
@@ -84,7 +84,7 @@ impl Param for Spot {
     }
 }
 
-/// The value a share of the way between two.
-pub fn between([from, to]: [f64; 2], share: f64) -> f64 {
-    from + (to - from) * share
+/// The value a fraction of the way between two.
+pub fn lerp([from, to]: [f64; 2], fraction: f64) -> f64 {
+    from + (to - from) * fraction
 }

@@ -7,9 +7,9 @@ use scanloom_types::{Point, Pose, Rectangle};
 pub struct Solid {
     pub centre: Point,
     /// No part of it is farther from the centre.
-    pub reach: f64,
+    pub bounding_radius: f64,
     /// How far a beam gets into it on average, as into leaves.
-    pub give: f64,
+    pub penetration: f64,
     /// The unit vector along its length.
     axis: Point,
     half: Point,
@@ -21,7 +21,7 @@ impl Solid {
         let half = Point::new(length, width) / 2.0;
         let radius = corner_radius.min(half.x).min(half.y);
         let axis = Point::polar(1.0, pose.yaw);
-        Self { centre: pose.position(), reach: half.norm(), give: 0.0, axis, half, radius }
+        Self { centre: pose.position(), bounding_radius: half.norm(), penetration: 0.0, axis, half, radius }
     }
 
     pub fn disc(centre: Point, diameter: f64) -> Self {
@@ -32,20 +32,22 @@ impl Solid {
     #[inline]
     pub fn is_near(&self, point: Point, range: f64) -> bool {
         let offset = self.centre - point;
-        offset.dot(offset) <= (range + self.reach).powi(2)
+        offset.dot(offset) <= (range + self.bounding_radius).powi(2)
     }
 
     /// How far a ray with a unit direction goes until it enters. From inside, nothing is hit.
     #[inline]
     pub fn hit(&self, origin: Point, direction: Point) -> Option<f64> {
         let local = |vector: Point| Point::new(self.axis.dot(vector), self.axis.cross(vector));
-        let (origin, direction) = (local(origin - self.centre), local(direction));
+        let origin = local(origin - self.centre);
+        let direction = local(direction);
         let slab = |start: f64, step: f64, half: f64| {
             let half = half.copysign(step);
             ((-half - start) / step, (half - start) / step)
         };
-        let (x, y) = (slab(origin.x, direction.x, self.half.x), slab(origin.y, direction.y, self.half.y));
-        let (enter, leave) = (x.0.max(y.0), x.1.min(y.1));
+        let (enter_x, leave_x) = slab(origin.x, direction.x, self.half.x);
+        let (enter_y, leave_y) = slab(origin.y, direction.y, self.half.y);
+        let (enter, leave) = (enter_x.max(enter_y), leave_x.min(leave_y));
         if enter > leave {
             return None;
         }

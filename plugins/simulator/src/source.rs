@@ -4,8 +4,8 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Odometry, Pose, Rectangle, Scan, SensorFrame, TrueObject, TruePose};
 
 use crate::TrueBay;
-use crate::scene::{LONGEST_TIME, Scene};
-use crate::sensors::Moment;
+use crate::scene::{MAX_TIME, Scene};
+use crate::sensors::WorldState;
 use crate::world::World;
 
 const SAVE_VERSION: u32 = 1;
@@ -69,7 +69,7 @@ impl Resource for Simulation {
         else {
             bail!("the saved state is not that of this version of the simulator");
         };
-        ensure!(seconds(last.unwrap_or(0)) <= LONGEST_TIME, "the saved time is past the end of any scene");
+        ensure!(seconds(last.unwrap_or(0)) <= MAX_TIME, "the saved time is past the end of any scene");
         (self.last, self.odometry) = (last, odometry.into());
         Ok(())
     }
@@ -105,18 +105,18 @@ pub fn simulator(
     let (vehicle, velocity) = world.vehicle.at(stamp);
 
     let step = world.vehicle.at(seconds(last.unwrap_or(0))).0.between(vehicle);
-    let reckoned = simulation.odometry * scene.odometry.measure(step, &mut cx.random());
-    odometry.extend(scene.odometry.enabled.then_some(Odometry { stamp, pose: reckoned }));
+    let odometry_pose = simulation.odometry * scene.odometry.measure(step, &mut cx.random());
+    odometry.extend(scene.odometry.enabled.then_some(Odometry { stamp, pose: odometry_pose }));
 
-    let mut moment =
-        Moment { stamp, vehicle, velocity, scenery: &world.scenery, bodies: world.bodies(stamp) };
+    let mut state =
+        WorldState { stamp, vehicle, velocity, scenery: &world.scenery, bodies: world.bodies(stamp) };
     for (name, laser) in scene.lasers.iter().filter(|(_, laser)| simulation.due(laser.rate) == now) {
-        scans.spawn(laser.scan(name, &mut moment, &mut cx.random()).with_min_range(*min_range));
+        scans.spawn(laser.scan(name, &mut state, &mut cx.random()).with_min_range(*min_range));
     }
     for (name, detector) in
         scene.detectors.iter().filter(|(_, detector)| simulation.due(detector.rate) == now)
     {
-        let (frame, found) = detector.detect(name, &mut moment, &mut cx.random());
+        let (frame, found) = detector.detect(name, &mut state, &mut cx.random());
         frames.spawn(frame);
         detections.extend(found);
     }
@@ -124,7 +124,7 @@ pub fn simulator(
     let origin = world.vehicle.at(0.0).0;
     let in_map = |outline: Rectangle| Rectangle { pose: origin.between(outline.pose), ..outline };
     true_poses.spawn(TruePose { stamp, pose: origin.between(vehicle) });
-    let objects = moment.bodies.iter().map(|body| TrueObject {
+    let objects = state.bodies.iter().map(|body| TrueObject {
         outline: in_map(body.truth.outline),
         velocity: body.truth.velocity.rotated(-origin.yaw),
         ..body.truth
@@ -132,6 +132,6 @@ pub fn simulator(
     true_objects.assign_by_key(objects, |object| object.id);
     true_bays.assign(world.bays.iter().zip(1..).map(|(bay, id)| TrueBay { id, outline: in_map(*bay) }));
 
-    (simulation.last, simulation.odometry) = (Some(now), reckoned);
+    (simulation.last, simulation.odometry) = (Some(now), odometry_pose);
     Ok(())
 }

@@ -16,7 +16,7 @@ const MAX_EMPTY_FRAMES: f64 = 10_000.0;
 /// Stamps this close, in seconds, name the same frame.
 const SAME_FRAME: f64 = 1e-6;
 
-#[settings(check = one_clock)]
+#[settings(check = check)]
 pub(crate) struct Settings {
     /// The CSV file.
     path: PathBuf,
@@ -42,7 +42,7 @@ pub(crate) struct Settings {
     score: Score,
 }
 
-fn one_clock(settings: &Settings) -> Result {
+fn check(settings: &Settings) -> Result {
     ensure!(settings.frames.is_none() || settings.period.is_none(), "set `frames` or `period`, not both");
     ensure!(
         settings.mount.iter().all(|part| part.abs() <= 1e6),
@@ -137,7 +137,8 @@ struct Format {
     position: [Column; 2],
     polar: bool,
     score: Option<Column>,
-    size: [Option<Column>; 2],
+    length: Option<Column>,
+    width: Option<Column>,
 }
 
 impl Format {
@@ -145,7 +146,7 @@ impl Format {
         if self.position.iter().all(|column| row.text(*column).is_empty()) {
             return Ok(None);
         }
-        let seen = match row.numbers(self.position)? {
+        let position_in_sensor = match row.numbers(self.position)? {
             [range, _] if self.polar && range < 0.0 => return Err(row.error("the range is negative")),
             [_, bearing] if self.polar && bearing.abs() > 2.0 * TAU => {
                 return Err(
@@ -161,13 +162,13 @@ impl Format {
             return Ok(None);
         }
         let side = |column| optional(column).map(|side| side.unwrap_or(0.0).max(0.0));
-        let (length, width, mount) =
-            (side(self.size[0])?, side(self.size[1])?, Pose::from(self.settings.mount));
+        let (length, width) = (side(self.length)?, side(self.width)?);
+        let mount = Pose::from(self.settings.mount);
         Ok(Some(Detection {
             sensor: self.sensor.clone(),
             stamp,
-            position: mount * seen,
-            covariance: self.settings.noise.covariance(seen.rotated(mount.yaw)),
+            position: mount * position_in_sensor,
+            covariance: self.settings.noise.covariance(position_in_sensor.rotated(mount.yaw)),
             confidence: score.map_or(1.0, |score| self.settings.score.confidence(score)),
             length: length.max(width),
             width: length.min(width),
@@ -247,7 +248,8 @@ impl Frames for Detections {
             _ => return Err(table.lacks("`x, y` or `range, bearing`")),
         };
         let diameter = table.find("diameter")?;
-        let size = [table.find("length")?.or(diameter), table.find("width")?.or(diameter)];
+        let length = table.find("length")?.or(diameter);
+        let width = table.find("width")?.or(diameter);
         let listed = settings.frames.as_deref().map(FrameList::open).transpose()?;
         let format = Format {
             settings,
@@ -256,7 +258,8 @@ impl Frames for Detections {
             position,
             polar,
             score: table.find("score")?,
-            size,
+            length,
+            width,
         };
         let mut detections = Self { table, format, row: None, listed, last_stamp: None };
         detections.read_row()?;

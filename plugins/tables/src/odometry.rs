@@ -44,7 +44,7 @@ pub(crate) struct Readings {
     table: Table,
     time: Column,
     kind: Kind,
-    reckoning: Reckoning,
+    dead_reckoning: DeadReckoning,
 }
 
 impl Frames for Readings {
@@ -69,7 +69,7 @@ impl Frames for Readings {
         } else {
             return Err(table.lacks("`x, y, yaw` or `speed, yaw_rate` or `speed, steering`"));
         };
-        Ok(Self { table, time, kind, reckoning: Reckoning::default() })
+        Ok(Self { table, time, kind, dead_reckoning: DeadReckoning::default() })
     }
 
     fn next(&mut self) -> Result<Option<(f64, Pose)>> {
@@ -79,7 +79,7 @@ impl Frames for Readings {
             Kind::Poses(columns) => {
                 row.numbers(columns).map(|[x, y, yaw]| Pose::new(x, y, wrap_angle(yaw)))?
             }
-            Kind::Rates(columns) => self.reckoning.advance(stamp, row.numbers(columns)?),
+            Kind::Rates(columns) => self.dead_reckoning.advance(stamp, row.numbers(columns)?),
             Kind::Ackermann { columns, wheelbase, wheel_offset } => {
                 let [wheel_speed, steering] = row.numbers(columns)?;
                 let curvature = steering.tan() / wheelbase;
@@ -89,7 +89,7 @@ impl Frames for Readings {
                         "no vehicle steers by {steering} rad; for degrees, name the column `steering [deg]`"
                     )));
                 }
-                self.reckoning.advance(stamp, [speed, speed * curvature])
+                self.dead_reckoning.advance(stamp, [speed, speed * curvature])
             }
         };
         Ok(Some((stamp, pose)))
@@ -102,12 +102,12 @@ impl Frames for Readings {
 
 /// Integrates speed and yaw rate, driving an arc at the mean of each two readings.
 #[derive(Default)]
-struct Reckoning {
+struct DeadReckoning {
     pose: Pose,
     last: Option<(f64, [f64; 2])>,
 }
 
-impl Reckoning {
+impl DeadReckoning {
     fn advance(&mut self, stamp: f64, [speed, yaw_rate]: [f64; 2]) -> Pose {
         match self.last {
             Some((then, [last_speed, last_rate])) if stamp >= then => {

@@ -13,7 +13,7 @@ const MAX_ENTITIES: u64 = 1_000_000;
 const MAX_COMPONENTS: usize = 256;
 
 /// A component that a stage carries.
-pub struct Carried {
+pub struct ComponentType {
     pub name: String,
     version: u64,
     /// Of its fields' names and types.
@@ -21,7 +21,7 @@ pub struct Carried {
     layout: Arc<Layout>,
 }
 
-impl Carried {
+impl ComponentType {
     pub fn check_list(names: &[String]) -> Result {
         ensure!((1..=MAX_COMPONENTS).contains(&names.len()), "list from 1 to {MAX_COMPONENTS} `components`");
         check_distinct(names)
@@ -95,9 +95,9 @@ impl<'a> Frame<'a> {
         writer
     }
 
-    pub fn encode(cx: &Context, carried: &[Carried], entities: &AnyQuery) -> Result<Vec<u8>> {
+    pub fn encode(cx: &Context, component_types: &[ComponentType], entities: &AnyQuery) -> Result<Vec<u8>> {
         let (mut writer, mut total) = (Self::start(cx.time(), cx.finishing()), 0);
-        for (index, component) in carried.iter().enumerate() {
+        for (index, component) in component_types.iter().enumerate() {
             let mut encoder = Encoder::default();
             let count = entities.iter(index).map(|value| encoder.value(value)).count() as u64;
             writer.block(component.name.as_bytes());
@@ -124,7 +124,7 @@ impl<'a> Frame<'a> {
         Ok(Self { stamp, finishing, sections })
     }
 
-    pub fn section(&self, component: &Carried) -> Option<&Section<'a>> {
+    pub fn section(&self, component: &ComponentType) -> Option<&Section<'a>> {
         self.sections.iter().find(|section| section.name == component.name.as_bytes())
     }
 }

@@ -5,8 +5,8 @@ use scanloom_sdk::prelude::*;
 /// Later warnings are only shown, so that `summary.json` has room left for the totals.
 const KEPT_WARNINGS: usize = 15;
 
-/// A stage that does not get to run collects no more notes than this.
-const MAX_NOTES: usize = 100;
+/// A stage that does not get to run collects no more warnings than this.
+const MAX_WAITING: usize = 100;
 
 /// How one key of a `publish` or `subscribe` stage is doing.
 #[component]
@@ -26,15 +26,15 @@ pub struct LinkStatus {
 
 /// Warnings from the network's threads, which wait for the stage to pass them on.
 #[derive(Default)]
-pub struct Notes {
+pub struct Warnings {
     pub waiting: Vec<String>,
     passed_on: usize,
     ignored_any: bool,
 }
 
-impl Notes {
+impl Warnings {
     pub fn add(&mut self, note: String) {
-        if self.waiting.len() < MAX_NOTES {
+        if self.waiting.len() < MAX_WAITING {
             self.waiting.push(note);
         }
     }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::Mode;
 use crate::frame::Frame;
-use crate::network::Party;
+use crate::network::Link;
 use crate::publish::outbox::Outbox;
 use crate::subscribe::inbox::Inbox;
 use crate::wire::{Ack, HEARTBEAT, Header};
@@ -39,11 +39,11 @@ impl Pair {
                 self.made += 1;
             }
         }
-        while let Some(message) = self.outbox.speak(self.now) {
-            arrives().then(|| self.inbox.hear(&message.bytes, self.now));
+        while let Some(message) = self.outbox.poll_transmit(self.now) {
+            arrives().then(|| self.inbox.handle_message(&message.bytes, self.now));
         }
-        while let Some(message) = self.inbox.speak(self.now) {
-            arrives().then(|| self.outbox.hear(&message.bytes, self.now));
+        while let Some(message) = self.inbox.poll_transmit(self.now) {
+            arrives().then(|| self.outbox.handle_message(&message.bytes, self.now));
         }
         self.inbox.watch(self.now);
     }
@@ -75,7 +75,7 @@ impl Pair {
     fn assert_complete(&self) {
         assert_eq!(self.used, (0..self.made).collect::<Vec<_>>());
         assert_eq!((self.outbox.status.lost, self.inbox.status.lost), (0, 0));
-        assert_eq!([&self.outbox.notes.waiting[..], &self.inbox.notes.waiting].concat(), [""; 0]);
+        assert_eq!([&self.outbox.warnings.waiting[..], &self.inbox.warnings.waiting].concat(), [""; 0]);
     }
 }
 
@@ -136,7 +136,7 @@ fn both_sides_count_what_a_long_outage_cost() {
     assert_eq!((pair.inbox.status.lost, pair.inbox.status.gaps, pair.outbox.status.gaps), (lost, 1, 1));
     // The publisher cannot know of the frames that arrived just before the first answer.
     assert!((lost..=lost + 3).contains(&pair.outbox.status.lost));
-    assert!(pair.inbox.notes.waiting.contains(&format!("frames 30 to {} of `k` were missed", 29 + lost)));
+    assert!(pair.inbox.warnings.waiting.contains(&format!("frames 30 to {} of `k` were missed", 29 + lost)));
 }
 
 #[test]
@@ -153,10 +153,10 @@ fn latest_mode_keeps_the_newest_frame_and_the_one_on_offer() {
 fn of_two_publishers_on_one_key_the_later_is_followed() {
     let (mut pair, mut rival) = (Pair::new(Mode::Reliable), Pair::new(Mode::Reliable).outbox);
     pair.run(2, || true);
-    pair.inbox.hear(&rival.speak(pair.now).unwrap().bytes, pair.now);
+    pair.inbox.handle_message(&rival.poll_transmit(pair.now).unwrap().bytes, pair.now);
     pair.run(2, || true);
     assert_eq!(pair.used.len(), 6);
-    assert!(pair.inbox.notes.waiting[1].contains("two publishers use this key"));
+    assert!(pair.inbox.warnings.waiting[1].contains("two publishers use this key"));
 }
 
 #[test]
@@ -183,19 +183,21 @@ fn damaged_messages_break_neither_side() {
     let mut pair = Pair::new(Mode::Reliable);
     pair.run(3, || true);
     pair.outbox.push(frame(9));
-    let (message, ack) =
-        (pair.outbox.speak(pair.now).unwrap().bytes, pair.inbox.speak(pair.now).unwrap().bytes);
+    let (message, ack) = (
+        pair.outbox.poll_transmit(pair.now).unwrap().bytes,
+        pair.inbox.poll_transmit(pair.now).unwrap().bytes,
+    );
     for sound in [message, ack] {
         for index in 0..sound.len() {
             let mut flipped = sound.clone();
             flipped[index] ^= 0xff;
             for damaged in [&sound[..index], &flipped] {
-                pair.inbox.hear(damaged, pair.now);
-                pair.outbox.hear(damaged, pair.now);
+                pair.inbox.handle_message(damaged, pair.now);
+                pair.outbox.handle_message(damaged, pair.now);
                 pair.run(1, || true);
             }
         }
     }
-    assert!(pair.inbox.notes.waiting[0].contains("not in Scanloom's format"));
+    assert!(pair.inbox.warnings.waiting[0].contains("not in Scanloom's format"));
     assert!(Frame::parse(&Frame::start(f64::NAN, false).0).is_err());
 }

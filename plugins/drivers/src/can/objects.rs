@@ -14,7 +14,7 @@ const EXTENDED: u32 = 0x60d;
 /// Real sensors count each cycle twice.
 const COUNTER_STEP: u16 = 2;
 /// A longer leap of the counter is a restart, not a loss.
-const LONGEST_LOSS: u16 = 1000;
+const MAX_MISSED: u16 = 1000;
 
 /// A message's id on the bus, for a sensor with this id.
 pub fn bus_id(message: u32, sensor: u8) -> u32 {
@@ -110,14 +110,15 @@ impl Assembly {
         let message = frame.id.checked_sub(bus_id(0, self.sensor)).filter(|_| !frame.extended);
         match (message, &mut self.cycle) {
             (Some(HEADER), cycle) => {
-                let (announced, counter) = (code(0, 8)?.into(), frame.big_endian(8, 16)? as u16);
+                let announced = code(0, 8)?.into();
+                let counter = frame.big_endian(8, 16)? as u16;
                 // There is no end marker, so a cycle without sizes ends only here.
                 events.extend(
                     cycle.replace(Cycle { time, announced, objects: Vec::new() }).map(Cycle::into_event),
                 );
                 let cycles =
                     self.counter.replace(counter).map(|last| counter.wrapping_sub(last) / COUNTER_STEP);
-                if let Some(cycles @ 2..LONGEST_LOSS) = cycles {
+                if let Some(cycles @ 2..MAX_MISSED) = cycles {
                     events.push_back(Event::Missed(u32::from(cycles) - 1));
                 }
             }

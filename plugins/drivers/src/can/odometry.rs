@@ -9,7 +9,7 @@ use scanloom_types::Odometry;
 use crate::odometer::{Odometer, check_velocity};
 
 /// A yaw rate older than this many seconds no longer goes with a speed.
-const STALE: f64 = 0.5;
+const MAX_YAW_RATE_AGE: f64 = 0.5;
 /// Higher ids are extended ones.
 const LAST_STANDARD_ID: u32 = 0x7ff;
 
@@ -68,8 +68,8 @@ impl Signal {
             ByteOrder::BigEndian => frame.big_endian(self.start_bit ^ 7, self.length),
             ByteOrder::LittleEndian => frame.little_endian(self.start_bit, self.length),
         };
-        let (bits, unused) =
-            (bits.with_context(|| format!("{frame} is too short for its signal"))?, 64 - self.length);
+        let bits = bits.with_context(|| format!("{frame} is too short for its signal"))?;
+        let unused = 64 - self.length;
         let number =
             if self.signed { ((bits << unused).cast_signed() >> unused) as f64 } else { bits as f64 };
         Ok(Some(number * self.scale + self.offset))
@@ -135,7 +135,8 @@ impl Driver for CanOdometry {
     }
 
     fn decoder(&self) -> Velocities {
-        let (candump, signals) = (Candump::new(self.bus.clone()), self.signals.clone());
+        let candump = Candump::new(self.bus.clone());
+        let signals = self.signals.clone();
         Velocities { candump, signals, yaw_rate: None, is_reversing: false }
     }
 }
@@ -169,7 +170,10 @@ impl Decoder for Velocities {
             let (Some(speed), Some((then, yaw_rate))) = (speed.read(&frame)?, self.yaw_rate) else {
                 return Ok(());
             };
-            ensure!((time - then).abs() <= STALE, "the last yaw rate is more than {STALE} s old");
+            ensure!(
+                (time - then).abs() <= MAX_YAW_RATE_AGE,
+                "the last yaw rate is more than {MAX_YAW_RATE_AGE} s old"
+            );
             let speed = match speed_unit {
                 SpeedUnit::MetresPerSecond => speed,
                 SpeedUnit::KilometresPerHour => speed / 3.6,

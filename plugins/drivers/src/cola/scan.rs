@@ -73,7 +73,8 @@ fn skip(fields: &mut Fields, widths: &[usize]) -> Option<()> {
 
 /// A 16-bit channel after its name, read as ranges.
 fn channel(fields: &mut Fields) -> Option<RawScan> {
-    let (scale, offset) = (f32::from_bits(fields.number(4)?), f32::from_bits(fields.number(4)?));
+    let scale = f32::from_bits(fields.number(4)?);
+    let offset = f32::from_bits(fields.number(4)?);
     let first = f64::from(fields.number(4)?.cast_signed()) / PER_DEGREE;
     let (step, count) = (exact_step(fields.number(2)?), fields.number(2)?);
     let is_sane = (1e-3..=1e3).contains(&scale)

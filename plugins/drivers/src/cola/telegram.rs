@@ -9,7 +9,7 @@ const ETX: u8 = 3;
 /// Four STX and the length.
 const BINARY_HEADER: usize = 8;
 /// A longer leap of the telegram counter is a restart, not a loss.
-const LONGEST_LOSS: u16 = 1000;
+const MAX_MISSED: u16 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
@@ -142,7 +142,7 @@ impl Cola {
 
     fn scan(&mut self, data: ScanData, events: &mut Events<Self>) {
         let step = self.counter.replace(data.counter).map(|last| data.counter.wrapping_sub(last));
-        if let Some(step @ 2..LONGEST_LOSS) = step {
+        if let Some(step @ 2..MAX_MISSED) = step {
             events.push_back(Event::Missed(u32::from(step) - 1));
         }
         events.extend(data.complaint().map(|text| Event::Warning(text.into())));

@@ -48,9 +48,9 @@ impl Moment {
         let crossing = |(a, b): (&[f64; 2], &[f64; 2])| {
             let (to, along) = ([a[0] - x, a[1] - y], [b[0] - a[0], b[1] - a[1]]);
             let cross = cos * along[1] - sin * along[0];
-            let (range, share) =
+            let (range, fraction) =
                 ((to[0] * along[1] - to[1] * along[0]) / cross, (to[0] * sin - to[1] * cos) / cross);
-            (range > 0.0 && (-1e-9..=1.0 + 1e-9).contains(&share)).then_some(range)
+            (range > 0.0 && (-1e-9..=1.0 + 1e-9).contains(&fraction)).then_some(range)
         };
         let walls = ROOM.iter().zip(ROOM.iter().cycle().skip(1));
         (walls.filter_map(crossing).fold(f64::INFINITY, f64::min) * 1000.0).round() as u16

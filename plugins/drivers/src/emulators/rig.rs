@@ -28,7 +28,7 @@ pub enum Act {
 }
 
 /// Everything goes wrong once, after a drive to [`END`].
-pub const ORDEAL: [Act; 10] = [
+pub const FAULTS: [Act; 10] = [
     Act::Drive(8, 0.0),
     Act::Drive(40, 0.5),
     Act::Drive(8, 0.0),
@@ -42,8 +42,8 @@ pub const ORDEAL: [Act; 10] = [
 ];
 /// Where the ordeal leaves the vehicle.
 pub const END: [f64; 2] = [0.5, 0.1];
-/// Once a pipeline has had this many frames, it is well past the ordeal.
-pub const ORDEAL_TICKS: u32 = 120;
+/// Once a pipeline has had this many frames, it is well past the faults.
+pub const TICKS_PAST_FAULTS: u32 = 120;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cable {

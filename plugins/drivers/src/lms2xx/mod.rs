@@ -11,8 +11,9 @@ use scanloom_types::Scan;
 
 use self::telegram::{MODE, READ_CONFIGURATION, Reply, Telegrams, VARIANT, request};
 
-/// The line's rates, the one at power-on first, each with the mode that selects it.
-const RATES: [(u32, u8); 4] = [(9600, 0x42), (38_400, 0x40), (19_200, 0x41), (500_000, 0x48)];
+const POWER_ON_BAUD: u32 = 9600;
+/// The line's rates, each with the mode that selects it.
+const RATES: [(u32, u8); 4] = [(POWER_ON_BAUD, 0x42), (38_400, 0x40), (19_200, 0x41), (500_000, 0x48)];
 const STREAM: u8 = 0x24;
 const STOP: u8 = 0x25;
 /// The scanner needs this long between the bytes that it is sent.
@@ -69,7 +70,7 @@ impl Lms2xx {
 
 impl Driver for Lms2xx {
     type Decoder = Telegrams;
-    const MEDIUM: Medium = Medium::Serial(RATES[0].0);
+    const MEDIUM: Medium = Medium::Serial(POWER_ON_BAUD);
     const EXAMPLE: &str = "lms2xx:///dev/ttyUSB0";
 
     fn link(&self) -> (&str, &Link) {
@@ -82,15 +83,15 @@ impl Driver for Lms2xx {
 
     fn start(&self, line: &mut Line<Telegrams>) -> Result {
         // It is at the power-on rate, or where an earlier run left it.
-        let rates = [&[RATES[0].0, self.baud][..], &RATES.map(|(baud, _)| baud)].concat();
+        let rates = [&[POWER_ON_BAUD, self.baud][..], &RATES.map(|(baud, _)| baud)].concat();
         line.find_baud(&rates, |line| Ok(exchange(line, &[MODE, STOP], PROBE_TIME)?.is_some()))?;
         if line.baud().is_some_and(|baud| baud != self.baud) {
             command(line, "to change its baud rate", &[MODE, self.rate_mode()?])?;
             line.set_baud(self.baud)?;
         }
         command(line, "to tell its configuration", &[READ_CONFIGURATION])?;
-        let (view, step) =
-            (self.scan_degrees.to_le_bytes(), ((self.step_degrees * 100.0) as u16).to_le_bytes());
+        let view = self.scan_degrees.to_le_bytes();
+        let step = ((self.step_degrees * 100.0) as u16).to_le_bytes();
         command(line, "to use this field of view and resolution", &[&[VARIANT][..], &view, &step].concat())?;
         command(line, "to stream", &[MODE, STREAM])
     }

@@ -16,7 +16,7 @@ const STX: u8 = 0x02;
 const ACK: u8 = 0x06;
 const NAK: u8 = 0x15;
 const HEADER: usize = 4;
-const LONGEST_PAYLOAD: usize = 808;
+const MAX_PAYLOAD_BYTES: usize = 808;
 const TURNS_PER_SECOND: f64 = 75.0;
 
 #[derive(Debug, PartialEq)]
@@ -58,7 +58,7 @@ impl Decoder for Telegrams {
             [STX, 0x80 | 0x81, low, high, ..] => usize::from(u16::from_le_bytes([low, high])),
             _ => return Step::Noise(1),
         };
-        if !(2..=LONGEST_PAYLOAD).contains(&payload_length) {
+        if !(2..=MAX_PAYLOAD_BYTES).contains(&payload_length) {
             return Step::Noise(1);
         }
         let length = HEADER + payload_length + 2;

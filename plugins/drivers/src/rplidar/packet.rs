@@ -10,11 +10,11 @@ const DESCRIPTOR_BYTES: usize = 7;
 /// Noise passes for a node one time in six, so it takes this many in a row to trust the alignment.
 const NODES_TO_SYNCHRONISE: usize = 8;
 /// Neighbouring nodes lie closer than this many degrees, even with their parallax corrections.
-const WIDEST_STEP: f32 = 20.0;
+const MAX_STEP_DEGREES: f32 = 20.0;
 /// A capsule spans less than this many degrees.
-const WIDEST_CAPSULE: f32 = 90.0;
+const MAX_CAPSULE_DEGREES: f32 = 90.0;
 /// One that spans this many times more than the one before has lost its neighbour.
-const WIDEST_GROWTH: f32 = 1.7;
+const MAX_CAPSULE_GROWTH: f32 = 1.7;
 
 #[derive(Debug, PartialEq)]
 pub enum Reply {
@@ -44,8 +44,9 @@ enum Format {
 pub struct Packets {
     format: Format,
     max_range: f64,
-    /// Microseconds per standard and per express sample. An A1's, until the device tells.
-    sample_times: [u16; 2],
+    /// The time from one sample to the next, in each kind of scan.
+    standard_microseconds: u16,
+    express_microseconds: u16,
     /// The last node, while the alignment is trusted.
     node: Option<Sample>,
     /// The last capsule, whose angles the next one completes.
@@ -66,7 +67,7 @@ impl Decoder for Packets {
             Format::Unsupported => Step::Noise(1),
         });
         if matches!(step, Step::Noise(_) | Step::Corrupt(..)) {
-            self.lose_track();
+            self.lose_sync();
         }
         step
     }
@@ -76,11 +77,19 @@ impl Packets {
     pub fn new(mode: Mode, max_range: f64) -> Self {
         let format =
             if mode == Mode::Standard { Format::Nodes } else { Format::Capsules { is_dense: false } };
-        let (sample_times, span) = ([500, 250], WIDEST_CAPSULE);
-        Self { format, max_range, sample_times, node: None, capsule: None, span, turn: Turn::default() }
+        Self {
+            format,
+            max_range,
+            standard_microseconds: 500,
+            express_microseconds: 250,
+            node: None,
+            capsule: None,
+            span: MAX_CAPSULE_DEGREES,
+            turn: Turn::default(),
+        }
     }
 
-    fn lose_track(&mut self) {
+    fn lose_sync(&mut self) {
         (self.node, self.capsule) = (None, None);
         self.turn.abandon();
     }
@@ -103,7 +112,8 @@ impl Packets {
             0x04 => Reply::Info,
             0x06 => Reply::Health { state: data[0], code: word(1) },
             0x15 => {
-                self.sample_times = [word(0), word(2)].map(|microseconds| microseconds.clamp(1, 2000));
+                self.standard_microseconds = word(0).clamp(1, 2000);
+                self.express_microseconds = word(2).clamp(1, 2000);
                 Reply::SampleTime
             }
             kind => {
@@ -118,7 +128,7 @@ impl Packets {
                 Reply::Scanning { understood: self.format != Format::Unsupported }
             }
         };
-        self.lose_track();
+        self.lose_sync();
         events.push_back(Event::Reply(reply));
         Some(Step::Used(DESCRIPTOR_BYTES + size))
     }
@@ -126,17 +136,20 @@ impl Packets {
     fn node(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {
         let needed = if self.node.is_some() { 1 } else { NODES_TO_SYNCHRONISE };
         let nodes = bytes.as_chunks::<NODE_BYTES>().0;
-        let (mut first, mut last) = (None, self.node);
+        let mut first = None;
+        let mut last = self.node;
         for &node in nodes.iter().take(needed) {
             let follows = |sample: &Sample| {
-                last.is_none_or(|last| degrees_between(last.degrees, sample.degrees).abs() <= WIDEST_STEP)
+                last.is_none_or(|last| {
+                    degrees_between(last.degrees, sample.degrees).abs() <= MAX_STEP_DEGREES
+                })
             };
             let Some(sample) = Sample::from_node(node).filter(follows) else { return Step::Noise(1) };
             (first, last) = (first.or(Some(sample)), Some(sample));
         }
         let Some(sample) = first.filter(|_| nodes.len() >= needed) else { return Step::More };
         self.node = Some(sample);
-        self.add(sample, self.sample_times[0], events);
+        self.add(sample, self.standard_microseconds, events);
         Step::Used(NODE_BYTES)
     }
 
@@ -148,13 +161,14 @@ impl Packets {
         let Some(next) = Capsule::new(bytes) else { return Step::Noise(1) };
         if let Some(last) = self.capsule.replace(next) {
             let span = (next.start() - last.start()).rem_euclid(360.0);
-            let widest = (std::mem::replace(&mut self.span, span) * WIDEST_GROWTH).clamp(1.0, WIDEST_CAPSULE);
-            if next.restarts() || span > widest {
+            let max_span = (std::mem::replace(&mut self.span, span) * MAX_CAPSULE_GROWTH)
+                .clamp(1.0, MAX_CAPSULE_DEGREES);
+            if next.restarts() || span > max_span {
                 events
                     .extend(self.turn.abandon().then(|| Event::Corrupt("part of a turn is missing".into())));
             } else {
                 last.samples(&next, is_dense)
-                    .for_each(|sample| self.add(sample, self.sample_times[1], events));
+                    .for_each(|sample| self.add(sample, self.express_microseconds, events));
             }
         }
         Step::Used(CAPSULE_BYTES)

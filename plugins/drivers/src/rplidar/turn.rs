@@ -8,7 +8,7 @@ use scanloom_types::Scan;
 use super::sample::Sample;
 
 /// Fewer samples than this are a stray start flag, not a turn.
-const FEWEST_SAMPLES: usize = 32;
+const MIN_SAMPLES: usize = 32;
 
 /// The samples since the last start of a turn, unless some of them were lost.
 #[derive(Default)]
@@ -24,10 +24,10 @@ impl Turn {
     pub fn add(&mut self, sample: Sample) -> Option<Result<RawScan, &'static str>> {
         if sample.starts_turn {
             let samples = self.0.replace(vec![sample])?;
-            return Some(if samples.len() < FEWEST_SAMPLES {
+            return Some(if samples.len() < MIN_SAMPLES {
                 Err("a turn is too short")
             } else {
-                Ok(fan(&samples))
+                Ok(resample(&samples))
             });
         }
         let samples = self.0.as_mut()?;
@@ -40,18 +40,18 @@ impl Turn {
 }
 
 /// As many beams as samples. Each takes the echo nearest to it in angle, and is invalid if it has no sample.
-fn fan(samples: &[Sample]) -> RawScan {
+fn resample(samples: &[Sample]) -> RawScan {
     let (count, first) = (samples.len(), samples[0].degrees);
-    let (mut ranges, mut misses) = (vec![Scan::INVALID; count], vec![f32::INFINITY; count]);
+    let (mut ranges, mut angle_errors) = (vec![Scan::INVALID; count], vec![f32::INFINITY; count]);
     for sample in samples {
-        let place = (sample.degrees - first).rem_euclid(360.0) * count as f32 / 360.0;
-        let beam = place.round() as usize % count;
-        let (range, miss) = match sample.millimetres {
+        let position = (sample.degrees - first).rem_euclid(360.0) * count as f32 / 360.0;
+        let beam = position.round() as usize % count;
+        let (range, angle_error) = match sample.millimetres {
             0.0 => (Scan::NO_RETURN, 1.0),
-            millimetres => (millimetres / 1000.0, (place - place.round()).abs()),
+            millimetres => (millimetres / 1000.0, (position - position.round()).abs()),
         };
-        if miss < misses[beam] {
-            (ranges[beam], misses[beam]) = (range, miss);
+        if angle_error < angle_errors[beam] {
+            (ranges[beam], angle_errors[beam]) = (range, angle_error);
         }
     }
     RawScan {

@@ -5,7 +5,7 @@ use scanloom_transport::{Decoder, Event, Events, RawScan, Step};
 use super::scan::Model;
 
 /// A request with its parameters and the longest tag that a host may add.
-const LONGEST_ECHO: usize = 32;
+const MAX_ECHO_BYTES: usize = 32;
 /// Scans come in lines of 64 characters; some lines of `II` are longer.
 const LONGEST_LINE: usize = 128;
 
@@ -59,11 +59,12 @@ fn block(bytes: &[u8]) -> Result<Block<'_>, Step> {
         return Err(Step::Noise(1));
     }
     let mut length = 0;
-    let echo = Some(line(bytes, &mut length, LONGEST_ECHO)?)
+    let echo = Some(line(bytes, &mut length, MAX_ECHO_BYTES)?)
         .filter(|echo| is_request(echo))
         .ok_or(Step::Noise(1))?;
     let status = checked(line(bytes, &mut length, 3)?, false).filter(|status| status.len() == 2);
-    let (status, mut lines) = (status.ok_or(Step::Noise(1))?, Vec::new());
+    let status = status.ok_or(Step::Noise(1))?;
+    let mut lines = Vec::new();
     let has_keys = matches!(echo.get(..2), Some("VV" | "PP" | "II"));
     loop {
         let start = length;

@@ -40,7 +40,9 @@ impl Model {
     /// The reply to `GD`, `GS`, `GE` or their streaming forms, whose echo says which steps it holds.
     pub fn scan(&self, echo: &str, lines: &[&str]) -> Option<(RawScan, Timing)> {
         let parameter = |at: Range<usize>| echo.get(at)?.parse::<u32>().ok();
-        let (first, last, group) = (parameter(2..6)?, parameter(6..10)?, parameter(10..12)?.max(1));
+        let first = parameter(2..6)?;
+        let last = parameter(6..10)?;
+        let group = parameter(10..12)?.max(1);
         // The characters of a range, and of a range with its intensity.
         let (width, stride) = match echo.get(1..2)? {
             "S" => (2, 2),

@@ -12,7 +12,7 @@ use scanloom_types::{Odometry, Scan};
 use super::*;
 use crate::cola::sick;
 use crate::emulators::lasers::{Lms111, SICK_START, SICK_STOP, Urg};
-use crate::emulators::rig::{Cable, ORDEAL, ORDEAL_TICKS, Rig, assert_dialogue};
+use crate::emulators::rig::{Cable, FAULTS, Rig, TICKS_PAST_FAULTS, assert_dialogue};
 use crate::json::json_lines;
 use crate::scip::hokuyo;
 
@@ -46,20 +46,20 @@ fn unix_time() -> f64 {
 
 #[test]
 fn faults_are_survived_counted_and_told_and_the_capture_replays() {
-    let rig = Rig::new(Cable::Tcp, || Lms111::new(true), &ORDEAL);
+    let rig = Rig::new(Cable::Tcp, || Lms111::new(true), &FAULTS);
     let (capture, began) = (tempfile::NamedTempFile::new().unwrap(), unix_time());
     let link = json!({ "timeout": 1, "max_delay": 3600, "capture": capture.path() });
     let mut host =
         TestHost::new::<sick>(json!({ "url": format!("sick://{}", rig.address), "link": link })).unwrap();
     let mut scans = Vec::new();
-    for _ in 0..ORDEAL_TICKS {
+    for _ in 0..TICKS_PAST_FAULTS {
         assert!((began - 1.0..unix_time() + 120.0).contains(&step(&mut host)));
         scans.extend(host.made::<Scan>());
     }
     host.finish().unwrap();
     let status = host.made::<DeviceStatus>()[0];
     assert!(status.corrupt >= 2 && status.missed >= 2 && status.interruptions >= 2, "{status:?}");
-    assert_eq!((status.frames, status.dropped), (ORDEAL_TICKS.into(), 0));
+    assert_eq!((status.frames, status.dropped), (TICKS_PAST_FAULTS.into(), 0));
     for words in
         ["checksum", "closed the connection; reconnecting", "no frame for 1 s", "120 frames; dropped 0"]
     {

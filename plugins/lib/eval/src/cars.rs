@@ -5,32 +5,38 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
-use crate::measure::{Sector, mean, pairs, share, unpaired};
+use crate::measure::{Sector, mean, pairs, ratio, unpaired};
 use crate::objects::{Frame, Object, frames};
 
 const LABELLED: Sector = Sector { range: 30.0, degrees: 38.0 };
 const HIT_METRES: f64 = 1.0;
 const HIT_DEGREES: f64 = 20.0;
 /// A detection this near to a car that does not count is neither right nor wrong.
-const EXCUSED_METRES: f64 = 2.0;
+const IGNORE_METRES: f64 = 2.0;
 
 pub fn score(detections: &Path, reference: &Path) -> Result<Value> {
-    let (mut cars, mut wrong, mut metres, mut degrees) = (0, 0, Vec::new(), Vec::new());
-    for Frame { found, real } in frames(detections, reference, &["time", "x", "y", "yaw"])?.values() {
+    let mut cars = 0;
+    let mut false_positives = 0;
+    let mut metres = Vec::new();
+    let mut degrees = Vec::new();
+    for Frame { found, truth } in frames(detections, reference, &["time", "x", "y", "yaw"])?.values() {
         let (wanted, others): (Vec<&Object>, Vec<_>) =
-            real.iter().partition(|car| !car.ignore && LABELLED.holds(car.position));
-        let hits = pairs(wanted.len(), found.len(), |car, guess| {
-            let distance = wanted[car].distance(&found[guess]);
-            (distance <= HIT_METRES && wanted[car].degrees(&found[guess])? <= HIT_DEGREES).then_some(distance)
+            truth.iter().partition(|car| !car.ignore && LABELLED.contains(car.position));
+        let hits = pairs(wanted.len(), found.len(), |car, estimate| {
+            let distance = wanted[car].distance(&found[estimate]);
+            (distance <= HIT_METRES && wanted[car].degrees(&found[estimate])? <= HIT_DEGREES)
+                .then_some(distance)
         });
-        let excused = |guess: &Object| {
-            !LABELLED.holds(guess.position) || others.iter().any(|car| car.distance(guess) <= EXCUSED_METRES)
+        let is_ignored = |estimate: &Object| {
+            !LABELLED.contains(estimate.position)
+                || others.iter().any(|car| car.distance(estimate) <= IGNORE_METRES)
         };
         cars += wanted.len();
-        wrong += unpaired(found.len(), &hits).filter(|&guess| !excused(&found[guess])).count();
-        for (car, guess) in hits {
-            metres.push(wanted[car].distance(&found[guess]));
-            degrees.extend(wanted[car].degrees(&found[guess]));
+        false_positives +=
+            unpaired(found.len(), &hits).filter(|&estimate| !is_ignored(&found[estimate])).count();
+        for (car, estimate) in hits {
+            metres.push(wanted[car].distance(&found[estimate]));
+            degrees.extend(wanted[car].degrees(&found[estimate]));
         }
     }
     ensure!(cars > 0, "{} has no car that counts", reference.display());
@@ -38,10 +44,10 @@ pub fn score(detections: &Path, reference: &Path) -> Result<Value> {
     Ok(json!({
         "cars": cars,
         "hits": hits,
-        "false": wrong,
-        "precision": share(hits, hits + wrong),
-        "recall": share(hits, cars),
-        "f1": share(2 * hits, hits + wrong + cars),
+        "false": false_positives,
+        "precision": ratio(hits, hits + false_positives),
+        "recall": ratio(hits, cars),
+        "f1": ratio(2 * hits, hits + false_positives + cars),
         "metres": mean(&metres),
         "degrees": mean(&degrees),
     }))

@@ -12,7 +12,7 @@ pub struct Sector {
 }
 
 impl Sector {
-    pub fn holds(self, point: Point) -> bool {
+    pub fn contains(self, point: Point) -> bool {
         point.norm() <= self.range && point.angle().to_degrees().abs() <= self.degrees
     }
 }
@@ -40,7 +40,7 @@ pub fn root_mean_square(values: &[f64]) -> Option<f64> {
     mean(&values.iter().map(|value| value * value).collect::<Vec<_>>()).map(f64::sqrt)
 }
 
-pub fn greatest(values: &[f64]) -> Option<f64> {
+pub fn maximum(values: &[f64]) -> Option<f64> {
     values.iter().copied().reduce(f64::max)
 }
 
@@ -51,6 +51,6 @@ pub fn median(values: &[f64]) -> Option<f64> {
 }
 
 /// `part / whole`, and 0 for a part of nothing.
-pub fn share(part: usize, whole: usize) -> f64 {
+pub fn ratio(part: usize, whole: usize) -> f64 {
     part as f64 / whole.max(1) as f64
 }

@@ -32,13 +32,17 @@ impl Object {
 
 pub fn read(path: &Path, required: &[&str]) -> Result<Vec<Object>> {
     let mut table = Table::open(path, required)?;
-    let (position, size) = (table.columns(["x", "y"])?, table.find_all(["length", "width"])?);
-    let (time, id, yaw, ignore) =
-        (table.find("time")?, table.find("id")?, table.find("yaw")?, table.find("ignore")?);
-    let (mut objects, mut ids) = (Vec::new(), BTreeMap::new());
+    let position = table.columns(["x", "y"])?;
+    let size = table.find_all(["length", "width"])?;
+    let time = table.find("time")?;
+    let id = table.find("id")?;
+    let yaw = table.find("yaw")?;
+    let ignore = table.find("ignore")?;
+    let mut objects = Vec::new();
+    let mut ids = BTreeMap::new();
     while let Some(row) = table.next_row()? {
-        let (number, unused) =
-            (|column: Option<_>| column.map(|column| row.number(column)).transpose(), ids.len());
+        let number = |column: Option<_>| column.map(|column| row.number(column)).transpose();
+        let unused = ids.len();
         objects.push(Object {
             time: number(time)?.unwrap_or(0.0),
             id: id.map_or(0, |id| *ids.entry(row.text(id).into_owned()).or_insert(unused)),
@@ -59,17 +63,18 @@ pub fn read(path: &Path, required: &[&str]) -> Result<Vec<Object>> {
 #[derive(Default)]
 pub struct Frame {
     pub found: Vec<Object>,
-    pub real: Vec<Object>,
+    pub truth: Vec<Object>,
 }
 
 /// Both files' rows, by their time in whole milliseconds.
-pub fn frames(found: &Path, real: &Path, required: &[&str]) -> Result<BTreeMap<i64, Frame>> {
-    let (mut frames, key) = (BTreeMap::<_, Frame>::new(), |time: f64| (time * 1e3).round_ties_even() as i64);
+pub fn frames(found: &Path, truth: &Path, required: &[&str]) -> Result<BTreeMap<i64, Frame>> {
+    let mut frames = BTreeMap::<_, Frame>::new();
+    let key = |time: f64| (time * 1e3).round_ties_even() as i64;
     for object in read(found, required)? {
         frames.entry(key(object.time)).or_default().found.push(object);
     }
-    for object in read(real, required)? {
-        frames.entry(key(object.time)).or_default().real.push(object);
+    for object in read(truth, required)? {
+        frames.entry(key(object.time)).or_default().truth.push(object);
     }
     Ok(frames)
 }

@@ -8,20 +8,22 @@ use anyhow::{Context, Result, anyhow, ensure};
 use scanloom_formats::plain_text;
 use scanloom_types::{Pose, StampedPose};
 
-const LONGEST_LINE: u64 = 4096;
-const LARGEST_NUMBER: f64 = 1e12;
+const MAX_LINE_BYTES: u64 = 4096;
+const MAX_NUMBER: f64 = 1e12;
 
 /// Reads every line but blank ones and `#` comments. `columns` is for messages.
 pub fn read_lines(path: &Path, columns: &str) -> Result<Vec<[f64; 8]>> {
     let name = path.display();
     let file = File::open(path).map_err(|error| anyhow!("cannot open {name}: {error}"))?;
-    let (mut text, mut line, mut lines) = (BufReader::new(plain_text(file)), String::new(), Vec::new());
+    let mut text = BufReader::new(plain_text(file));
+    let mut line = String::new();
+    let mut lines = Vec::new();
     for number in 1.. {
         let fault = |cause: &dyn std::fmt::Display| anyhow!("{name}, line {number}: {cause}");
         line.clear();
-        match text.by_ref().take(LONGEST_LINE).read_line(&mut line).map_err(|error| fault(&error))? as u64 {
+        match text.by_ref().take(MAX_LINE_BYTES).read_line(&mut line).map_err(|error| fault(&error))? as u64 {
             0 => break,
-            LONGEST_LINE => return Err(fault(&format_args!("it has {LONGEST_LINE} bytes or more"))),
+            MAX_LINE_BYTES => return Err(fault(&format_args!("it has {MAX_LINE_BYTES} bytes or more"))),
             _ => lines.extend(parse(&line, columns).map_err(|error| fault(&error))?),
         }
     }
@@ -31,7 +33,7 @@ pub fn read_lines(path: &Path, columns: &str) -> Result<Vec<[f64; 8]>> {
 
 fn parse(line: &str, columns: &str) -> Result<Option<[f64; 8]>> {
     let number = |word: &str| {
-        let number = word.parse().ok().filter(|number: &f64| number.abs() <= LARGEST_NUMBER);
+        let number = word.parse().ok().filter(|number: &f64| number.abs() <= MAX_NUMBER);
         number.with_context(|| format!("expected the numbers `{columns}`, found `{word:.40}`"))
     };
     let words = line.split('#').next().unwrap_or_default().split_whitespace();
@@ -62,7 +64,7 @@ impl Poses {
         (self.0[0].stamp..=self.0[self.0.len() - 1].stamp).contains(&stamp)
     }
 
-    /// The poses on either side of a stamp, and the share of the way from one to the other.
+    /// The poses on either side of a stamp, and the fraction of the way from one to the other.
     pub fn around(&self, stamp: f64) -> (StampedPose, StampedPose, f64) {
         let next = self.0.partition_point(|at| at.stamp < stamp).min(self.0.len() - 1);
         let (before, after) = (self.0[next.saturating_sub(1)], self.0[next]);
@@ -72,8 +74,8 @@ impl Poses {
 
     /// The nearest pose in time, if it is within `tolerance` seconds.
     pub fn at(&self, stamp: f64, tolerance: f64) -> Option<Pose> {
-        let (before, after, share) = self.around(stamp);
-        let nearest = if share < 0.5 { before } else { after };
+        let (before, after, fraction) = self.around(stamp);
+        let nearest = if fraction < 0.5 { before } else { after };
         ((nearest.stamp - stamp).abs() <= tolerance).then_some(nearest.pose)
     }
 }

@@ -7,23 +7,23 @@ use anyhow::{Context, Result, ensure};
 use scanloom_association::assignment::pair_up;
 use serde_json::{Value, json};
 
-use crate::measure::{Sector, mean, pairs, share, unpaired};
+use crate::measure::{Sector, mean, pairs, ratio, unpaired};
 use crate::objects::{Frame, frames};
 use crate::poses::Poses;
 
 /// In seconds: how far a row's time, in whole milliseconds, may be from its pose's.
 const SAME_FRAME: f64 = 2e-3;
 /// In metres: makes an object keep its track for as long as that stays within the radius.
-const CHANGE_COST: f64 = 100.0;
+const SWITCH_COST: f64 = 100.0;
 
 /// Counts, which add up over drives.
 #[derive(Default)]
 struct Tally {
     objects: usize,
-    wrong: usize,
+    false_positives: usize,
     switches: usize,
     /// The hits under the best one-to-one match of objects and tracks.
-    identified: usize,
+    identity_hits: usize,
     /// Each hit's distance.
     metres: Vec<f64>,
 }
@@ -52,23 +52,23 @@ impl Tally {
     /// Both lists are in the vehicle frame.
     fn add(
         &mut self,
-        Frame { found, real }: &Frame,
+        Frame { found, truth }: &Frame,
         identities: &mut Identities,
         radius: f64,
         sector: Sector,
     ) {
-        let counts = |object: usize| !real[object].ignore && sector.holds(real[object].position);
-        let paired = pairs(real.len(), found.len(), |object, track| {
+        let counts = |object: usize| !truth[object].ignore && sector.contains(truth[object].position);
+        let paired = pairs(truth.len(), found.len(), |object, track| {
             let distance =
-                Some(real[object].distance(&found[track])).filter(|&distance| distance <= radius)?;
-            let kept = identities.latest.get(&real[object].id) == Some(&found[track].id);
-            Some(if kept { distance } else { distance + CHANGE_COST })
+                Some(truth[object].distance(&found[track])).filter(|&distance| distance <= radius)?;
+            let kept = identities.latest.get(&truth[object].id) == Some(&found[track].id);
+            Some(if kept { distance } else { distance + SWITCH_COST })
         });
-        self.objects += (0..real.len()).filter(|&object| counts(object)).count();
-        self.wrong +=
-            unpaired(found.len(), &paired).filter(|&track| sector.holds(found[track].position)).count();
+        self.objects += (0..truth.len()).filter(|&object| counts(object)).count();
+        self.false_positives +=
+            unpaired(found.len(), &paired).filter(|&track| sector.contains(found[track].position)).count();
         for (object, track) in paired.into_iter().filter(|&(object, _)| counts(object)) {
-            let (object, track) = (&real[object], &found[track]);
+            let (object, track) = (&truth[object], &found[track]);
             let before = identities.latest.insert(object.id, track.id);
             self.switches += usize::from(before.is_some_and(|before| before != track.id));
             *identities.together.entry((object.id, track.id)).or_default() += 1;
@@ -80,7 +80,8 @@ impl Tally {
 pub fn score(drives: &[[PathBuf; 3]], radius: f64, sector: Sector) -> Result<Value> {
     let mut tally = Tally::default();
     for [tracks, trajectory, reference] in drives {
-        let (poses, mut identities) = (Poses::read(trajectory)?, Identities::default());
+        let poses = Poses::read(trajectory)?;
+        let mut identities = Identities::default();
         for (milliseconds, mut frame) in frames(tracks, reference, &["time", "id", "x", "y"])? {
             let time = milliseconds as f64 / 1e3;
             let pose = poses.at(time, SAME_FRAME);
@@ -89,19 +90,19 @@ pub fn score(drives: &[[PathBuf; 3]], radius: f64, sector: Sector) -> Result<Val
             frame.found.iter_mut().for_each(|track| track.position = pose.to_local(track.position));
             tally.add(&frame, &mut identities, radius, sector);
         }
-        tally.identified += identities.best_match();
+        tally.identity_hits += identities.best_match();
     }
-    let Tally { objects, wrong, switches, identified, metres } = tally;
+    let Tally { objects, false_positives, switches, identity_hits, metres } = tally;
     ensure!(objects > 0, "the reference has no object that counts, within `--range` and `--bearing`");
     let hits = metres.len();
     Ok(json!({
         "objects": objects,
-        "false": wrong,
+        "false": false_positives,
         "hits": hits,
         "switches": switches,
-        "mota": (hits as f64 - (wrong + switches) as f64) / objects as f64,
-        "recall": share(hits, objects),
-        "idf1": share(2 * identified, objects + hits + wrong),
+        "mota": (hits as f64 - (false_positives + switches) as f64) / objects as f64,
+        "recall": ratio(hits, objects),
+        "idf1": ratio(2 * identity_hits, objects + hits + false_positives),
         "metres": mean(&metres),
     }))
 }

@@ -69,7 +69,8 @@ impl Rows {
         if !(0.0..WHOLE_NUMBERS_ARE_EXACT_BELOW).contains(&scaled) {
             return self.cell(&format!("{value:.DECIMALS$}"));
         }
-        let (scaled, mut digits) = (scaled as u64, itoa::Buffer::new());
+        let scaled = scaled as u64;
+        let mut digits = itoa::Buffer::new();
         if value < 0.0 && scaled > 0 {
             self.bytes.push(b'-');
         }

@@ -7,7 +7,7 @@ use tiny_skia::{FillRule, IntSize, LineJoin, Paint, Path, PathBuilder, Pixmap, S
 use super::{Bounds, Color};
 
 /// In pixels: room for the legend, the blank border, and the band that holds the legend.
-const LEAST_WIDTH: f64 = 720.0;
+const MIN_WIDTH: f64 = 720.0;
 const MARGIN: f64 = 26.0;
 pub(super) const FOOTER: usize = 36;
 
@@ -21,12 +21,12 @@ pub struct Canvas {
 impl Canvas {
     /// A blank picture of `bounds`, whose longer side takes `size` pixels, from 64 to 8,192.
     pub fn new(bounds: Bounds, size: u32) -> Self {
-        const LEAST_METRES: f64 = 2.0;
+        const MIN_METRES: f64 = 2.0;
         let Bounds { min, max } =
             if bounds == Bounds::EMPTY { Bounds::around([Point::ZERO]) } else { bounds };
-        let extent = Point::new((max.x - min.x).max(LEAST_METRES), (max.y - min.y).max(LEAST_METRES));
+        let extent = Point::new((max.x - min.x).max(MIN_METRES), (max.y - min.y).max(MIN_METRES));
         let pixels_per_metre = (f64::from(size.clamp(64, 8192)) - 2.0 * MARGIN) / extent.x.max(extent.y);
-        let width = (extent.x * pixels_per_metre + 2.0 * MARGIN).max(LEAST_WIDTH).round();
+        let width = (extent.x * pixels_per_metre + 2.0 * MARGIN).max(MIN_WIDTH).round();
         let height = (extent.y * pixels_per_metre + 2.0 * MARGIN).round();
         let top_left = (min + max) / 2.0 + Point::new(-width, height) / (2.0 * pixels_per_metre);
 
@@ -49,8 +49,10 @@ impl Canvas {
         color: impl Fn(T) -> Color,
     ) {
         let Some(rows) = values.len().checked_div(columns) else { return };
-        let (corner, per_pixel) = (self.to_pixel(origin), 1.0 / (resolution * self.pixels_per_metre));
-        let (width, greater) = (self.width(), |a: T, b: T| if b > a { b } else { a });
+        let corner = self.to_pixel(origin);
+        let per_pixel = 1.0 / (resolution * self.pixels_per_metre);
+        let width = self.width();
+        let greater = |a: T, b: T| if b > a { b } else { a };
         let across: Vec<_> = (0..width).map(|x| covered(x as f64 - corner.x, per_pixel, columns)).collect();
         let mut greatest = Vec::new();
         for (y, pixels) in self.pixels().chunks_mut(width).enumerate() {
@@ -152,13 +154,18 @@ impl Canvas {
 
     /// Leaves out points that add nothing to see, and those that are absurdly far off or not numbers.
     fn trace(&self, points: impl IntoIterator<Item = Point>) -> PathBuilder {
-        const LEAST_STEP: f64 = 2.0;
-        const SLACK: f64 = 1e5;
-        let (mut path, mut last) = (PathBuilder::new(), None::<Point>);
-        for at in points.into_iter().map(|point| self.to_pixel(point)).filter(|&at| self.shows(at, SLACK)) {
+        const MIN_STEP_PIXELS: f64 = 2.0;
+        const MAX_OUTSIDE_PIXELS: f64 = 1e5;
+        let mut path = PathBuilder::new();
+        let mut last = None::<Point>;
+        for at in points
+            .into_iter()
+            .map(|point| self.to_pixel(point))
+            .filter(|&at| self.shows(at, MAX_OUTSIDE_PIXELS))
+        {
             match last {
                 None => path.move_to(at.x as f32, at.y as f32),
-                Some(last) if last.distance(at) < LEAST_STEP => continue,
+                Some(last) if last.distance(at) < MIN_STEP_PIXELS => continue,
                 Some(_) => path.line_to(at.x as f32, at.y as f32),
             }
             last = Some(at);

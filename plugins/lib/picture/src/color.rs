@@ -34,27 +34,27 @@ impl Color {
         Self([red, green, blue, (opacity * 255.0) as u8])
     }
 
-    /// A share of the way to another colour.
-    pub fn mix(self, other: Self, share: f64) -> Self {
+    /// A fraction of the way to another colour.
+    pub fn mix(self, other: Self, fraction: f64) -> Self {
         let mut mixed = self.0;
-        other.faded(share).paint(&mut mixed);
+        other.faded(fraction).paint(&mut mixed);
         Self(mixed)
     }
 
     /// For a density from 0 to 1: from clear through yellow and red to dark purple.
-    pub fn heat(share: f64) -> Self {
+    pub fn heat(fraction: f64) -> Self {
         const STOPS: [Color; 4] =
             [Color::rgb(0xffe98a), Color::rgb(0xfb9b2d), Color::rgb(0xd5304b), Color::rgb(0x4a1070)];
         const OPAQUE_FROM: f64 = 0.15;
-        let along = share.clamp(0.0, 1.0) * (STOPS.len() - 1) as f64;
+        let along = fraction.clamp(0.0, 1.0) * (STOPS.len() - 1) as f64;
         let stop = (along as usize).min(STOPS.len() - 2);
-        STOPS[stop].mix(STOPS[stop + 1], along - stop as f64).faded(share / OPAQUE_FROM)
+        STOPS[stop].mix(STOPS[stop + 1], along - stop as f64).faded(fraction / OPAQUE_FROM)
     }
 
     /// One of several that are easy to tell apart, and from the named ones.
     pub fn of_identity(id: u64) -> Self {
-        const CHOICES: [u32; 6] = [0xdc3545, 0x9b3fd1, 0xf2711c, 0xd6338f, 0x0e9fb5, 0x8a5a2b];
-        Self::rgb(CHOICES[id as usize % CHOICES.len()])
+        const PALETTE: [u32; 6] = [0xdc3545, 0x9b3fd1, 0xf2711c, 0xd6338f, 0x0e9fb5, 0x8a5a2b];
+        Self::rgb(PALETTE[id as usize % PALETTE.len()])
     }
 
     /// Lays it over an opaque pixel.

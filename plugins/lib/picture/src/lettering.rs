@@ -11,7 +11,7 @@ const LETTER_HEIGHT: usize = RasterHeight::Size16.val();
 /// In pixels: the space between things, the side of a legend's swatch, and the longest scale bar.
 const GAP: usize = 6;
 const SWATCH: usize = 10;
-const LONGEST_BAR: f64 = 120.0;
+const MAX_BAR: f64 = 120.0;
 
 impl Canvas {
     /// Writes ASCII text beside a point.
@@ -20,7 +20,8 @@ impl Canvas {
     }
 
     pub(super) fn footer(&mut self, legend: &[(Color, &str)]) {
-        let (width, height) = (self.width(), self.pixels().len() / self.width());
+        let width = self.width();
+        let height = self.pixels().len() / self.width();
         let middle = height - FOOTER / 2;
         let caption = |canvas: &mut Self, left: usize, text: &str| {
             canvas.letter(Point::new(left as f64, (middle - LETTER_HEIGHT / 2) as f64), text, Color::INK);
@@ -28,8 +29,9 @@ impl Canvas {
         };
         self.block(0, middle, [width, FOOTER], Color::WHITE);
 
-        let metres = round_down(LONGEST_BAR / self.pixels_per_metre);
-        let (start, length) = (3 * GAP, (metres * self.pixels_per_metre).round() as usize);
+        let metres = round_down(MAX_BAR / self.pixels_per_metre);
+        let start = 3 * GAP;
+        let length = (metres * self.pixels_per_metre).round() as usize;
         self.block(start, middle, [length, 2], Color::INK);
         for end in [start, start + length] {
             self.block(end, middle, [1, SWATCH], Color::INK);
@@ -52,7 +54,8 @@ impl Canvas {
         let glyph = |letter| get_raster(letter, FontWeight::Regular, RasterHeight::Size16);
         for (place, glyph) in text.chars().filter_map(glyph).enumerate() {
             for (index, &ink) in glyph.pixels().iter().enumerate() {
-                let (x, y) = (place * LETTER_WIDTH + index % glyph.width(), index / glyph.width());
+                let x = place * LETTER_WIDTH + index % glyph.width();
+                let y = index / glyph.width();
                 self.paint_pixel(
                     top_left + Point::new(x as f64, y as f64),
                     color.faded(f64::from(ink) / 255.0),

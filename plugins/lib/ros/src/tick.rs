@@ -48,7 +48,8 @@ impl Tick {
     }
 
     pub(crate) fn encode(&self) -> Encoder {
-        let (mut out, mut numbers) = (Encoder::new(), vec![VERSION, self.time]);
+        let mut out = Encoder::new();
+        let mut numbers = vec![VERSION, self.time];
         out.count(self.scans.len());
         for scan @ Scan { mount, .. } in &self.scans {
             out.text(&scan.sensor).count(SCAN_NUMBERS).count(SCAN_NUMBERS);

@@ -83,7 +83,8 @@ impl Candump {
             let time = time.filter(|time| (0.0..1e11).contains(time));
             let time =
                 time.context("it does not start with a time in brackets, as `candump -L` writes it")?;
-            let (bus, id) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
+            let bus = words.next().unwrap_or_default();
+            let id = words.next().unwrap_or_default();
             let is_request = id.contains("#R") || line.ends_with("remote request");
             if is_request || self.bus.as_ref().is_some_and(|wanted| wanted != bus) {
                 return Ok(());

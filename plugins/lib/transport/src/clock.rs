@@ -4,12 +4,12 @@ use std::sync::LazyLock;
 use std::time::{Instant, SystemTime};
 
 /// A clock that is off by more than this many seconds from one frame to the next has jumped.
-const JUMP: f64 = 1.0;
-/// The offset between the clocks is the smallest seen in the last one or two spans of this many
+const JUMP_SECONDS: f64 = 1.0;
+/// The offset between the clocks is the smallest seen in the last one or two windows of this many
 /// seconds, over which a crystal drifts by well under a millisecond.
-const SPAN_SECONDS: f64 = 2.0;
-/// A span also holds this many frames, so that a stalled network does not empty it.
-const SPAN_FRAMES: u32 = 20;
+const WINDOW_SECONDS: f64 = 2.0;
+/// A window also holds this many frames, so that a stalled network does not empty it.
+const WINDOW_FRAMES: u32 = 20;
 
 /// When a frame was measured.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,7 +46,8 @@ pub fn now() -> f64 {
     static START: LazyLock<(Instant, f64)> = LazyLock::new(|| {
         (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64())
     });
-    START.1 + START.0.elapsed().as_secs_f64()
+    let (instant, unix_time) = *START;
+    unix_time + instant.elapsed().as_secs_f64()
 }
 
 /// The stamps of one connection or capture.
@@ -55,11 +56,11 @@ pub struct Clock {
     /// The last reading of the device's clock, and the last step forward.
     last: Option<(f64, f64)>,
     /// Added to the readings, makes up for wraps and for jumps back.
-    carry: f64,
-    /// The smallest of arrival minus device time, in the span before and in this one.
+    unwrap_offset: f64,
+    /// The smallest of arrival minus device time, in the window before and in this one.
     offsets: Option<[f64; 2]>,
-    span_start: f64,
-    span_frames: u32,
+    window_start: f64,
+    window_frames: u32,
     /// How often the device's clock has jumped.
     pub jumps: u32,
 }
@@ -75,17 +76,17 @@ impl Clock {
         let wrap =
             if (seconds - last).abs() > wraps_at / 2.0 { wraps_at.copysign(last - seconds) } else { 0.0 };
         let step = seconds + wrap - last;
-        self.carry += wrap;
+        self.unwrap_offset += wrap;
         // After a restart, a clock that wraps may just as well seem to have leapt ahead.
-        if step < -JUMP || (wrap != 0.0 && step > JUMP) {
-            self.carry += period - step;
+        if step < -JUMP_SECONDS || (wrap != 0.0 && step > JUMP_SECONDS) {
+            self.unwrap_offset += period - step;
             self.jumps += 1;
             self.offsets = None;
         } else if step > 0.0 {
-            period = step.min(JUMP);
+            period = step.min(JUMP_SECONDS);
         }
         self.last = Some((seconds, period));
-        seconds + self.carry
+        seconds + self.unwrap_offset
     }
 
     /// A stamp on the host's clock, for a frame whose last byte came at `arrival`.
@@ -98,10 +99,13 @@ impl Clock {
         let device = self.recorded(timing);
         let offset = arrival - device;
         let [mut before, mut current] = self.offsets.unwrap_or([offset; 2]);
-        self.jumps += u32::from(offset < before.min(current) - JUMP);
-        self.span_frames += 1;
-        if self.span_frames >= SPAN_FRAMES && arrival - self.span_start >= SPAN_SECONDS {
-            (before, current, self.span_start, self.span_frames) = (current, offset, arrival, 0);
+        self.jumps += u32::from(offset < before.min(current) - JUMP_SECONDS);
+        self.window_frames += 1;
+        if self.window_frames >= WINDOW_FRAMES && arrival - self.window_start >= WINDOW_SECONDS {
+            before = current;
+            current = offset;
+            self.window_start = arrival;
+            self.window_frames = 0;
         }
         current = current.min(offset);
         self.offsets = Some([before, current]);
@@ -168,7 +172,7 @@ mod tests {
     }
 
     #[test]
-    fn a_small_step_back_is_forgotten_within_two_spans() {
+    fn a_small_step_back_is_forgotten_within_two_windows() {
         let (errors, _) = errors(|time| time - if time >= 20.0 { 0.5 } else { 0.0 }, |_| 0.0);
         assert!(worst(&errors[1210..]) < 1e-6);
     }

@@ -4,10 +4,10 @@ use scanloom_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::address::{self, Address};
-use super::inbox::{Offer, Stamped};
+use super::inbox::{Poll, Stamped};
 use super::live::Live;
 use super::replay::Replay;
-use super::status::{Herald, News};
+use super::status::{Diagnostics, LogLimiter};
 use super::{Decoder, DeviceStatus, Driver};
 
 const SAVE_VERSION: u32 = 1;
@@ -37,8 +37,8 @@ pub struct Device<D: Driver> {
     /// Of the last frame that was taken.
     epoch: Option<u64>,
     taken: u64,
-    news: News,
-    herald: Herald,
+    diagnostics: Diagnostics,
+    limiter: LogLimiter,
 }
 
 enum Origin<D: Driver> {
@@ -65,16 +65,16 @@ impl<D: Driver> Device<D> {
     /// there is no frame, and it tells the user the totals.
     pub fn take(&mut self, cx: &Context, status: &mut DeviceStatus) -> Option<Reading<FrameOf<D>>> {
         if !cx.finishing() {
-            status.add(std::mem::take(&mut self.news.counts));
+            status.add(std::mem::take(&mut self.diagnostics.counts));
             status.frames += u64::from(self.next.is_some());
             return self.hand_over();
         }
         if let Origin::Live(live) = &self.origin {
-            live.collect(&mut self.news);
+            live.collect(&mut self.diagnostics);
         }
-        self.pass_on_messages(cx.log());
-        status.add(std::mem::take(&mut self.news.counts));
-        status.sum_up(self.url(), cx.log());
+        self.log_messages(cx.log());
+        status.add(std::mem::take(&mut self.diagnostics.counts));
+        status.log_totals(self.url(), cx.log());
         None
     }
 
@@ -90,21 +90,21 @@ impl<D: Driver> Device<D> {
     }
 
     fn fetch(&mut self) -> Result<Next> {
-        let offer = match (self.next.take(), &mut self.origin) {
-            (Some(next), _) => Offer::Frame(next),
-            (None, Origin::Live(live)) => live.next(&mut self.news)?,
-            (None, Origin::Replay(replay)) => replay.next(&mut self.news)?,
+        let poll = match (self.next.take(), &mut self.origin) {
+            (Some(next), _) => Poll::Frame(next),
+            (None, Origin::Live(live)) => live.next(&mut self.diagnostics)?,
+            (None, Origin::Replay(replay)) => replay.next(&mut self.diagnostics)?,
         };
-        Ok(match offer {
-            Offer::Frame(next) => Next::At(self.next.insert(next).stamp),
-            Offer::Nothing => Next::Idle,
-            Offer::End => Next::End,
+        Ok(match poll {
+            Poll::Frame(next) => Next::At(self.next.insert(next).stamp),
+            Poll::Nothing => Next::Idle,
+            Poll::End => Next::End,
         })
     }
 
-    fn pass_on_messages(&mut self, log: Log) {
-        for message in self.news.messages.drain(..) {
-            self.herald.tell(message, self.driver.link().0, log);
+    fn log_messages(&mut self, log: Log) {
+        for message in self.diagnostics.messages.drain(..) {
+            self.limiter.log(message, self.driver.link().0, log);
         }
     }
 }
@@ -117,15 +117,23 @@ impl<D: Driver> Resource for Device<D> {
             Address::Capture(path) => Origin::Replay(Replay::open(&path, driver.decoder())?),
             Address::Live(endpoint) => Origin::Live(Live::new(driver.clone(), endpoint, setup.waker())?),
         };
-        let (sensor, news, herald) = (setup.name().into(), News::default(), Herald::default());
-        Ok(Self { driver, sensor, origin, next: None, epoch: None, taken: 0, news, herald })
+        Ok(Self {
+            driver,
+            sensor: setup.name().into(),
+            origin,
+            next: None,
+            epoch: None,
+            taken: 0,
+            diagnostics: Diagnostics::default(),
+            limiter: LogLimiter::default(),
+        })
     }
 
     fn save(&mut self) -> Result<Vec<u8>> {
         let mut uncounted = DeviceStatus::default();
         if let Origin::Live(live) = &self.origin {
-            let waiting = live.collect(&mut self.news) + usize::from(self.next.is_some());
-            uncounted = self.news.counts;
+            let waiting = live.collect(&mut self.diagnostics) + usize::from(self.next.is_some());
+            uncounted = self.diagnostics.counts;
             uncounted.dropped += waiting as u64;
         }
         let saved = Saved { version: SAVE_VERSION, url: self.url().into(), taken: self.taken, uncounted };
@@ -143,7 +151,7 @@ impl<D: Driver> Resource for Device<D> {
                 self.hand_over();
             }
         }
-        self.news = News { counts: saved.uncounted, messages: Vec::new() };
+        self.diagnostics = Diagnostics { counts: saved.uncounted, messages: Vec::new() };
         Ok(())
     }
 }
@@ -151,7 +159,7 @@ impl<D: Driver> Resource for Device<D> {
 impl<D: Driver> Feed for Device<D> {
     fn peek(&mut self, log: Log) -> Result<Next> {
         let next = self.fetch();
-        self.pass_on_messages(log);
+        self.log_messages(log);
         let next = next.with_context(|| self.url().to_owned())?;
         let is_empty = next == Next::End && self.taken == 0;
         ensure!(!is_empty, "{} holds no frame that this driver, with these settings, can read", self.url());

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use scanloom_sdk::Waker;
 
-use super::status::{Message, News};
+use super::status::{Diagnostics, Message};
 
 /// The most frames that wait for the pipeline, however young they are.
 const CAPACITY: usize = 1024;
@@ -21,7 +21,7 @@ pub struct Stamped<F> {
 }
 
 /// What a source of frames has for the stage.
-pub enum Offer<F> {
+pub enum Poll<F> {
     Frame(Stamped<F>),
     Nothing,
     End,
@@ -34,27 +34,32 @@ pub struct Inbox<F> {
     pub closing: AtomicBool,
 }
 
+struct Queued<F> {
+    frame: Stamped<F>,
+    /// The time after which it may be dropped.
+    expires: f64,
+}
+
 struct Content<F> {
-    /// Each with the time after which it may be dropped.
-    frames: VecDeque<(Stamped<F>, f64)>,
-    news: News,
+    frames: VecDeque<Queued<F>>,
+    diagnostics: Diagnostics,
     ended: bool,
 }
 
 impl<F> Content<F> {
     fn drop_oldest(&mut self) {
         self.frames.pop_front();
-        if self.news.counts.dropped == 0 {
+        if self.diagnostics.counts.dropped == 0 {
             let text = "the pipeline is slower than the device, so the oldest frames are dropped";
-            self.news.say(Message::Warning(text.into()));
+            self.diagnostics.push(Message::Warning(text.into()));
         }
-        self.news.counts.dropped += 1;
+        self.diagnostics.counts.dropped += 1;
     }
 }
 
 impl<F> Inbox<F> {
     pub fn new(waker: Waker) -> Self {
-        let content = Content { frames: VecDeque::new(), news: News::default(), ended: false };
+        let content = Content { frames: VecDeque::new(), diagnostics: Diagnostics::default(), ended: false };
         Self { content: Mutex::new(content), changed: Condvar::new(), waker, closing: AtomicBool::new(false) }
     }
 
@@ -68,13 +73,13 @@ impl<F> Inbox<F> {
         if content.frames.len() >= CAPACITY {
             content.drop_oldest();
         }
-        content.frames.push_back((frame, expires));
+        content.frames.push_back(Queued { frame, expires });
         drop(content);
         self.waker.wake();
     }
 
-    pub fn report(&self, write: impl FnOnce(&mut News)) {
-        write(&mut self.lock().news);
+    pub fn report(&self, write: impl FnOnce(&mut Diagnostics)) {
+        write(&mut self.lock().diagnostics);
         self.waker.wake();
     }
 
@@ -86,26 +91,26 @@ impl<F> Inbox<F> {
     }
 
     /// The oldest frame that is still worth having at this time.
-    pub fn next(&self, time: f64, news: &mut News) -> Offer<F> {
+    pub fn next(&self, time: f64, diagnostics: &mut Diagnostics) -> Poll<F> {
         let mut content = self.lock();
         if content.frames.len() >= CAPACITY {
             self.changed.notify_all();
         }
-        while content.frames.len() > 1 && content.frames[0].1 < time {
+        while content.frames.len() > 1 && content.frames[0].expires < time {
             content.drop_oldest();
         }
-        news.take_from(&mut content.news);
+        diagnostics.take_from(&mut content.diagnostics);
         match content.frames.pop_front() {
-            Some((frame, _)) => Offer::Frame(frame),
-            None if content.ended => Offer::End,
-            None => Offer::Nothing,
+            Some(queued) => Poll::Frame(queued.frame),
+            None if content.ended => Poll::End,
+            None => Poll::Nothing,
         }
     }
 
-    /// Takes the news, and says how many frames wait.
-    pub fn collect(&self, news: &mut News) -> usize {
+    /// Takes the diagnostics, and says how many frames wait.
+    pub fn collect(&self, diagnostics: &mut Diagnostics) -> usize {
         let mut content = self.lock();
-        news.take_from(&mut content.news);
+        diagnostics.take_from(&mut content.diagnostics);
         content.frames.len()
     }
 
@@ -119,11 +124,11 @@ impl<F> Inbox<F> {
     }
 
     /// Tells the connection's thread to stop, and waits for that, but not for ever: a name look-up may hang.
-    pub fn close(&self, patience: Duration) {
+    pub fn close(&self, timeout: Duration) {
         let content = self.lock();
         self.closing.store(true, Ordering::Relaxed);
         self.changed.notify_all();
-        drop(self.changed.wait_timeout_while(content, patience, |content| !content.ended));
+        drop(self.changed.wait_timeout_while(content, timeout, |content| !content.ended));
     }
 
     fn lock(&self) -> MutexGuard<'_, Content<F>> {

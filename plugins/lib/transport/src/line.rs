@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use scanloom_sdk::prelude::*;
 
 use super::clock::now;
-use super::port::{CHUNK, Port};
+use super::port::{Port, READ_BYTES};
 use super::{Decoder, Event, Stream};
 
 /// How long a device may take to answer, in seconds.
 const REPLY_TIME: f64 = 1.0;
 /// A device that is busy may miss a request.
-const TRIES: usize = 3;
+const MAX_ATTEMPTS: usize = 3;
 
 /// An open connection to a device. While a dialogue waits for a reply, frames are stale and are discarded.
 pub struct Line<'a, D: Decoder> {
@@ -29,7 +29,7 @@ pub struct Line<'a, D: Decoder> {
 
 impl<'a, D: Decoder> Line<'a, D> {
     pub(super) fn new(port: Port, decoder: D, capture: Option<&'a File>, closing: &'a AtomicBool) -> Self {
-        let (stream, chunk) = (Stream::new(decoder), vec![0; CHUNK]);
+        let (stream, chunk) = (Stream::new(decoder), vec![0; READ_BYTES]);
         Self { port, stream, chunk, capture, closing: Some(closing), arrival: now() }
     }
 
@@ -63,7 +63,7 @@ impl<'a, D: Decoder> Line<'a, D> {
         request: &[u8],
         mut pick: impl FnMut(D::Reply) -> Option<T>,
     ) -> Result<T> {
-        for _ in 0..TRIES {
+        for _ in 0..MAX_ATTEMPTS {
             self.send(request)?;
             if let Some(picked) = self.expect(REPLY_TIME, &mut pick)? {
                 return Ok(picked);

@@ -11,19 +11,20 @@ use scanloom_sdk::prelude::*;
 use super::address::Endpoint;
 use super::clock::{Clock, now};
 use super::device::FrameOf;
-use super::inbox::{Inbox, Offer, Stamped};
+use super::inbox::{Inbox, Poll, Stamped};
 use super::port::Port;
-use super::status::{Message, News};
+use super::status::{Diagnostics, Message};
 use super::{Driver, Event, Line};
 
 /// The wait between attempts to connect doubles from the first to the second.
-const BACK_OFF: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(2)];
+const MIN_BACK_OFF: Duration = Duration::from_millis(50);
+const MAX_BACK_OFF: Duration = Duration::from_secs(2);
 /// How long stopping a device may hold up a reload or the end of a run.
 const STOP_TIME: Duration = Duration::from_secs(3);
 /// Closing a socket with unread bytes resets it, which could cost the device its stop request. In seconds.
 const LINGER: f64 = 0.05;
 /// Piped frames whose stamps are further from the present than this many seconds are a recording.
-const PRESENT: f64 = 60.0;
+const MAX_LIVE_AGE: f64 = 60.0;
 
 pub struct Live<D: Driver> {
     inbox: Arc<Inbox<FrameOf<D>>>,
@@ -45,20 +46,20 @@ impl<D: Driver> Live<D> {
         Ok(Self { inbox, waiting: Some(session), thread: None })
     }
 
-    pub fn next(&mut self, news: &mut News) -> Result<Offer<FrameOf<D>>> {
+    pub fn next(&mut self, diagnostics: &mut Diagnostics) -> Result<Poll<FrameOf<D>>> {
         if let Some(session) = self.waiting.take() {
             self.thread = Some(thread::Builder::new().name("driver".into()).spawn(move || session.run())?);
         }
-        let offer = self.inbox.next(now(), news);
-        if matches!(offer, Offer::End) {
+        let poll = self.inbox.next(now(), diagnostics);
+        if matches!(poll, Poll::End) {
             ensure!(self.thread.take().is_none_or(|thread| thread.join().is_ok()), "the driver panicked");
         }
-        Ok(offer)
+        Ok(poll)
     }
 
-    /// Takes the news, and says how many frames wait.
-    pub fn collect(&self, news: &mut News) -> usize {
-        self.inbox.collect(news)
+    /// Takes the diagnostics, and says how many frames wait.
+    pub fn collect(&self, diagnostics: &mut Diagnostics) -> usize {
+        self.inbox.collect(diagnostics)
     }
 }
 
@@ -87,17 +88,18 @@ struct Progress {
 
 impl<D: Driver> Session<D> {
     fn run(self) {
-        let (mut progress, mut wait) = (Progress::default(), BACK_OFF[0]);
+        let mut progress = Progress::default();
+        let mut wait = MIN_BACK_OFF;
         while let Err(error) = self.connect(&mut progress)
             && !self.inbox.is_closing()
         {
             let was_streaming = std::mem::take(&mut progress.streaming);
             let plan = if was_streaming { "reconnecting" } else { "waiting for the device" };
-            self.inbox.report(|news| {
-                news.counts.interruptions += u64::from(was_streaming);
-                news.say(Message::Warning(format!("{error:#}; {plan}")));
+            self.inbox.report(|diagnostics| {
+                diagnostics.counts.interruptions += u64::from(was_streaming);
+                diagnostics.push(Message::Warning(format!("{error:#}; {plan}")));
             });
-            wait = if was_streaming { BACK_OFF[0] } else { (2 * wait).min(BACK_OFF[1]) };
+            wait = if was_streaming { MIN_BACK_OFF } else { (2 * wait).min(MAX_BACK_OFF) };
             progress.epoch += 1;
             self.inbox.sleep(wait);
         }
@@ -120,32 +122,36 @@ impl<D: Driver> Session<D> {
     }
 
     fn stream(&self, line: &mut Line<D::Decoder>, progress: &mut Progress) -> Result {
-        let (link, mut clock) = (self.driver.link().1, Clock::default());
+        let (_, link) = self.driver.link();
+        let mut clock = Clock::default();
         let silence = format!("no frame for {} s", link.timeout);
         let mut deadline = now() + link.timeout + D::WARM_UP;
         loop {
             match line.next_event(deadline)? {
                 Some(Event::Frame(frame, timing)) => {
                     let jumps = clock.jumps;
-                    let stamp = if self.is_piped() { Clock::piped } else { Clock::live };
-                    let stamp = stamp(&mut clock, timing, line.arrival);
+                    let stamp = if self.is_piped() {
+                        clock.piped(timing, line.arrival)
+                    } else {
+                        clock.live(timing, line.arrival)
+                    };
                     if clock.jumps != jumps {
                         progress.epoch += 1;
-                        self.inbox.report(|news| news.counts.clock_jumps += 1);
+                        self.inbox.report(|diagnostics| diagnostics.counts.clock_jumps += 1);
                     }
                     if !std::mem::replace(&mut progress.streaming, true) {
-                        self.inbox.report(|news| news.say(Message::Info("streaming".into())));
+                        self.inbox.report(|diagnostics| diagnostics.push(Message::Info("streaming".into())));
                     }
-                    let is_recorded = self.is_piped() && (stamp - line.arrival).abs() > PRESENT;
+                    let is_recorded = self.is_piped() && (stamp - line.arrival).abs() > MAX_LIVE_AGE;
                     let expires = if is_recorded { f64::INFINITY } else { line.arrival + link.max_delay };
                     self.inbox.deliver(Stamped { frame, stamp, epoch: progress.epoch }, expires);
                     deadline = now() + link.timeout;
                 }
                 Some(Event::Fault(why)) if !self.is_piped() => bail!(why),
-                Some(event) => self.inbox.report(|news| news.note(event)),
+                Some(event) => self.inbox.report(|diagnostics| diagnostics.record(event)),
                 None if line.has_ended() => return Ok(()),
                 None if self.is_piped() => {
-                    self.inbox.report(|news| news.say(Message::Warning(silence.clone())));
+                    self.inbox.report(|diagnostics| diagnostics.push(Message::Warning(silence.clone())));
                     deadline = f64::INFINITY;
                 }
                 None => bail!(silence),

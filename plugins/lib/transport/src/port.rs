@@ -10,11 +10,11 @@ use super::address::Endpoint;
 use super::stdin::Stdin;
 
 /// How long a read waits, and so how soon a connection's thread notices that it should stop.
-pub const POLL: Duration = Duration::from_millis(20);
+pub const READ_TIMEOUT: Duration = Duration::from_millis(20);
 /// For making a connection, and for a write.
-pub const PATIENCE: Duration = Duration::from_secs(1);
+pub const IO_TIMEOUT: Duration = Duration::from_secs(1);
 /// The most bytes taken in one read.
-pub const CHUNK: usize = 16 * 1024;
+pub const READ_BYTES: usize = 16 * 1024;
 
 pub enum Port {
     Tcp(TcpStream),
@@ -29,7 +29,7 @@ impl Port {
         Ok(match endpoint {
             Endpoint::Tcp(server) => Self::Tcp(connect(server)?),
             Endpoint::Serial { path, baud } => {
-                Self::Serial(serialport::new(path, *baud).timeout(POLL).open()?)
+                Self::Serial(serialport::new(path, *baud).timeout(READ_TIMEOUT).open()?)
             }
             #[cfg(target_os = "linux")]
             Endpoint::Can(interface) => Self::Can(super::socket_can::Bus::open(interface)?),
@@ -37,7 +37,7 @@ impl Port {
         })
     }
 
-    /// Reads into [`CHUNK`] bytes. None if nothing came within [`POLL`], and 0 at the end.
+    /// Reads into [`READ_BYTES`] bytes. None if nothing came within [`READ_TIMEOUT`], and 0 at the end.
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<Option<usize>> {
         let read = match self {
             Self::Tcp(stream) => stream.read(buffer),
@@ -66,13 +66,13 @@ impl Port {
 fn connect(server: &str) -> io::Result<TcpStream> {
     let mut failure = io::Error::other("the name has no address");
     for address in server.to_socket_addrs()? {
-        match TcpStream::connect_timeout(&address, PATIENCE) {
+        match TcpStream::connect_timeout(&address, IO_TIMEOUT) {
             // While nothing listens on a local port, TCP may connect a socket to itself.
             Ok(stream) if stream.local_addr()? == address => failure = ErrorKind::ConnectionRefused.into(),
             Ok(stream) => {
                 stream.set_nodelay(true)?;
-                stream.set_read_timeout(Some(POLL))?;
-                stream.set_write_timeout(Some(PATIENCE))?;
+                stream.set_read_timeout(Some(READ_TIMEOUT))?;
+                stream.set_write_timeout(Some(IO_TIMEOUT))?;
                 return Ok(stream);
             }
             Err(error) => failure = error,

@@ -7,9 +7,9 @@ use std::path::Path;
 use scanloom_sdk::prelude::*;
 
 use super::clock::Clock;
-use super::inbox::{Offer, Stamped};
-use super::port::CHUNK;
-use super::status::News;
+use super::inbox::{Poll, Stamped};
+use super::port::READ_BYTES;
+use super::status::Diagnostics;
 use super::{Decoder, Event, Stream};
 
 pub struct Replay<D: Decoder> {
@@ -30,17 +30,17 @@ impl<D: Decoder> Replay<D> {
         })
     }
 
-    pub fn next(&mut self, news: &mut News) -> Result<Offer<D::Frame>> {
+    pub fn next(&mut self, diagnostics: &mut Diagnostics) -> Result<Poll<D::Frame>> {
         loop {
             match self.stream.next() {
                 Some(Event::Frame(frame, timing)) => {
                     let jumps = self.clock.jumps;
                     let stamp = self.clock.recorded(timing);
-                    news.counts.clock_jumps += u64::from(self.clock.jumps - jumps);
-                    return Ok(Offer::Frame(Stamped { frame, stamp, epoch: self.clock.jumps.into() }));
+                    diagnostics.counts.clock_jumps += u64::from(self.clock.jumps - jumps);
+                    return Ok(Poll::Frame(Stamped { frame, stamp, epoch: self.clock.jumps.into() }));
                 }
-                Some(event) => news.note(event),
-                None if self.stream.has_ended() => return Ok(Offer::End),
+                Some(event) => diagnostics.record(event),
+                None if self.stream.has_ended() => return Ok(Poll::End),
                 None => self.read()?,
             }
         }
@@ -51,7 +51,7 @@ impl<D: Decoder> Replay<D> {
     }
 
     fn read(&mut self) -> Result {
-        let mut chunk = [0; CHUNK];
+        let mut chunk = [0; READ_BYTES];
         match self.file.read(&mut chunk).context("cannot read the capture")? {
             0 => self.stream.end(),
             length => self.stream.push(&chunk[..length]),

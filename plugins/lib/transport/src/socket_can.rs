@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use socketcan::{CanAnyFrame, CanDataFrame, CanFdSocket, EmbeddedFrame, Frame, Socket};
 
 use super::clock::now;
-use super::port::{PATIENCE, POLL};
+use super::port::{IO_TIMEOUT, READ_TIMEOUT};
 use crate::can::CanFrame;
 
 pub struct Bus {
@@ -16,8 +16,8 @@ pub struct Bus {
 impl Bus {
     pub fn open(name: &str) -> io::Result<Self> {
         let socket = CanFdSocket::open(name)?;
-        socket.set_read_timeout(POLL)?;
-        socket.set_write_timeout(PATIENCE)?;
+        socket.set_read_timeout(READ_TIMEOUT)?;
+        socket.set_write_timeout(IO_TIMEOUT)?;
         Ok(Self { socket, name: name.into() })
     }
 

@@ -42,7 +42,7 @@ impl DeviceStatus {
     }
 
     /// The closing line of a run, which is a warning if anything went wrong.
-    pub(super) fn sum_up(self, url: &str, log: Log) {
+    pub(super) fn log_totals(self, url: &str, log: Log) {
         let Self { frames, dropped, corrupt, missed, interruptions, clock_jumps } = self;
         if frames == 0 {
             log.warn(format_args!("{url}: no frame arrived"));
@@ -66,46 +66,46 @@ pub enum Message {
 
 /// What has happened since the stage last looked.
 #[derive(Debug, Default)]
-pub struct News {
+pub struct Diagnostics {
     pub counts: DeviceStatus,
     pub messages: Vec<Message>,
 }
 
-impl News {
-    pub fn say(&mut self, message: Message) {
+impl Diagnostics {
+    pub fn push(&mut self, message: Message) {
         if self.messages.len() < MAX_MESSAGES {
             self.messages.push(message);
         }
     }
 
     /// Notes an event other than a frame.
-    pub fn note<Frame, Reply>(&mut self, event: Event<Frame, Reply>) {
+    pub fn record<Frame, Reply>(&mut self, event: Event<Frame, Reply>) {
         match event {
             Event::Frame(..) | Event::Reply(_) => {}
             Event::Missed(frames) => self.counts.missed += u64::from(frames),
-            Event::Warning(text) | Event::Fault(text) => self.say(Message::Warning(text)),
+            Event::Warning(text) | Event::Fault(text) => self.push(Message::Warning(text)),
             Event::Corrupt(why) => {
                 self.counts.corrupt += 1;
-                self.say(Message::Corrupt(why));
+                self.push(Message::Corrupt(why));
             }
         }
     }
 
     pub fn take_from(&mut self, other: &mut Self) {
         self.counts.add(std::mem::take(&mut other.counts));
-        other.messages.drain(..).for_each(|message| self.say(message));
+        other.messages.drain(..).for_each(|message| self.push(message));
     }
 }
 
 /// Passes messages on without flooding the user.
 #[derive(Debug, Default)]
-pub struct Herald {
+pub struct LogLimiter {
     warned: BTreeSet<String>,
     explained: usize,
 }
 
-impl Herald {
-    pub fn tell(&mut self, message: Message, url: &str, log: Log) {
+impl LogLimiter {
+    pub fn log(&mut self, message: Message, url: &str, log: Log) {
         match message {
             Message::Info(text) => log.info(format_args!("{url}: {text}")),
             Message::Warning(text) if self.warned.len() < MAX_MESSAGES && !self.warned.contains(&text) => {

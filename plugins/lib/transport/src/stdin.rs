@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{LazyLock, Mutex, MutexGuard, TryLockError};
 use std::thread;
 
-use super::port::{CHUNK, POLL};
+use super::port::{READ_BYTES, READ_TIMEOUT};
 
 static CHUNKS: LazyLock<Mutex<Receiver<Vec<u8>>>> = LazyLock::new(|| {
     let (sender, receiver) = mpsc::sync_channel(1);
@@ -26,7 +26,7 @@ impl Stdin {
     }
 
     pub fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.0.recv_timeout(POLL) {
+        match self.0.recv_timeout(READ_TIMEOUT) {
             Ok(chunk) => chunk.as_slice().read(buffer),
             Err(RecvTimeoutError::Timeout) => Err(ErrorKind::TimedOut.into()),
             Err(RecvTimeoutError::Disconnected) => Ok(0),
@@ -35,7 +35,7 @@ impl Stdin {
 }
 
 fn pump(sender: &SyncSender<Vec<u8>>) {
-    let mut chunk = vec![0; CHUNK];
+    let mut chunk = vec![0; READ_BYTES];
     loop {
         match io::stdin().read(&mut chunk) {
             Ok(length @ 1..) if sender.send(chunk[..length].to_vec()).is_ok() => {}

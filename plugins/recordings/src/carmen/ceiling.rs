@@ -8,7 +8,7 @@ const SICK_LAST_CODE: f32 = 81.92;
 const OLD_CEILING: f32 = 50.0;
 const OLD_LAST_CODE: f32 = 52.0;
 /// No real surface is the furthest yet and equally far on this many beams of a scan...
-const PILE: usize = 8;
+const MIN_SATURATED_BEAMS: usize = 8;
 /// ...unless it is as close as this, in metres, where rounding makes ranges equal.
 const MIN_CEILING: f32 = 3.9;
 
@@ -21,7 +21,7 @@ pub fn declared(max_range: f32) -> f32 {
 #[derive(Default)]
 pub struct Ceiling {
     longest: f32,
-    piled_up: bool,
+    saturated: bool,
     /// The readings among each kind's codes, less those beyond them. One stray value changes nothing.
     old_votes: i64,
     sick_votes: i64,
@@ -31,9 +31,9 @@ impl Ceiling {
     /// Takes in a scan, and returns the ceiling that holds for it.
     pub fn learn(&mut self, ranges: &[f32]) -> f32 {
         let longest = ranges.iter().copied().filter(|range| range.is_finite()).fold(self.longest, f32::max);
-        let is_pile =
-            longest >= MIN_CEILING && ranges.iter().filter(|range| **range == longest).count() >= PILE;
-        self.piled_up = is_pile || (self.piled_up && longest == self.longest);
+        let is_saturated = longest >= MIN_CEILING
+            && ranges.iter().filter(|range| **range == longest).count() >= MIN_SATURATED_BEAMS;
+        self.saturated = is_saturated || (self.saturated && longest == self.longest);
         self.longest = longest;
         for &range in ranges.iter().filter(|range| (OLD_CEILING..f32::INFINITY).contains(*range)) {
             self.old_votes += if range <= OLD_LAST_CODE { 1 } else { -1 };
@@ -42,7 +42,7 @@ impl Ceiling {
         match longest {
             _ if self.sick_votes > 0 => SICK_CEILING,
             _ if self.old_votes > 0 => OLD_CEILING,
-            _ if self.piled_up => longest,
+            _ if self.saturated => longest,
             ..OLD_CEILING => OLD_CEILING,
             _ => longest.next_up().max(SICK_CEILING),
         }

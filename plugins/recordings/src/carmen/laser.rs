@@ -16,7 +16,7 @@ pub struct Laser {
     pub max_range: Option<f32>,
     ceiling: Ceiling,
     first_mount: Option<Pose>,
-    wanders: bool,
+    mount_moves: bool,
 }
 
 impl Laser {
@@ -55,7 +55,7 @@ impl Laser {
         if moved.position().norm().max(moved.yaw.abs()) < MOUNT_ROUNDING {
             return first;
         }
-        if !std::mem::replace(&mut self.wanders, true) {
+        if !std::mem::replace(&mut self.mount_moves, true) {
             warn(format!(
                 "the {} laser moves against the odometry, as in a log whose laser poses were corrected. \
                  If it is fixed: {}",

@@ -20,7 +20,7 @@ pub struct Line {
     pub odometry: Pose,
     pub stamp: f64,
     /// Whether a line of the other kind has repeated it.
-    pub twinned: bool,
+    pub has_duplicate: bool,
 }
 
 impl Line {
@@ -37,7 +37,9 @@ impl Line {
             return Ok(None);
         };
         // With more words or a number for a host, every field after the count has been misread.
-        let (host, _logger_stamp, more) = (words.next(), words.next(), words.next());
+        let host = words.next();
+        let _logger_stamp = words.next();
+        let more = words.next();
         let shifted = host.and_then(parse::<f64>).is_some_and(|host| host != 0.0);
         ensure!(
             !shifted && more.is_none_or(|more| more.starts_with(b"#")),
@@ -52,7 +54,8 @@ impl Line {
         let ranges = words.readings("ranges")?;
         // An even count is a half circle without its last beam: 180 and 181 beams both step by 1°.
         let angle_step = PI / (ranges.len() / 2 * 2).max(1) as f64;
-        let (mut laser, odometry) = (words.pose("the laser's pose")?, words.pose("the odometry")?);
+        let mut laser = words.pose("the laser's pose")?;
+        let odometry = words.pose("the odometry")?;
         // Some loggers give the rear laser the robot's own heading.
         if rear && odometry.between(laser).yaw.abs() < FRAC_PI_2 {
             laser.yaw += PI;
@@ -67,7 +70,7 @@ impl Line {
             laser,
             odometry,
             stamp,
-            twinned: false,
+            has_duplicate: false,
         })
     }
 
@@ -77,7 +80,8 @@ impl Line {
         words.skip(1, "the laser's type")?;
         let first_angle = words.number("the start angle")?;
         words.skip(1, "the field of view")?;
-        let (angle_step, max_range) = (words.number("the angle step")?, words.number("the maximum range")?);
+        let angle_step = words.number("the angle step")?;
+        let max_range = words.number("the maximum range")?;
         words.skip(2, "the accuracy and remission mode")?;
         let ranges = words.readings("ranges")?;
         let fan = angle_step.abs() * ranges.len().saturating_sub(1) as f64;
@@ -87,7 +91,8 @@ impl Line {
             ranges.len()
         );
         words.readings("remissions")?;
-        let (laser, odometry) = (words.pose("the laser's pose")?, words.pose("the odometry")?);
+        let laser = words.pose("the laser's pose")?;
+        let odometry = words.pose("the odometry")?;
         words.skip(5, "the velocities and safety distances")?;
         let stamp = words.number("the stamp")?;
         Ok(Self {
@@ -99,7 +104,7 @@ impl Line {
             laser,
             odometry,
             stamp,
-            twinned: false,
+            has_duplicate: false,
         })
     }
 }
@@ -125,7 +130,7 @@ impl<'a> Words<'a> {
 
     pub fn number(&mut self, what: &str) -> Result<f64> {
         let word = self.word(what)?;
-        parse::<f64>(word).filter(|number| number.abs() <= MAX_NUMBER).ok_or_else(|| unfit(word, what))
+        parse::<f64>(word).filter(|number| number.abs() <= MAX_NUMBER).ok_or_else(|| bad_value(word, what))
     }
 
     fn pose(&mut self, what: &str) -> Result<Pose> {
@@ -135,7 +140,7 @@ impl<'a> Words<'a> {
     /// A count, and that many numbers.
     fn readings(&mut self, what: &str) -> Result<Vec<f32>> {
         let word = self.word(what)?;
-        let count: usize = parse(word).ok_or_else(|| unfit(word, &format!("the count of {what}")))?;
+        let count: usize = parse(word).ok_or_else(|| bad_value(word, &format!("the count of {what}")))?;
         ensure!(count <= Scan::MAX_BEAMS, "it has {count} {what}, and the limit is {}", Scan::MAX_BEAMS);
         let mut readings = Vec::with_capacity(count);
         for index in 0..count {
@@ -143,7 +148,7 @@ impl<'a> Words<'a> {
             readings.push(
                 short_decimal(word)
                     .or_else(|| parse(word))
-                    .ok_or_else(|| unfit(word, &format!("one of the {what}")))?,
+                    .ok_or_else(|| bad_value(word, &format!("one of the {what}")))?,
             );
         }
         Ok(readings)
@@ -161,7 +166,8 @@ fn short_decimal(word: &[u8]) -> Option<f32> {
     if word.len() > POWERS.len() {
         return None;
     }
-    let (mut digits, mut decimals) = (0, None);
+    let mut digits = 0;
+    let mut decimals = None;
     for (index, byte) in word.iter().enumerate() {
         match byte {
             b'0'..=b'9' => digits = digits * 10 + u32::from(byte - b'0'),
@@ -172,6 +178,6 @@ fn short_decimal(word: &[u8]) -> Option<f32> {
     Some(digits as f32 / POWERS[decimals.unwrap_or(0)])
 }
 
-fn unfit(word: &[u8], what: &str) -> scanloom_sdk::Error {
+fn bad_value(word: &[u8], what: &str) -> scanloom_sdk::Error {
     anyhow!("`{}` cannot be {what}", word[..word.len().min(40)].escape_ascii())
 }

@@ -24,7 +24,7 @@ const KNOWN_FORMATS: &str = "Scanloom reads CARMEN logs, ROS 1 bags, ROS 2 bags 
 
 pub struct Carmen {
     name: String,
-    packing: &'static str,
+    compression: &'static str,
     text: BufReader<Box<dyn Read + Send>>,
     progress: Progress,
     buffer: Vec<u8>,
@@ -43,7 +43,7 @@ pub struct Carmen {
 impl Carmen {
     pub fn new(
         name: String,
-        packing: &'static str,
+        compression: &'static str,
         bytes: Box<dyn Read + Send>,
         progress: Progress,
         options: Options,
@@ -56,7 +56,7 @@ impl Carmen {
         );
         Ok(Self {
             name,
-            packing,
+            compression,
             text: BufReader::with_capacity(64 << 10, Box::new(plain_text(bytes))),
             progress,
             buffer: Vec::new(),
@@ -96,7 +96,7 @@ impl Carmen {
         ensure!(
             number > 1 || !is_bag(&self.buffer),
             "{name} is a packed ROS recording{}; unpack it first",
-            self.packing
+            self.compression
         );
         match Line::parse(&self.buffer) {
             Ok(Some(line)) if self.options.allows(LASERS[usize::from(line.rear)]) => self.hold(line),
@@ -130,13 +130,14 @@ impl Carmen {
     /// Of a scan that is logged both ways, keeps the `ROBOTLASER` line, which says more.
     fn hold(&mut self, line: Line) {
         self.any_scan = true;
-        let twin = self.held.iter_mut().rfind(|held| held.rear == line.rear).filter(|held| {
+        let duplicate = self.held.iter_mut().rfind(|held| held.rear == line.rear).filter(|held| {
             held.max_range.is_some() != line.max_range.is_some()
-                && ((held.stamp - line.stamp).abs() < 1e-3 || held.ranges == line.ranges && !held.twinned)
+                && ((held.stamp - line.stamp).abs() < 1e-3
+                    || held.ranges == line.ranges && !held.has_duplicate)
         });
-        match twin {
-            Some(twin) if line.max_range.is_some() => *twin = Line { twinned: true, ..line },
-            Some(twin) => twin.twinned = true,
+        match duplicate {
+            Some(duplicate) if line.max_range.is_some() => *duplicate = Line { has_duplicate: true, ..line },
+            Some(duplicate) => duplicate.has_duplicate = true,
             None => self.held.push_back(line),
         }
     }
@@ -167,7 +168,7 @@ impl Carmen {
 
 impl Reader for Carmen {
     fn format(&self) -> String {
-        format!("CARMEN log{}", self.packing)
+        format!("CARMEN log{}", self.compression)
     }
 
     fn next(&mut self) -> Result<Option<Event>> {
@@ -203,6 +204,6 @@ impl Reader for Carmen {
     }
 
     fn progress(&self) -> f64 {
-        self.progress.share()
+        self.progress.fraction()
     }
 }

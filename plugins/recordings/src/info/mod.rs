@@ -14,9 +14,9 @@ use crate::open::open;
 /// What the bundled pipelines call their source.
 const STAGE: &str = "laser";
 /// A log time this many seconds from the stamp is from another clock, or from a replay.
-const FAR_FROM_LOG: f64 = 1.0;
-/// With a lower share of hits, there is little to match scans by.
-const FEW_HITS: f64 = 0.1;
+const MAX_LATENCY: f64 = 1.0;
+/// With a lower fraction of hits, there is little to match scans by.
+const MIN_HIT_FRACTION: f64 = 0.1;
 
 /// A summary of a recording, for people (`Display`) and for programs ([`Info::to_json`]).
 #[derive(Default)]
@@ -79,7 +79,8 @@ impl Info {
         let mut found = Vec::new();
         for (LaserSource { name, latency, .. }, tally) in self.lasers() {
             if tally.has_gap() {
-                let (seconds, after) = (tally.longest_step.0, tally.longest_step.1 - tally.first.stamp);
+                let seconds = tally.longest_step;
+                let after = tally.longest_step_start - tally.first.stamp;
                 found.push(format!(
                     "the scans of `{name}` have gaps or clock jumps; the longest is {seconds:.2} s, \
                      {after:.1} s after its first scan"
@@ -92,25 +93,25 @@ impl Info {
                      the file's order is kept"
                 ));
             }
-            if let Some(latency) = latency.filter(|latency| latency.abs() > FAR_FROM_LOG) {
+            if let Some(latency) = latency.filter(|latency| latency.abs() > MAX_LATENCY) {
                 found.push(format!(
                     "the stamps of `{name}` are {:.1} s from the log times; the stamps are used",
                     latency.abs()
                 ));
             }
-            if (tally.hits as f64) < FEW_HITS * tally.beams as f64 {
+            if (tally.hits as f64) < MIN_HIT_FRACTION * tally.beams as f64 {
                 found.push(format!(
                     "only {} of the {} beams of `{name}` hit anything",
                     tally.hits, tally.beams
                 ));
             }
         }
-        let OdometryTally { readings, metres, turned, leaps, .. } = self.odometry;
+        let OdometryTally { readings, metres, turned, jumps, .. } = self.odometry;
         if readings > 1 && metres + turned < 1e-3 {
             found.push(format!("the odometry never moves. If the vehicle does: --set {STAGE}.odometry=none"));
         }
-        if leaps > 0 {
-            found.push(format!("the odometry leaps in {leaps} of its steps, as after a reset"));
+        if jumps > 0 {
+            found.push(format!("the odometry leaps in {jumps} of its steps, as after a reset"));
         }
         found
     }

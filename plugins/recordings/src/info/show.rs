@@ -62,7 +62,7 @@ fn laser_json(source: &LaserSource, tally: &LaserTally) -> Json {
         "frame": source.frame,
         "mount": source.placed.then(|| json!({ "x": mount.x, "y": mount.y, "yaw": mount.yaw })),
         "upside_down": source.upside_down,
-        "beams": tally.beam_counts,
+        "beams": [tally.min_beams, tally.max_beams],
         "first_angle": first.first_angle,
         "angle_step": first.angle_step,
         "beam_interval": first.beam_interval,
@@ -70,7 +70,7 @@ fn laser_json(source: &LaserSource, tally: &LaserTally) -> Json {
         "rate": tally.rate(),
         "first_stamp": first.stamp,
         "last_stamp": tally.last_stamp,
-        "longest_gap": tally.longest_step.0,
+        "longest_gap": tally.longest_step,
         "steps_back": tally.steps_back,
     })
 }
@@ -100,14 +100,16 @@ impl fmt::Display for Info {
 }
 
 fn show_laser(f: &mut fmt::Formatter, source: &LaserSource, tally: &LaserTally) -> fmt::Result {
-    let (first, (fewest, most)) = (&tally.first, tally.beam_counts);
+    let first = &tally.first;
+    let (fewest, most) = (tally.min_beams, tally.max_beams);
     write!(f, "\n\nLaser {}{}", source.name, if source.used { "" } else { " (left out of a run)" })?;
     write!(f, "\n  scans   {}", tally.scans)?;
     if tally.rate().is_some() {
-        write!(f, " at {}, at most {:.2} s apart", hertz(tally.rate()), tally.longest_step.0)?;
+        write!(f, " at {}, at most {:.2} s apart", hertz(tally.rate()), tally.longest_step)?;
     }
     let beams = if fewest == most { most.to_string() } else { format!("{fewest} to {most}") };
-    let (from, step) = (first.first_angle.to_degrees(), first.angle_step.to_degrees());
+    let from = first.first_angle.to_degrees();
+    let step = first.angle_step.to_degrees();
     let to = from + step * first.ranges.len().saturating_sub(1) as f64;
     write!(
         f,

@@ -1,21 +1,21 @@
 //! Where something that follows a route is at any time.
 
-mod pace;
 mod path;
+mod speed_profile;
 
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, Twist};
 
-use self::pace::Pace;
-pub use self::pace::Stop;
 pub use self::path::Path;
-use crate::scene::Spot;
+use self::speed_profile::SpeedProfile;
+pub use self::speed_profile::Stop;
+use crate::scene::PointParam;
 
 #[settings]
 pub struct Route {
     /// The corners, each as `[x, y]`.
     #[param(unit = "m")]
-    pub points: Vec<Spot>,
+    pub points: Vec<PointParam>,
     /// Corners are rounded to this, as far as half of each side allows.
     #[param(default = 4.0, min = 0.0, max = 1e4, unit = "m")]
     pub turn_radius: f64,
@@ -32,7 +32,7 @@ pub struct Route {
     #[param(min = 0.01, max = 200.0, unit = "m/s")]
     pub speed: f64,
     /// Into and out of stops.
-    #[param(default = pace::GENTLE, min = 0.01, max = 100.0, unit = "m/s²")]
+    #[param(default = speed_profile::DEFAULT_ACCELERATION, min = 0.01, max = 100.0, unit = "m/s²")]
     pub acceleration: f64,
     /// Where it halts.
     #[param(default)]
@@ -40,35 +40,41 @@ pub struct Route {
 }
 
 /// A route, worked out.
-pub struct Journey {
+pub struct Trajectory {
     path: Path,
-    pace: Pace,
+    speed_profile: SpeedProfile,
 }
 
-impl Journey {
+impl Trajectory {
     pub fn of(route: &Route) -> Result<Self> {
-        let mut points: Vec<_> = route.points.iter().map(|spot| spot.0).collect();
+        let mut points: Vec<_> = route.points.iter().map(|point| point.0).collect();
         if route.reverse {
             points.reverse();
         }
         let offset = if route.reverse { -route.offset } else { route.offset };
         let path = Path::new(&points, route.laps.is_some(), route.turn_radius, offset)?;
         let length = path.length() * route.laps.unwrap_or(1.0);
-        Ok(Self { pace: Pace::new(length, route.speed, route.acceleration, &route.stops), path })
+        Ok(Self {
+            speed_profile: SpeedProfile::new(length, route.speed, route.acceleration, &route.stops),
+            path,
+        })
     }
 
     /// At one speed, but for the stops.
     pub fn along(path: Path, length: f64, speed: f64, stops: &[Stop]) -> Self {
-        Self { path, pace: Pace::new(length, speed, pace::GENTLE, stops) }
+        Self {
+            path,
+            speed_profile: SpeedProfile::new(length, speed, speed_profile::DEFAULT_ACCELERATION, stops),
+        }
     }
 
     pub fn duration(&self) -> f64 {
-        self.pace.duration()
+        self.speed_profile.duration()
     }
 
     /// The pose and velocity. Before the start and after the end, it stands there.
     pub fn at(&self, time: f64) -> (Pose, Twist) {
-        let (distance, speed) = self.pace.at(time);
+        let (distance, speed) = self.speed_profile.at(time);
         let (pose, curvature) = self.path.at(distance);
         (pose, Twist { forward: speed, left: 0.0, yaw_rate: speed * curvature })
     }

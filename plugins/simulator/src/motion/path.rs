@@ -4,9 +4,9 @@ use scanloom_sdk::{Result, ensure};
 use scanloom_types::{Point, Pose, Twist, wrap_angle};
 
 /// In metres: points closer than this are one, and arcs tighter than this are corners.
-const TINY: f64 = 1e-6;
+const EPSILON: f64 = 1e-6;
 
-struct Piece {
+struct Segment {
     /// The distance along the path at which it starts.
     from: f64,
     length: f64,
@@ -14,14 +14,14 @@ struct Piece {
     curvature: f64,
 }
 
-impl Piece {
+impl Segment {
     fn at(&self, distance: f64) -> Pose {
         self.start * Twist { forward: 1.0, left: 0.0, yaw_rate: self.curvature }.over(distance)
     }
 }
 
 pub struct Path {
-    pieces: Vec<Piece>,
+    segments: Vec<Segment>,
     closed: bool,
 }
 
@@ -29,7 +29,8 @@ impl Path {
     /// Runs `offset` to the left of the line through `points` whose corners have that `radius`.
     pub fn new(points: &[Point], closed: bool, radius: f64, offset: f64) -> Result<Self> {
         let points = distinct(&shifted(&distinct(points, closed)?, closed, offset), closed)?;
-        let (count, mut path) = (points.len(), Self { pieces: Vec::new(), closed });
+        let count = points.len();
+        let mut path = Self { segments: Vec::new(), closed };
         // How much of each side a corner's arc takes, and by how much it turns.
         let corner = |index: usize| {
             let (before, after) = sides(&points, closed, index);
@@ -39,39 +40,42 @@ impl Path {
         };
         for index in 0..if closed { count } else { count - 1 } {
             let next = (index + 1) % count;
-            let (side, (lead, _), (cut, turn)) = (points[next] - points[index], corner(index), corner(next));
+            let side = points[next] - points[index];
+            let (lead, _) = corner(index);
+            let (cut, turn) = corner(next);
             let along = |distance| Pose::at(points[index], side.angle()) * Pose::new(distance, 0.0, 0.0);
             path.push(along(lead), (side.norm() - lead - cut).max(0.0), 0.0);
             let radius = cut / (turn.abs() / 2.0).tan();
-            if cut > TINY && radius > TINY {
+            if cut > EPSILON && radius > EPSILON {
                 path.push(along(side.norm() - cut), radius * turn.abs(), turn.signum() / radius);
             }
         }
-        ensure!(path.length() > TINY, "`turn_radius` leaves nothing of the line through `points`");
+        ensure!(path.length() > EPSILON, "`turn_radius` leaves nothing of the line through `points`");
         Ok(path)
     }
 
     fn push(&mut self, start: Pose, length: f64, curvature: f64) {
-        self.pieces.push(Piece { from: self.length(), length, start, curvature });
+        self.segments.push(Segment { from: self.length(), length, start, curvature });
     }
 
     pub fn length(&self) -> f64 {
-        self.pieces.last().map_or(0.0, |last| last.from + last.length)
+        self.segments.last().map_or(0.0, |last| last.from + last.length)
     }
 
     /// The pose and curvature at a distance from the start. A closed path goes round and round.
     pub fn at(&self, distance: f64) -> (Pose, f64) {
         let distance = if self.closed { distance.rem_euclid(self.length()) } else { distance };
-        let piece = &self.pieces[self.pieces.partition_point(|piece| piece.from <= distance).max(1) - 1];
-        (piece.at(distance - piece.from), piece.curvature)
+        let segment =
+            &self.segments[self.segments.partition_point(|segment| segment.from <= distance).max(1) - 1];
+        (segment.at(distance - segment.from), segment.curvature)
     }
 
     /// Straight lines that follow it closely, none longer than `longest`.
     pub fn chords(&self, longest: f64) -> impl Iterator<Item = (Point, Point)> {
-        const MOST_TURN: f64 = 0.1;
-        self.pieces.iter().flat_map(move |piece| {
-            let count = (piece.length * (1.0 / longest).max(piece.curvature.abs() / MOST_TURN)).ceil();
-            let at = move |index: u32| piece.at(piece.length * f64::from(index) / count).position();
+        const MAX_TURN: f64 = 0.1;
+        self.segments.iter().flat_map(move |segment| {
+            let count = (segment.length * (1.0 / longest).max(segment.curvature.abs() / MAX_TURN)).ceil();
+            let at = move |index: u32| segment.at(segment.length * f64::from(index) / count).position();
             (0..count as u32).map(move |index| (at(index), at(index + 1)))
         })
     }
@@ -79,8 +83,8 @@ impl Path {
 
 fn distinct(points: &[Point], closed: bool) -> Result<Vec<Point>> {
     let mut points = points.to_vec();
-    points.dedup_by(|a, b| a.distance(*b) < TINY);
-    if closed && points.len() > 1 && points[0].distance(points[points.len() - 1]) < TINY {
+    points.dedup_by(|a, b| a.distance(*b) < EPSILON);
+    if closed && points.len() > 1 && points[0].distance(points[points.len() - 1]) < EPSILON {
         points.pop();
     }
     ensure!(points.len() >= 2, "`points` needs at least two different places");
@@ -101,12 +105,12 @@ fn sides(points: &[Point], closed: bool, index: usize) -> (Point, Point) {
 
 /// Moves each side to its left. The mitres of very sharp corners are cut short.
 fn shifted(points: &[Point], closed: bool, offset: f64) -> Vec<Point> {
-    const SHARPEST: f64 = 0.1;
+    const MITRE_LIMIT: f64 = 0.1;
     let left = |side: Point| side.perpendicular() / side.norm();
     let shift = |index| {
         let (before, after) = sides(points, closed, index);
         let (a, b) = (left(before), left(after));
-        points[index] + (a + b) * (offset / (1.0 + a.dot(b)).max(SHARPEST))
+        points[index] + (a + b) * (offset / (1.0 + a.dot(b)).max(MITRE_LIMIT))
     };
     (0..points.len()).map(shift).collect()
 }

@@ -6,7 +6,7 @@ use scanloom_estimation::covariance::ellipse;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance2, Detection, FieldOfView, ObjectClass, Point, SensorFrame};
 
-use super::{Moment, gaussian, mount};
+use super::{WorldState, gaussian, mount};
 use crate::solid::Solid;
 use crate::world::Body;
 
@@ -48,7 +48,7 @@ pub struct Detector {
     /// The standard deviation across the line of sight is a + b·r, given as `[a, b]`.
     #[param(default = [0.05, 1.0], min = 0.0, max = 90.0, unit = "m, °")]
     bearing_noise: [f64; 2],
-    /// The share of the objects in sight that a frame leaves out.
+    /// The fraction of the objects in sight that a frame leaves out.
     #[param(default = 0.1, min = 0.0, max = 1.0)]
     misses: f64,
     /// The mean number of false detections in a frame, spread evenly over the sector.
@@ -73,7 +73,7 @@ impl Detector {
     pub fn detect(
         &self,
         name: &str,
-        moment: &mut Moment,
+        state: &mut WorldState,
         random: &mut Random,
     ) -> (SensorFrame, Vec<Detection>) {
         let view = FieldOfView {
@@ -81,17 +81,18 @@ impl Detector {
             angle: self.field_of_view.to_radians(),
             range: self.range,
         };
-        let frame = SensorFrame { sensor: name.into(), stamp: moment.stamp, view };
-        let sensor = moment.vehicle * view.mount;
-        let (to_sensor, blockers) = (sensor.inverse().transform(), self.blockers(sensor.position(), moment));
+        let frame = SensorFrame { sensor: name.into(), stamp: state.stamp, view };
+        let sensor = state.vehicle * view.mount;
+        let to_sensor = sensor.inverse().transform();
+        let occluders = self.occluders(sensor.position(), state);
 
         // Each in the sensor's frame, with its length and width.
         let mut found = Vec::new();
-        for (index, body) in moment.bodies.iter_mut().enumerate() {
+        for (index, body) in state.bodies.iter_mut().enumerate() {
             let place = to_sensor(body.solid.centre);
             let reported = self.reports == Reports::Everything || body.truth.velocity != Point::ZERO;
             let covered = reported && place.norm() <= view.range && place.angle().abs() <= view.angle / 2.0;
-            if covered && in_sight(sensor.position(), &body.solid, index, &blockers) {
+            if covered && is_visible(sensor.position(), &body.solid, index, &occluders) {
                 body.truth.visible = true;
                 if !random.random_bool(self.misses) {
                     let error = self.sigmas(place.norm()).map(|sigma| gaussian(sigma, random));
@@ -105,7 +106,8 @@ impl Detector {
             }
         }
         for _ in 0..Poisson::new(self.clutter).map_or(0.0, |count| random.sample(count)) as usize {
-            let (range, bearing) = (random.random::<f64>().sqrt(), random.random::<f64>() - 0.5);
+            let range = random.random::<f64>().sqrt();
+            let bearing = random.random::<f64>() - 0.5;
             found.push((Point::polar(view.range * range, view.angle * bearing), [0.0; 2]));
         }
         found.sort_by_cached_key(|(place, _)| (place.angle() * 1e9) as i64);
@@ -139,15 +141,15 @@ impl Detector {
     }
 
     /// The solids in range that block its view, each with its body's index.
-    fn blockers(&self, origin: Point, moment: &Moment) -> Vec<(Solid, Option<usize>)> {
+    fn occluders(&self, origin: Point, state: &WorldState) -> Vec<(Solid, Option<usize>)> {
         let small =
             |body: &Body| matches!(body.truth.class, ObjectClass::Pedestrian | ObjectClass::TwoWheeler);
         if self.blocked_by == BlockedBy::Nothing {
             return Vec::new();
         }
-        let bodies = moment.bodies.iter().enumerate();
+        let bodies = state.bodies.iter().enumerate();
         let bodies = bodies.filter(|(_, body)| self.blocked_by == BlockedBy::Everything || !small(body));
-        let scenery = moment.scenery.iter().map(|solid| (solid, None));
+        let scenery = state.scenery.iter().map(|solid| (solid, None));
         let all = scenery.chain(bodies.map(|(index, body)| (&body.solid, Some(index))));
         all.filter(|(solid, _)| solid.is_near(origin, self.range))
             .map(|(solid, body)| (*solid, body))
@@ -156,16 +158,17 @@ impl Detector {
 }
 
 /// Whether the middle of a body's outline shows, or either side of it.
-fn in_sight(origin: Point, target: &Solid, index: usize, blockers: &[(Solid, Option<usize>)]) -> bool {
+fn is_visible(origin: Point, target: &Solid, index: usize, occluders: &[(Solid, Option<usize>)]) -> bool {
     const SIDES: [f64; 3] = [0.0, -0.6, 0.6];
-    let (offset, range) = (target.centre - origin, target.centre.distance(origin));
+    let offset = target.centre - origin;
+    let range = target.centre.distance(origin);
     let side = offset.perpendicular() * (target.half_width_across(offset / range) / range);
-    SIDES.into_iter().map(|share| offset + side * share).any(|aim| {
+    SIDES.into_iter().map(|fraction| offset + side * fraction).any(|aim| {
         let direction = aim / aim.norm();
         let blocks = |solid: &Solid| {
-            direction.cross(solid.centre - origin).abs() <= solid.reach
+            direction.cross(solid.centre - origin).abs() <= solid.bounding_radius
                 && solid.hit(origin, direction).is_some_and(|hit| hit < range)
         };
-        !blockers.iter().any(|(solid, body)| *body != Some(index) && blocks(solid))
+        !occluders.iter().any(|(solid, body)| *body != Some(index) && blocks(solid))
     })
 }

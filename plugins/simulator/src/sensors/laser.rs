@@ -1,7 +1,6 @@
 //! Ray casting, solid by solid: each is tried only against the beams that can reach it.
 
 use std::f64::consts::{PI, TAU};
-use std::iter::successors;
 use std::ops::Range;
 
 use rand::RngExt;
@@ -9,11 +8,11 @@ use rand_distr::Exp1;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose, Scan, wrap_angle};
 
-use super::{Moment, gaussian, mount};
+use super::{WorldState, gaussian, mount};
 use crate::solid::Solid;
 
 /// A body counts as visible when this many beams hit it.
-const LEAST_HITS: u32 = 2;
+const MIN_HITS: u32 = 2;
 
 #[settings(check = Self::check)]
 pub struct Laser {
@@ -38,7 +37,7 @@ pub struct Laser {
     /// The standard deviation of a range.
     #[param(default = 0.02, min = 0.0, max = 10.0, unit = "m")]
     noise: f64,
-    /// The share of hits that come back as no return.
+    /// The fraction of hits that come back as no return.
     #[param(default = 0.01, min = 0.0, max = 1.0)]
     dropouts: f64,
 }
@@ -48,7 +47,7 @@ struct Ray {
     origin: Point,
     direction: Point,
     range: f64,
-    give: f64,
+    penetration: f64,
     body: Option<usize>,
 }
 
@@ -74,11 +73,11 @@ impl Laser {
         Ok(())
     }
 
-    pub fn scan(&self, name: &str, moment: &mut Moment, random: &mut Random) -> Scan {
+    pub fn scan(&self, name: &str, state: &mut WorldState, random: &mut Random) -> Scan {
         let opening = self.field_of_view.to_radians();
         let mut scan = Scan {
             sensor: name.into(),
-            stamp: moment.stamp,
+            stamp: state.stamp,
             mount: mount(self.mount),
             first_angle: -opening / 2.0,
             // A full circle has no second beam in the first one's direction.
@@ -87,13 +86,13 @@ impl Laser {
             max_range: self.range,
             ranges: Buf::new(),
         };
-        let mut fan = self.fan(&scan, moment);
-        let (origin, reach) = (fan.start.position(), self.range + fan.travel);
-        for solid in moment.scenery.iter().filter(|solid| solid.is_near(origin, reach)) {
+        let mut fan = self.fan(&scan, state);
+        let (origin, radius) = (fan.start.position(), self.range + fan.travel);
+        for solid in state.scenery.iter().filter(|solid| solid.is_near(origin, radius)) {
             fan.cast(solid, None);
         }
         for (index, body) in
-            moment.bodies.iter().enumerate().filter(|(_, body)| body.solid.is_near(origin, reach))
+            state.bodies.iter().enumerate().filter(|(_, body)| body.solid.is_near(origin, radius))
         {
             // A mover is caught where it is when the sweep passes its middle.
             let beam =
@@ -103,28 +102,30 @@ impl Laser {
             fan.cast(&solid, Some(index));
         }
 
-        let mut hits = vec![0; moment.bodies.len()];
+        let mut hits = vec![0; state.bodies.len()];
         fan.rays.iter().filter_map(|ray| ray.body).for_each(|body| hits[body] += 1);
-        moment.bodies.iter_mut().zip(hits).for_each(|(body, hits)| body.truth.visible |= hits >= LEAST_HITS);
+        state.bodies.iter_mut().zip(hits).for_each(|(body, hits)| body.truth.visible |= hits >= MIN_HITS);
         scan.ranges = fan.rays.iter().map(|ray| self.reading(ray, random)).collect();
         scan
     }
 
-    fn fan(&self, scan: &Scan, moment: &Moment) -> Fan {
+    fn fan(&self, scan: &Scan, state: &WorldState) -> Fan {
         let first = scan.mount * Pose::new(0.0, 0.0, scan.first_angle);
-        let (start, end) =
-            (moment.vehicle * first, moment.vehicle * moment.velocity.over(self.sweep) * first);
+        let start = state.vehicle * first;
+        let end = state.vehicle * state.velocity.over(self.sweep) * first;
         let shift = (end.position() - start.position()) / self.beams as f64;
         let advance =
-            Pose::new(0.0, 0.0, scan.angle_step + moment.velocity.yaw_rate * scan.beam_interval).transform();
-        let beams =
-            successors(Some((start.position(), Point::polar(1.0, start.yaw))), |&(origin, direction)| {
-                Some((origin + shift, advance(direction)))
-            });
-        let ray = |(origin, direction)| Ray { origin, direction, range: self.range, give: 0.0, body: None };
+            Pose::new(0.0, 0.0, scan.angle_step + state.velocity.yaw_rate * scan.beam_interval).transform();
+        let mut origin = start.position();
+        let mut direction = Point::polar(1.0, start.yaw);
         let mut rays = Vec::with_capacity(self.beams);
-        rays.extend(beams.take(self.beams).map(ray));
-        let (travel, turn) = (shift.norm() * self.beams as f64, moment.velocity.yaw_rate.abs() * self.sweep);
+        for _ in 0..self.beams {
+            rays.push(Ray { origin, direction, range: self.range, penetration: 0.0, body: None });
+            origin += shift;
+            direction = advance(direction);
+        }
+        let travel = shift.norm() * self.beams as f64;
+        let turn = state.velocity.yaw_rate.abs() * self.sweep;
         Fan { rays, start, step: scan.angle_step, travel, turn }
     }
 
@@ -132,7 +133,7 @@ impl Laser {
         if ray.range >= self.range || random.random_bool(self.dropouts) {
             return Scan::NO_RETURN;
         }
-        let depth = if ray.give > 0.0 { ray.give * random.sample::<f64, _>(Exp1) } else { 0.0 };
+        let depth = if ray.penetration > 0.0 { ray.penetration * random.sample::<f64, _>(Exp1) } else { 0.0 };
         match ray.range + depth + gaussian(self.noise, random) {
             ..=0.0 => Scan::INVALID,
             range if range < self.range => range as f32,
@@ -149,22 +150,25 @@ impl Fan {
 
     /// The beams that may meet a solid: up to two runs, since the fan may wrap round.
     fn beams_towards(&self, solid: &Solid) -> [Range<usize>; 2] {
-        let (count, sine) =
-            (self.rays.len(), (solid.reach + self.travel) / solid.centre.distance(self.start.position()));
+        let count = self.rays.len();
+        let sine = (solid.bounding_radius + self.travel) / solid.centre.distance(self.start.position());
         if sine >= 1.0 || self.turn > PI / 2.0 {
             return [0..count, 0..0];
         }
-        let (middle, half) = (self.bearing(solid.centre), sine.asin() + self.turn);
+        let middle = self.bearing(solid.centre);
+        let half = sine.asin() + self.turn;
         let beam = |angle: f64| ((angle / self.step).ceil() as usize).min(count);
         [middle, middle + TAU].map(|middle| beam(middle - half)..beam(middle + half))
     }
 
     fn cast(&mut self, solid: &Solid, body: Option<usize>) {
-        let nearest = solid.centre.distance(self.start.position()) - solid.reach - self.travel;
+        let nearest = solid.centre.distance(self.start.position()) - solid.bounding_radius - self.travel;
         for beams in self.beams_towards(solid) {
             for ray in self.rays[beams].iter_mut().filter(|ray| ray.range > nearest) {
                 if let Some(range) = solid.hit(ray.origin, ray.direction).filter(|&range| range < ray.range) {
-                    (ray.range, ray.give, ray.body) = (range, solid.give, body);
+                    ray.range = range;
+                    ray.penetration = solid.penetration;
+                    ray.body = body;
                 }
             }
         }
@@ -190,8 +194,9 @@ mod tests {
             let exact = Laser { noise: 0.0, dropouts: 0.0, range: 25.0, ..Laser::default() };
             let laser = Laser { field_of_view, mount: [2.0, 0.5, 140.0], sweep: 0.02, ..exact };
             let velocity = Twist { forward: 20.0, left: 0.0, yaw_rate: 0.5 };
-            let mut moment = Moment { stamp: 0.0, vehicle, velocity, scenery: &scenery, bodies: Vec::new() };
-            let scan = laser.scan("front", &mut moment, &mut Random::seed_from_u64(0));
+            let mut state =
+                WorldState { stamp: 0.0, vehicle, velocity, scenery: &scenery, bodies: Vec::new() };
+            let scan = laser.scan("front", &mut state, &mut Random::seed_from_u64(0));
             let wrong = scan.ranges.iter().enumerate().filter(|&(beam, &found)| {
                 let then = vehicle * velocity.over(scan.delay(beam));
                 let (origin, direction) =

@@ -16,7 +16,7 @@ use crate::solid::Solid;
 use crate::world::Body;
 
 /// The world at one moment, in the scene's frame. Sensors mark the bodies that they can see.
-pub struct Moment<'a> {
+pub struct WorldState<'a> {
     pub stamp: f64,
     pub vehicle: Pose,
     pub velocity: Twist,

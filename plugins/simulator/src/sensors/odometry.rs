@@ -8,10 +8,10 @@ pub struct OdometryErrors {
     /// Whether the vehicle has odometry at all.
     #[param(default = true)]
     pub enabled: bool,
-    /// The share by which it overstates distances.
+    /// The fraction by which it overstates distances.
     #[param(default = 0.01, min = -0.5, max = 0.5)]
     scale: f64,
-    /// The share by which it overstates turns.
+    /// The fraction by which it overstates turns.
     #[param(default = 0.01, min = -0.5, max = 0.5)]
     turn_scale: f64,
     /// How much it bends a straight line to the left.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Point, Pose, Rectangle, TrueObject};
 
-use crate::motion::Journey;
+use crate::motion::Trajectory;
 use crate::solid::Solid;
 
 #[settings]
@@ -45,7 +45,7 @@ pub enum Motion {
     Stands(Pose),
     /// Sets off at `start`, and is in the scene only while it is `present`.
     Travels {
-        journey: Arc<Journey>,
+        trajectory: Arc<Trajectory>,
         start: f64,
         present: RangeInclusive<f64>,
     },
@@ -58,8 +58,8 @@ impl Motion {
     fn at(&self, time: f64) -> Option<(Pose, Point)> {
         match self {
             Self::Stands(pose) => Some((*pose, Point::ZERO)),
-            Self::Travels { journey, start, present } => present.contains(&time).then(|| {
-                let (pose, twist) = journey.at(time - start);
+            Self::Travels { trajectory, start, present } => present.contains(&time).then(|| {
+                let (pose, twist) = trajectory.at(time - start);
                 (pose, Point::polar(twist.forward, pose.yaw))
             }),
             Self::Replays(places) => {

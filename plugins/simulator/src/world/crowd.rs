@@ -11,14 +11,14 @@ use scanloom_types::Point;
 
 use super::World;
 use super::actor::{Actor, Class, Motion};
-use crate::motion::{Journey, Path};
-use crate::scene::{FARTHEST, Spot, between};
+use crate::motion::{Path, Trajectory};
+use crate::scene::{MAX_COORDINATE, PointParam, lerp};
 
 const COLUMNS: [&str; 4] = ["time", "id", "x", "y"];
 /// The corners of each wanderer's loop.
 const CORNERS: usize = 12;
 /// In m/s²: the sideways acceleration that sets how widely wanderers turn.
-const CORNERING: f64 = 2.0;
+const LATERAL_ACCELERATION: f64 = 2.0;
 
 #[settings]
 pub struct Crowd {
@@ -27,14 +27,14 @@ pub struct Crowd {
     class: Class,
     /// The middle of their ground, and the origin of a file's coordinates.
     #[param(default, unit = "m")]
-    centre: Spot,
+    centre: PointParam,
     /// Recorded paths to replay instead of wandering: a CSV file with `time,id,x,y`.
     file: Option<PathBuf>,
     /// How many wander.
     #[param(default = 30)]
     count: u32,
     /// How far from the centre they wander.
-    #[param(default = 10.0, min = 0.1, max = FARTHEST, unit = "m")]
+    #[param(default = 10.0, min = 0.1, max = MAX_COORDINATE, unit = "m")]
     radius: f64,
     /// The slowest and the fastest wanderer's speed.
     #[param(default = [0.8, 1.6], min = 0.01, max = 200.0, unit = "m/s")]
@@ -64,17 +64,18 @@ impl Crowd {
             self.centre.0
                 + Point::polar(self.radius * random.random::<f64>().sqrt(), TAU * random.random::<f64>())
         });
-        let speed = between(self.speed, random.random());
-        let path = Path::new(&corners, true, speed * speed / CORNERING, 0.0)?;
+        let speed = lerp(self.speed, random.random());
+        let path = Path::new(&corners, true, speed * speed / LATERAL_ACCELERATION, 0.0)?;
         let start = -path.length() / speed * random.random::<f64>();
-        let journey = Journey::along(path, f64::MAX.sqrt(), speed, &[]).into();
-        Ok(Motion::Travels { journey, start, present: f64::MIN..=f64::MAX })
+        let trajectory = Trajectory::along(path, f64::MAX.sqrt(), speed, &[]).into();
+        Ok(Motion::Travels { trajectory, start, present: f64::MIN..=f64::MAX })
     }
 
     /// The file's first moment is the scene's.
     fn replay(&self, name: &str, table: &mut Table) -> Result<Vec<Motion>> {
         let [time, id, x, y] = table.columns(COLUMNS)?;
-        let (mut paths, mut first) = (BTreeMap::<String, Vec<_>>::new(), f64::MAX);
+        let mut paths = BTreeMap::<String, Vec<_>>::new();
+        let mut first = f64::MAX;
         while let Some(row) = table.next_row()? {
             let [time, x, y] = row.numbers([time, x, y])?;
             paths.entry(row.text(id).into()).or_default().push((time, self.centre.0 + Point::new(x, y)));

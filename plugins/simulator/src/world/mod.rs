@@ -18,15 +18,15 @@ pub use self::crowd::Crowd;
 pub use self::movers::Movers;
 pub use self::parking::{CarShapes, Row};
 pub use self::scenery::Scenery;
-use crate::motion::Journey;
-use crate::scene::{LONGEST_TIME, Scene};
+use crate::motion::Trajectory;
+use crate::scene::{MAX_TIME, Scene};
 use crate::solid::Solid;
 
-const MOST_SOLIDS: usize = 200_000;
-const MOST_ACTORS: usize = 20_000;
+const MAX_SOLIDS: usize = 200_000;
+const MAX_ACTORS: usize = 20_000;
 
 pub struct World {
-    pub vehicle: Journey,
+    pub vehicle: Trajectory,
     pub duration: f64,
     /// What never moves and has no ground truth.
     pub scenery: Vec<Solid>,
@@ -39,11 +39,11 @@ pub struct World {
 impl World {
     /// `read` fetches a file that the scene names.
     pub fn new(scene: &Scene, seed: u64, read: &dyn Fn(&Path) -> Result<Vec<u8>>) -> Result<Self> {
-        let vehicle = Journey::of(&scene.vehicle).context("`vehicle`")?;
+        let vehicle = Trajectory::of(&scene.vehicle).context("`vehicle`")?;
         let duration = scene.duration.unwrap_or(vehicle.duration());
         ensure!(
-            duration <= LONGEST_TIME,
-            "the vehicle's route takes {duration:.0} s, and the limit is {LONGEST_TIME} s; set `duration`"
+            duration <= MAX_TIME,
+            "the vehicle's route takes {duration:.0} s, and the limit is {MAX_TIME} s; set `duration`"
         );
         let mut world = Self {
             vehicle,
@@ -80,15 +80,15 @@ impl World {
     }
 
     fn add_solid(&mut self, solid: Solid) -> Result {
-        ensure!(self.scenery.len() < MOST_SOLIDS, "the scenery has more than {MOST_SOLIDS} pieces");
+        ensure!(self.scenery.len() < MAX_SOLIDS, "the scenery has more than {MAX_SOLIDS} pieces");
         self.scenery.push(solid);
         Ok(())
     }
 
     fn add_actor(&mut self, actor: Actor) -> Result {
         ensure!(
-            self.actors.len() < MOST_ACTORS,
-            "the scene has more than {MOST_ACTORS} cars, movers and trees"
+            self.actors.len() < MAX_ACTORS,
+            "the scene has more than {MAX_ACTORS} cars, movers and trees"
         );
         self.actors.push(actor);
         Ok(())

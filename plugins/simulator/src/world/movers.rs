@@ -5,8 +5,8 @@ use scanloom_sdk::prelude::*;
 
 use super::World;
 use super::actor::{Actor, Class, Motion, Shape};
-use crate::motion::{Journey, Route};
-use crate::scene::LONGEST_TIME;
+use crate::motion::{Route, Trajectory};
+use crate::scene::MAX_TIME;
 
 #[settings]
 pub struct Movers {
@@ -19,16 +19,16 @@ pub struct Movers {
     /// Their way.
     route: Route,
     /// When the first sets off. Before 0, it is on its way when the scene begins.
-    #[param(default = 0.0, min = -LONGEST_TIME, max = LONGEST_TIME, unit = "s")]
+    #[param(default = 0.0, min = -MAX_TIME, max = MAX_TIME, unit = "s")]
     start: f64,
     /// How many there are.
     #[param(default = 1)]
     count: u32,
     /// From one's start to the next one's. Below 0, each is ahead of the one before.
-    #[param(default = 10.0, min = -LONGEST_TIME, max = LONGEST_TIME, unit = "s")]
+    #[param(default = 10.0, min = -MAX_TIME, max = MAX_TIME, unit = "s")]
     every: f64,
     /// The seed moves each start by up to this, either way.
-    #[param(default = 0.0, min = 0.0, max = LONGEST_TIME, unit = "s")]
+    #[param(default = 0.0, min = 0.0, max = MAX_TIME, unit = "s")]
     scatter: f64,
     /// Whether each stands at the ends of the route before and after, instead of being absent.
     #[param(default = false)]
@@ -37,15 +37,17 @@ pub struct Movers {
 
 impl Movers {
     pub(super) fn add_to(&self, world: &mut World, random: &mut Random) -> Result {
-        let (journey, usual) = (Arc::new(Journey::of(&self.route)?), self.class.shape());
+        let trajectory = Arc::new(Trajectory::of(&self.route)?);
+        let usual = self.class.shape();
         let shape = self.size.map_or(usual, |[length, width]| Shape { length, width, ..usual });
         for number in 0..self.count {
             let start =
                 self.start + self.every * f64::from(number) + self.scatter * random.random_range(-1.0..1.0);
-            let present = if self.stays { f64::MIN..=f64::MAX } else { start..=start + journey.duration() };
+            let present =
+                if self.stays { f64::MIN..=f64::MAX } else { start..=start + trajectory.duration() };
             world.add_actor(Actor {
                 shape,
-                motion: Motion::Travels { journey: journey.clone(), start, present },
+                motion: Motion::Travels { trajectory: trajectory.clone(), start, present },
             })?;
         }
         Ok(())

@@ -6,9 +6,9 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Point, Pose, Rectangle, wrap_angle};
 
 use super::actor::{Actor, Motion, Shape};
-use super::{MOST_ACTORS, World};
-use crate::motion::{Journey, Path, Stop};
-use crate::scene::{LONGEST_TIME, Spot, between};
+use super::{MAX_ACTORS, World};
+use crate::motion::{Path, Stop, Trajectory};
+use crate::scene::{MAX_TIME, PointParam, lerp};
 
 /// How a car drives to or from its bay, in m/s and m.
 const SPEED: f64 = 3.0;
@@ -40,9 +40,9 @@ impl CarShapes {
         let size = (random.random::<f64>() + random.random::<f64>()) / 2.0;
         let shape = Shape {
             class: ObjectClass::Car,
-            length: between(self.length, size),
-            width: between(self.width, (size + random.random::<f64>()) / 2.0),
-            corner_radius: between(self.corner_radius, random.random()),
+            length: lerp(self.length, size),
+            width: lerp(self.width, (size + random.random::<f64>()) / 2.0),
+            corner_radius: lerp(self.corner_radius, random.random()),
         };
         let limits = [self.scatter[0], self.scatter[1], self.askew.to_radians()];
         (shape, limits.map(|limit| limit * random.random_range(-1.0..1.0)).into())
@@ -50,20 +50,20 @@ impl CarShapes {
 }
 
 #[settings]
-pub struct Visit {
+pub struct Manoeuvre {
     /// The bay's number in its row, from 0.
     bay: usize,
     /// When the car sets off.
-    #[param(min = -LONGEST_TIME, max = LONGEST_TIME, unit = "s")]
+    #[param(min = -MAX_TIME, max = MAX_TIME, unit = "s")]
     start: f64,
     /// The way in from outside, whose last point is in the aisle. A departing car takes it backwards.
     #[param(unit = "m")]
-    via: Vec<Spot>,
+    via: Vec<PointParam>,
 }
 
-impl Visit {
+impl Manoeuvre {
     fn motion(&self, bay: Pose, arrives: bool) -> Result<Motion> {
-        let mut points: Vec<_> = self.via.iter().map(|spot| spot.0).collect();
+        let mut points: Vec<_> = self.via.iter().map(|point| point.0).collect();
         let aisle = bay.to_local(*points.last().context("`via` needs a point in the aisle")?).x;
         points.extend([bay * Point::new(aisle, 0.0), bay.position()]);
         if !arrives {
@@ -72,9 +72,9 @@ impl Visit {
         let path = Path::new(&points, false, TURN_RADIUS, 0.0)?;
         let (length, start) = (path.length(), self.start);
         let stop = Stop { at: if arrives { length } else { 0.0 }, wait: 0.0 };
-        let journey = Journey::along(path, length, SPEED, &[stop]);
-        let present = if arrives { start..=f64::MAX } else { f64::MIN..=start + journey.duration() };
-        Ok(Motion::Travels { journey: journey.into(), start, present })
+        let trajectory = Trajectory::along(path, length, SPEED, &[stop]);
+        let present = if arrives { start..=f64::MAX } else { f64::MIN..=start + trajectory.duration() };
+        Ok(Motion::Travels { trajectory: trajectory.into(), start, present })
     }
 }
 
@@ -82,12 +82,12 @@ impl Visit {
 pub struct Row {
     /// The middle of the first bay.
     #[param(unit = "m")]
-    first: Spot,
+    first: PointParam,
     /// The direction in which the other bays follow.
     #[param(default = 0.0, min = -360.0, max = 360.0, unit = "°")]
     direction: f64,
     /// How many bays there are.
-    #[param(max = MOST_ACTORS)]
+    #[param(max = MAX_ACTORS)]
     bays: usize,
     /// From one bay's middle to the next.
     #[param(default = 2.7, above = 0.0, max = 1e3, unit = "m")]
@@ -98,29 +98,31 @@ pub struct Row {
     /// A bay's `[length, width]`.
     #[param(default = [5.0, 2.5], above = 0.0, max = 100.0, unit = "m")]
     bay_size: [f64; 2],
-    /// The share of the bays, besides those of arrivals and departures, that hold a car. The seed picks them.
+    /// The fraction of the bays, besides those of arrivals and departures, that hold a car. The seed picks them.
     #[param(default = 0.8, min = 0.0, max = 1.0)]
     taken: f64,
     /// Cars that come and park.
     #[param(default)]
-    arrivals: Vec<Visit>,
+    arrivals: Vec<Manoeuvre>,
     /// Cars that pull out and leave.
     #[param(default)]
-    departures: Vec<Visit>,
+    departures: Vec<Manoeuvre>,
 }
 
 impl Row {
     fn check(&self) -> Result {
-        match self.visits().find(|(visit, _)| visit.bay >= self.bays) {
-            Some((visit, _)) => bail!("there is no bay {} among {} that count from 0", visit.bay, self.bays),
+        match self.manoeuvres().find(|(manoeuvre, _)| manoeuvre.bay >= self.bays) {
+            Some((manoeuvre, _)) => {
+                bail!("there is no bay {} among {} that count from 0", manoeuvre.bay, self.bays)
+            }
             None => Ok(()),
         }
     }
 
-    /// Each visit, and whether it is an arrival.
-    fn visits(&self) -> impl Iterator<Item = (&Visit, bool)> {
-        let arrivals = self.arrivals.iter().map(|visit| (visit, true));
-        arrivals.chain(self.departures.iter().map(|visit| (visit, false)))
+    /// Each manoeuvre, and whether it is an arrival.
+    fn manoeuvres(&self) -> impl Iterator<Item = (&Manoeuvre, bool)> {
+        let arrivals = self.arrivals.iter().map(|manoeuvre| (manoeuvre, true));
+        arrivals.chain(self.departures.iter().map(|manoeuvre| (manoeuvre, false)))
     }
 
     fn bay(&self, number: usize) -> Pose {
@@ -129,22 +131,22 @@ impl Row {
     }
 
     pub(super) fn add_to(&self, world: &mut World, shapes: &CarShapes, random: &mut Random) -> Result {
-        ensure!(world.bays.len() + self.bays <= MOST_ACTORS, "the scene has more than {MOST_ACTORS} bays");
+        ensure!(world.bays.len() + self.bays <= MAX_ACTORS, "the scene has more than {MAX_ACTORS} bays");
         let [length, width] = self.bay_size;
         world.bays.extend((0..self.bays).map(|bay| Rectangle { pose: self.bay(bay), length, width }));
 
-        let mut quiet: Vec<_> =
-            (0..self.bays).filter(|&bay| self.visits().all(|(v, _)| v.bay != bay)).collect();
-        quiet.shuffle(random);
-        quiet.truncate((quiet.len() as f64 * self.taken).round() as usize);
-        quiet.sort_unstable();
-        for bay in quiet {
+        let mut static_bays: Vec<_> =
+            (0..self.bays).filter(|&bay| self.manoeuvres().all(|(v, _)| v.bay != bay)).collect();
+        static_bays.shuffle(random);
+        static_bays.truncate((static_bays.len() as f64 * self.taken).round() as usize);
+        static_bays.sort_unstable();
+        for bay in static_bays {
             let (shape, in_bay) = shapes.draw(random);
             world.add_actor(Actor { shape, motion: Motion::Stands(self.bay(bay) * in_bay) })?;
         }
-        for (visit, arrives) in self.visits() {
+        for (manoeuvre, arrives) in self.manoeuvres() {
             let (shape, _) = shapes.draw(random);
-            world.add_actor(Actor { shape, motion: visit.motion(self.bay(visit.bay), arrives)? })?;
+            world.add_actor(Actor { shape, motion: manoeuvre.motion(self.bay(manoeuvre.bay), arrives)? })?;
         }
         Ok(())
     }

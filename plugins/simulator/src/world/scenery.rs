@@ -7,13 +7,13 @@ use scanloom_types::{ObjectClass, Point, Pose, Rectangle};
 use super::World;
 use super::actor::{Actor, Motion, Shape};
 use crate::motion::Path;
-use crate::scene::Spot;
+use crate::scene::PointParam;
 use crate::solid::Solid;
 
 /// In metres: walls come in pieces that few beams need to be tried against.
-const WALL_PIECE: f64 = 5.0;
+const WALL_SEGMENT: f64 = 5.0;
 /// In metres: how far a beam gets into a hedge on average.
-const LEAVES: f64 = 0.08;
+const HEDGE_PENETRATION: f64 = 0.08;
 
 #[settings]
 pub enum Kind {
@@ -35,7 +35,7 @@ pub struct Scenery {
     kind: Kind,
     /// The corners of its line, each as `[x, y]`.
     #[param(unit = "m")]
-    points: Vec<Spot>,
+    points: Vec<PointParam>,
     /// Whether the line runs back to its start.
     #[param(default = false)]
     closed: bool,
@@ -54,7 +54,7 @@ pub struct Scenery {
     /// A box's size along the line, or along x without `every`. By default its width.
     #[param(min = 0.01, max = 1e3, unit = "m")]
     length: Option<f64>,
-    /// The seed changes each one's size by up to this share. By default 0.3 for a hedge, and else 0.
+    /// The seed changes each one's size by up to this fraction. By default 0.3 for a hedge, and else 0.
     #[param(min = 0.0, max = 0.9)]
     vary: Option<f64>,
     /// The seed moves each one by up to this, along and across the line.
@@ -70,7 +70,8 @@ impl Scenery {
             Kind::Pillars | Kind::Trees => (0.5, 0.0),
             Kind::Boxes => (10.0, 0.0),
         };
-        let (width, vary) = (self.width.unwrap_or(width), self.vary.unwrap_or(vary));
+        let width = self.width.unwrap_or(width);
+        let vary = self.vary.unwrap_or(vary);
         for place in self.places(self.every.or((self.kind == Kind::Hedge).then_some(width / 2.0)))? {
             let mut up_to = |limit: f64| limit * random.random_range(-1.0..1.0);
             let pose = place * Pose::new(up_to(self.scatter), up_to(self.scatter), 0.0);
@@ -85,7 +86,7 @@ impl Scenery {
                 Kind::Boxes => world.add_solid(Solid::new(Rectangle { pose, length, width }, 0.0))?,
                 kind => {
                     let mut solid = Solid::disc(pose.position(), width);
-                    solid.give = if kind == Kind::Hedge { LEAVES } else { 0.0 };
+                    solid.penetration = if kind == Kind::Hedge { HEDGE_PENETRATION } else { 0.0 };
                     world.add_solid(solid)?;
                 }
             }
@@ -94,13 +95,13 @@ impl Scenery {
     }
 
     fn path(&self) -> Result<Path> {
-        let points: Vec<Point> = self.points.iter().map(|spot| spot.0).collect();
+        let points: Vec<Point> = self.points.iter().map(|point| point.0).collect();
         Path::new(&points, self.closed, self.turn_radius, self.offset)
     }
 
     fn places(&self, every: Option<f64>) -> Result<Box<dyn Iterator<Item = Pose> + '_>> {
         let Some(every) = every else {
-            return Ok(Box::new(self.points.iter().map(|spot| Pose::at(spot.0, 0.0))));
+            return Ok(Box::new(self.points.iter().map(|point| Pose::at(point.0, 0.0))));
         };
         let path = self.path()?;
         let count = (path.length() / every) as usize + usize::from(!self.closed);
@@ -109,7 +110,7 @@ impl Scenery {
 
     fn add_wall(&self, world: &mut World, width: f64) -> Result {
         // The pieces overlap by the wall's thickness, which closes its seams and corners.
-        self.path()?.chords(WALL_PIECE).try_for_each(|(from, to)| {
+        self.path()?.chords(WALL_SEGMENT).try_for_each(|(from, to)| {
             let pose = Pose::at((from + to) / 2.0, (to - from).angle());
             world.add_solid(Solid::new(Rectangle { pose, length: from.distance(to) + width, width }, 0.0))
         })

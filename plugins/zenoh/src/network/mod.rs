@@ -10,18 +10,18 @@ pub use config::{Network, check_key};
 pub use worker::Worker;
 
 /// One end of the protocol, on one key.
-pub trait Party: Send + 'static {
-    /// The last parts of the Zenoh keys that it hears and speaks on.
-    const HEARS: &str;
-    const SPEAKS: &str;
+pub trait Link: Send + 'static {
+    /// The last parts of the Zenoh keys that it receives and sends on.
+    const RECEIVES: &str;
+    const SENDS: &str;
 
     fn key(&self) -> &str;
 
     /// Takes in a message.
-    fn hear(&mut self, message: &[u8], now: Instant);
+    fn handle_message(&mut self, message: &[u8], now: Instant);
 
     /// The next message to send. It is asked at least once per heartbeat.
-    fn speak(&mut self, now: Instant) -> Option<Outgoing>;
+    fn poll_transmit(&mut self, now: Instant) -> Option<Outgoing>;
 }
 
 pub const FRAMES: &str = "frames";

@@ -11,12 +11,12 @@ use scanloom_sdk::prelude::*;
 use self::interrupt::interrupted;
 use self::outbox::{MAX_SUBSCRIBERS, Outbox};
 use crate::Mode;
-use crate::frame::{Carried, Frame};
+use crate::frame::{ComponentType, Frame};
 use crate::network::{Network, Worker, check_key};
 use crate::report::LinkStatus;
 
 /// After Ctrl-C, subscribers get this long to take the last frames.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 
 #[settings(check = check)]
 pub struct Settings {
@@ -44,11 +44,11 @@ pub struct Settings {
 }
 
 fn check(settings: &Settings) -> Result {
-    check_key(&settings.key).and(Carried::check_list(&settings.components))
+    check_key(&settings.key).and(ComponentType::check_list(&settings.components))
 }
 
 pub struct Publisher {
-    carried: Vec<Carried>,
+    component_types: Vec<ComponentType>,
     worker: Worker<Outbox>,
     patience: Duration,
     announced: bool,
@@ -64,7 +64,7 @@ impl Resource for Publisher {
         // The watch for Ctrl-C starts here.
         interrupted();
         Ok(Self {
-            carried: Carried::list(&components, setup)?,
+            component_types: ComponentType::list(&components, setup)?,
             worker: Worker::new(vec![outbox], &network, setup)?,
             patience: Duration::from_secs_f64(patience),
             announced: false,
@@ -123,9 +123,9 @@ impl Publisher {
 
     fn finish(&self, frame: Vec<u8>, log: Log) -> Result {
         self.outbox(|outbox| outbox.end(frame));
-        let drained = self.wait_until(Outbox::is_drained, GRACE);
+        let drained = self.wait_until(Outbox::is_drained, GRACE_PERIOD);
         self.outbox(|outbox| {
-            outbox.notes.pass_on(log);
+            outbox.warnings.pass_on(log);
             let LinkStatus { key, frames, lost, .. } = &outbox.status;
             let unconfirmed = lost + outbox.unconfirmed();
             if unconfirmed > 0 {
@@ -150,14 +150,14 @@ pub fn publish(
 ) -> Result {
     publisher.worker.check(cx.log())?;
     publisher.announce(cx.log());
-    let frame = Frame::encode(&cx, &publisher.carried, &components)?;
+    let frame = Frame::encode(&cx, &publisher.component_types, &components)?;
     if cx.finishing() {
         publisher.finish(frame, cx.log())?
     } else {
         publisher.send(frame)?
     }
     publisher.outbox(|outbox| {
-        outbox.notes.pass_on(cx.log());
+        outbox.warnings.pass_on(cx.log());
         status.assign([outbox.status.clone()]);
     });
     publisher.worker.check(cx.log())

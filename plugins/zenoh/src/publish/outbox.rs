@@ -7,8 +7,8 @@ use scanloom_sdk::prelude::*;
 
 use crate::Mode;
 use crate::frame::MAX_FRAME_BYTES;
-use crate::network::{ACKS, FRAMES, Outgoing, Party};
-use crate::report::{LinkStatus, Notes};
+use crate::network::{ACKS, FRAMES, Link, Outgoing};
+use crate::report::{LinkStatus, Warnings};
 use crate::wire::{Ack, HEARTBEAT, Header, Reader, Writer, new_id};
 
 pub const MAX_SUBSCRIBERS: usize = 1000;
@@ -21,7 +21,7 @@ struct Subscriber {
 /// The frames that some subscriber may still need.
 pub struct Outbox {
     pub status: LinkStatus,
-    pub notes: Notes,
+    pub warnings: Warnings,
     /// Until this many subscribers are there, every frame is kept for them.
     pub awaited: usize,
     window: usize,
@@ -43,7 +43,7 @@ impl Outbox {
         let (id, reliable) = (new_id(), mode == Mode::Reliable);
         Self {
             status: LinkStatus { key: key.into(), ..LinkStatus::default() },
-            notes: Notes::default(),
+            warnings: Warnings::default(),
             awaited: if reliable { subscribers } else { 0 },
             window,
             timeout,
@@ -158,26 +158,26 @@ impl Outbox {
             // One that has used everything has only failed to say goodbye.
             if !self.header.ended || gone.used < self.status.frames {
                 let used = gone.used;
-                self.notes
+                self.warnings
                     .add(format!("a subscriber of `{key}` fell silent at frame {used}; going on without it"));
             }
         }
     }
 }
 
-impl Party for Outbox {
-    const HEARS: &str = ACKS;
-    const SPEAKS: &str = FRAMES;
+impl Link for Outbox {
+    const RECEIVES: &str = ACKS;
+    const SENDS: &str = FRAMES;
 
     fn key(&self) -> &str {
         &self.status.key
     }
 
-    fn hear(&mut self, message: &[u8], now: Instant) {
+    fn handle_message(&mut self, message: &[u8], now: Instant) {
         let ack = match Ack::decode(message) {
             Ok(ack) if ack.publisher == self.header.publisher => ack,
             Ok(_) => return,
-            Err(error) => return self.notes.ignore(&self.status.key, error),
+            Err(error) => return self.warnings.ignore(&self.status.key, error),
         };
         let (key, used) = (&self.status.key, ack.used.min(self.header.made));
         let is_new = !self.subscribers.contains_key(&ack.subscriber);
@@ -192,7 +192,7 @@ impl Party for Outbox {
             self.subscribers.insert(ack.subscriber, Subscriber { used, heard: now });
             if is_new && self.status.gaps > 0 && self.awaited == 0 {
                 let lost = self.status.lost;
-                self.notes
+                self.warnings
                     .add(format!("a subscriber of `{key}` joined at frame {used}; {lost} went unconfirmed"));
             }
         }
@@ -202,7 +202,7 @@ impl Party for Outbox {
         self.slide();
     }
 
-    fn speak(&mut self, now: Instant) -> Option<Outgoing> {
+    fn poll_transmit(&mut self, now: Instant) -> Option<Outgoing> {
         self.forget_the_silent(now);
         self.slide();
         let header = self.header;

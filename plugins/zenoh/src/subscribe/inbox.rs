@@ -8,8 +8,8 @@ use scanloom_sdk::prelude::*;
 
 use crate::Mode;
 use crate::frame::{Frame, MAX_FRAME_BYTES};
-use crate::network::{ACKS, FRAMES, Outgoing, Party};
-use crate::report::{LinkStatus, Notes};
+use crate::network::{ACKS, FRAMES, Link, Outgoing};
+use crate::report::{LinkStatus, Warnings};
 use crate::wire::{Ack, HEARTBEAT, Header, Reader, Writer, new_id};
 
 /// Twice what a publisher may have outstanding. Only one that does not hear us sends so much.
@@ -29,7 +29,7 @@ struct Queued {
 /// The frames that have come and are not yet used.
 pub struct Inbox {
     pub status: LinkStatus,
-    pub notes: Notes,
+    pub warnings: Warnings,
     /// Whether the first frame has been announced to the engine, and so must stay.
     pub offered: bool,
     /// The frame of the publisher's finishing run.
@@ -52,7 +52,7 @@ impl Inbox {
     pub fn new(key: &str, mode: Mode, timeout: Duration) -> Self {
         Self {
             status: LinkStatus { key: key.into(), ..LinkStatus::default() },
-            notes: Notes::default(),
+            warnings: Warnings::default(),
             offered: false,
             last_words: None,
             mode,
@@ -130,7 +130,7 @@ impl Inbox {
     fn follow(&mut self, header: Header) {
         let key = &self.status.key;
         if self.mode == Mode::Reliable && !header.reliable {
-            self.notes.add(format!("`{key}` is published in latest mode, so frames may be lost"));
+            self.warnings.add(format!("`{key}` is published in latest mode, so frames may be lost"));
         }
         // A publisher that resumes from a snapshot takes its last words back.
         let had_finished = self.last_words.take().is_some();
@@ -138,7 +138,7 @@ impl Inbox {
         if header.stream != self.stream || header.made < self.ack.expected {
             if self.stream != 0 && !had_finished {
                 let expected = self.ack.expected;
-                self.notes.add(format!(
+                self.warnings.add(format!(
                     "`{key}` has restarted; whatever followed its first {expected} frames is lost"
                 ));
                 self.status.gaps += u64::from(self.status.connected);
@@ -156,7 +156,7 @@ impl Inbox {
         let (key, expected) = (&self.status.key, self.ack.expected);
         if position > expected {
             if self.is_reliable() {
-                self.notes.add(format!("frames {expected} to {} of `{key}` were missed", position - 1));
+                self.warnings.add(format!("frames {expected} to {} of `{key}` were missed", position - 1));
             }
             self.status.lost += position - expected;
             self.ack.expected = position;
@@ -192,7 +192,7 @@ impl Inbox {
             ensure!(!is_rival, "two publishers use this key, and only the later one is followed");
             self.follow(header);
         } else if let Some(heard) = self.heard().filter(|_| !self.status.connected && !self.has_ended()) {
-            self.notes.add(format!("`{}` is back after {:.1?}", self.status.key, now - heard));
+            self.warnings.add(format!("`{}` is back after {:.1?}", self.status.key, now - heard));
         }
         (self.latest, self.status.connected) = (Some((header, now)), true);
 
@@ -215,28 +215,28 @@ impl Inbox {
             self.status.connected = false;
             if !self.has_ended() {
                 let (key, expected) = (&self.status.key, self.ack.expected);
-                self.notes.add(format!("`{key}` fell silent at frame {expected}"));
+                self.warnings.add(format!("`{key}` fell silent at frame {expected}"));
                 self.status.gaps += 1;
             }
         }
     }
 }
 
-impl Party for Inbox {
-    const HEARS: &str = FRAMES;
-    const SPEAKS: &str = ACKS;
+impl Link for Inbox {
+    const RECEIVES: &str = FRAMES;
+    const SENDS: &str = ACKS;
 
     fn key(&self) -> &str {
         &self.status.key
     }
 
-    fn hear(&mut self, message: &[u8], now: Instant) {
+    fn handle_message(&mut self, message: &[u8], now: Instant) {
         if let Err(error) = self.receive(message, now) {
-            self.notes.ignore(&self.status.key, error);
+            self.warnings.ignore(&self.status.key, error);
         }
     }
 
-    fn speak(&mut self, now: Instant) -> Option<Outgoing> {
+    fn poll_transmit(&mut self, now: Instant) -> Option<Outgoing> {
         if self.ack.publisher == 0 || self.next_ack.is_some_and(|due| now < due) {
             return None;
         }

@@ -10,7 +10,7 @@ use scanloom_sdk::prelude::*;
 
 use self::inbox::Inbox;
 use crate::Mode;
-use crate::frame::{Carried, Frame, check_distinct};
+use crate::frame::{ComponentType, Frame, check_distinct};
 use crate::network::{Network, Worker, check_key};
 use crate::report::LinkStatus;
 use crate::wire::{Reader, Writer};
@@ -45,11 +45,11 @@ pub struct Settings {
 fn check(settings: &Settings) -> Result {
     ensure!((1..=MAX_KEYS).contains(&settings.keys.len()), "list from 1 to {MAX_KEYS} `keys`");
     settings.keys.iter().try_for_each(|key| check_key(key))?;
-    check_distinct(&settings.keys).and(Carried::check_list(&settings.components))
+    check_distinct(&settings.keys).and(ComponentType::check_list(&settings.components))
 }
 
 pub struct Subscriber {
-    carried: Vec<Carried>,
+    component_types: Vec<ComponentType>,
     worker: Worker<Inbox>,
     patience: Duration,
     stay: bool,
@@ -65,7 +65,7 @@ impl Resource for Subscriber {
         let Settings { keys, components, network, mode, timeout, patience, stay } = settings;
         let inboxes = keys.iter().map(|key| Inbox::new(key, mode, Duration::from_secs_f64(timeout)));
         Ok(Self {
-            carried: Carried::list(&components, setup)?,
+            component_types: ComponentType::list(&components, setup)?,
             worker: Worker::new(inboxes.collect(), &network, setup)?,
             patience: Duration::from_secs_f64(patience),
             stay,
@@ -118,7 +118,7 @@ impl Feed for Subscriber {
                     log.info(format_args!("waiting for `{}`", inbox.status.key));
                 }
                 inbox.watch(now);
-                inbox.notes.pass_on(log);
+                inbox.warnings.pass_on(log);
             }
             if inboxes.iter().any(holds_up) {
                 return Next::Idle;
@@ -164,7 +164,7 @@ impl Subscriber {
     fn unpack(&self, index: usize, bytes: &[u8], entities: &mut AnySpawn, log: Log) -> Result {
         let (frame, mut values) = (Frame::parse(bytes)?, Vec::new());
         let key = || self.worker.with(|inboxes| inboxes[index].status.key.clone());
-        for (port, component) in self.carried.iter().enumerate() {
+        for (port, component) in self.component_types.iter().enumerate() {
             let Some(section) = frame.section(component) else {
                 log.warn(format_args!("`{}` does not carry {}", key(), component.name));
                 continue;
@@ -179,8 +179,8 @@ impl Subscriber {
                 }
             }
             Err(damage) => self.worker.with(|inboxes| {
-                let Inbox { status, notes, .. } = &mut inboxes[index];
-                notes.ignore(&status.key, damage);
+                let Inbox { status, warnings, .. } = &mut inboxes[index];
+                warnings.ignore(&status.key, damage);
                 (status.frames, status.lost) = (status.frames.saturating_sub(1), status.lost + 1);
             }),
         }
@@ -191,7 +191,7 @@ impl Subscriber {
 /// Leaves the publisher, sums up, and gives the frame for the finishing run.
 fn finish(inbox: &mut Inbox, log: Log) -> Option<Arc<[u8]>> {
     inbox.leave();
-    inbox.notes.pass_on(log);
+    inbox.warnings.pass_on(log);
     let LinkStatus { key, frames, lost, .. } = &inbox.status;
     if *lost > 0 {
         log.warn(format_args!("{lost} of the {} frames of `{key}` were lost", frames + lost));

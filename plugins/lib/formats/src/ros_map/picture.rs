@@ -31,7 +31,9 @@ impl Picture {
 
     fn from_pgm(mut rest: &[u8], plain: bool) -> Result<Self> {
         let mut header = |what| number(&mut rest).with_context(|| format!("its header lacks the {what}"));
-        let (width, height, white) = (header("width")?, header("height")?, header("greatest value")?);
+        let width = header("width")?;
+        let height = header("height")?;
+        let white = header("greatest value")?;
         let pixels = Self::check_size(width, height)?;
         ensure!((1..=65_535).contains(&white), "its greatest value is {white}, but must be from 1 to 65535");
         let shade = |value: usize| Some((value.min(white) * 255 / white) as u8);
@@ -53,7 +55,8 @@ impl Picture {
         let mut decoder = png::Decoder::new(std::io::Cursor::new(bytes));
         decoder.set_transformations(png::Transformations::normalize_to_color8());
         let mut reader = decoder.read_info()?;
-        let (width, height) = (reader.info().width as usize, reader.info().height as usize);
+        let width = reader.info().width as usize;
+        let height = reader.info().height as usize;
         let pixels = Self::check_size(width, height)?;
         let mut samples = vec![0; reader.output_buffer_size().context("it is too large")?];
         let channels = reader.next_frame(&mut samples)?.color_type.samples();

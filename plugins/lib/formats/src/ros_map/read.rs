@@ -10,7 +10,7 @@ use super::UNKNOWN;
 use super::picture::Picture;
 
 /// The log-odds of a cell that the map calls occupied, in steps; a free one gets the negative.
-const SURE: i8 = 64;
+const OCCUPIED_LOG_ODDS: i8 = 64;
 
 /// The grid that a map.yaml describes.
 pub fn read(path: &Path, setup: &Setup) -> Result<Grid> {
@@ -58,8 +58,8 @@ impl Header {
             ["trinary", "scale", "raw"].contains(&&*mode),
             "`mode` must be trinary, scale or raw, not `{mode}`"
         );
-        let (occupied, free) =
-            (within("occupied_thresh", Some(0.65), 0.0, 1.0)?, within("free_thresh", Some(0.196), 0.0, 1.0)?);
+        let occupied = within("occupied_thresh", Some(0.65), 0.0, 1.0)?;
+        let free = within("free_thresh", Some(0.196), 0.0, 1.0)?;
         ensure!(free <= occupied, "`free_thresh` must not be above `occupied_thresh`");
         Ok(Self {
             image: image.into(),
@@ -84,25 +84,26 @@ impl Header {
             (false, false) => 1.0 - f64::from(shade) / 255.0,
             (false, true) => f64::from(shade) / 255.0,
         };
-        SURE * (i8::from(occupancy > self.occupied) - i8::from(occupancy < self.free))
+        OCCUPIED_LOG_ODDS * (i8::from(occupancy > self.occupied) - i8::from(occupancy < self.free))
     }
 
     /// The picture on the map frame's axes.
     fn grid(&self, picture: &Picture) -> Result<Grid> {
         let (width, height) = (picture.width as f64, picture.height as f64);
-        let turn = Pose::new(0.0, 0.0, self.origin.yaw);
+        let rotation = Pose::new(0.0, 0.0, self.origin.yaw);
         let corners = [[0.0, 0.0], [width, 0.0], [0.0, height], [width, height]];
-        let corners = corners.map(|corner| turn * Point::from(corner));
+        let corners = corners.map(|corner| rotation * Point::from(corner));
         let extreme = |pick: fn(f64, f64) -> f64| {
             corners.into_iter().fold(corners[0], |a, b| Point::new(pick(a.x, b.x), pick(a.y, b.y)))
         };
         let (low, high) = (extreme(f64::min), extreme(f64::max));
-        let (columns, rows) = ((high.x - low.x).round() as u32, (high.y - low.y).round() as u32);
+        let columns = (high.x - low.x).round() as u32;
+        let rows = (high.y - low.y).round() as u32;
         Picture::check_size(columns as usize, rows as usize)?;
-        let (unturn, table) =
-            (turn.inverse().transform(), (0..=255).map(|shade| self.log_odds(shade)).collect::<Vec<_>>());
+        let to_picture = rotation.inverse().transform();
+        let table = (0..=255).map(|shade| self.log_odds(shade)).collect::<Vec<_>>();
         let cell = |column: u32, row: u32| {
-            let Point { x, y } = unturn(low + Point::new(f64::from(column) + 0.5, f64::from(row) + 0.5));
+            let Point { x, y } = to_picture(low + Point::new(f64::from(column) + 0.5, f64::from(row) + 0.5));
             let inside = (0.0..width).contains(&x) && (0.0..height).contains(&y);
             let shade = inside
                 .then(|| picture.shades[(picture.height - 1 - y as usize) * picture.width + x as usize]);
@@ -110,7 +111,10 @@ impl Header {
         };
         let log_odds: Buf<_> =
             (0..rows).flat_map(|row| (0..columns).map(move |column| cell(column, row))).collect();
-        ensure!(log_odds.contains(&SURE), "no cell is occupied; check `negate` and `occupied_thresh`");
+        ensure!(
+            log_odds.contains(&OCCUPIED_LOG_ODDS),
+            "no cell is occupied; check `negate` and `occupied_thresh`"
+        );
         let origin = self.origin.position() + low * self.resolution;
         Ok(Grid { origin, resolution: self.resolution, columns, rows, log_odds })
     }
@@ -130,13 +134,16 @@ mod tests {
     fn the_top_row_is_the_far_one_and_the_origin_may_be_turned() {
         assert_eq!(
             *grid(json!({ "free_thresh": 0.25 })).unwrap().log_odds,
-            [-SURE, -SURE, 0, SURE, 0, -SURE]
+            [-OCCUPIED_LOG_ODDS, -OCCUPIED_LOG_ODDS, 0, OCCUPIED_LOG_ODDS, 0, -OCCUPIED_LOG_ODDS]
         );
-        assert_eq!(grid(json!({})).unwrap().at(Point::new(10.2, 20.7)), SURE);
-        assert_eq!(grid(json!({ "negate": true })).unwrap().at(Point::new(10.2, 20.7)), -SURE);
-        assert_eq!(grid(json!({ "mode": "raw" })).unwrap().at(Point::new(11.2, 20.2)), SURE);
+        assert_eq!(grid(json!({})).unwrap().at(Point::new(10.2, 20.7)), OCCUPIED_LOG_ODDS);
+        assert_eq!(grid(json!({ "negate": true })).unwrap().at(Point::new(10.2, 20.7)), -OCCUPIED_LOG_ODDS);
+        assert_eq!(grid(json!({ "mode": "raw" })).unwrap().at(Point::new(11.2, 20.2)), OCCUPIED_LOG_ODDS);
         let turned = grid(json!({ "origin": [10, 20, std::f64::consts::FRAC_PI_2] })).unwrap();
-        assert_eq!((turned.columns, turned.rows, turned.at(Point::new(9.3, 20.2))), (2, 3, SURE));
+        assert_eq!(
+            (turned.columns, turned.rows, turned.at(Point::new(9.3, 20.2))),
+            (2, 3, OCCUPIED_LOG_ODDS)
+        );
     }
 
     #[test]

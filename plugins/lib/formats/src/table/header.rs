@@ -16,9 +16,11 @@ const SYNONYMS: [(&str, &[&str]); 5] = [
     ("score", &["confidence"]),
 ];
 
+/// Those that need no converting.
+const BASE_UNITS: &[&str] = &["", "-", "m", "s", "sec", "rad", "m/s", "rad/s"];
 /// Units that may follow a name in brackets, and their size in metres, radians and seconds.
 const UNITS: [(&[&str], f64); 6] = [
-    (&["", "-", "m", "s", "sec", "rad", "m/s", "rad/s"], 1.0),
+    (BASE_UNITS, 1.0),
     (&["deg", "°", "deg/s", "°/s"], PI / 180.0),
     (&["cm", "%"], 1e-2),
     (&["mm", "ms", "mm/s"], 1e-3),
@@ -59,8 +61,8 @@ impl Header {
             };
             // Reversed, so that the comma wins a tie.
             let Some(header) = splits.into_iter().rev().max_by_key(rank) else { continue };
-            let rank = rank(&header);
-            if rank.0 == required.len() && rank.1 > 0 {
+            let rank @ (found, columns) = rank(&header);
+            if found == required.len() && columns > 0 {
                 return Ok(header);
             }
             if best.as_ref().is_none_or(|(best, _)| rank > *best) {
@@ -116,7 +118,7 @@ impl Header {
 
 /// Whether a cell names a unit that needs no converting.
 pub(crate) fn is_base_unit(cell: &[u8]) -> bool {
-    str::from_utf8(cell).is_ok_and(|cell| UNITS[0].0.contains(&cell.trim_matches(['(', ')', '[', ']'])))
+    str::from_utf8(cell).is_ok_and(|cell| BASE_UNITS.contains(&cell.trim_matches(['(', ')', '[', ']'])))
 }
 
 /// `# Yaw rate [deg/s]` is `yaw_rate` in `deg/s`.

@@ -70,7 +70,8 @@ impl Table {
     }
 
     fn new(name: &str, bytes: Box<dyn Read + Send>, size: u64, required: &[&str]) -> Result<Self> {
-        let (mut text, mut head) = (plain_text(bytes), Vec::new());
+        let mut text = plain_text(bytes);
+        let mut head = Vec::new();
         text.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
         let header = Header::find(&head, required)?;
         let above: usize =
@@ -158,7 +159,7 @@ impl Table {
         self.warning.as_deref()
     }
 
-    /// Roughly the share read so far, from 0 to 1.
+    /// Roughly the fraction read so far, from 0 to 1.
     pub fn progress(&self) -> f64 {
         (self.reader.position().byte() as f64 / self.size.max(1) as f64).min(1.0)
     }
@@ -234,7 +235,8 @@ impl<'a> Row<'a> {
     /// files were joined.
     fn is_filler(self) -> bool {
         let Table { header: Header { titles, line, .. }, record, .. } = self.0;
-        let (first, mut cells) = (self.cell(0), (0..record.len()).map(|index| self.cell(index)));
+        let first = self.cell(0);
+        let mut cells = (0..record.len()).map(|index| self.cell(index));
         let is_short = record.len() < titles.len();
         (first.starts_with(b"# ") || is_short && (first.starts_with(b"#") || first.starts_with(b"```")))
             || cells.clone().all(|cell| matches!(cell, b"" | b"\x1a"))

@@ -16,7 +16,8 @@ const FLOAT64: u8 = 8;
 /// sensor's rotation in the vehicle, so the scan is level and its angles are the vehicle's.
 pub(crate) fn slice_cloud(message: Decoder, turn: UnitQuaternion<f64>, band: &CloudBand) -> Result<Scan> {
     let beams = (TAU / band.angle_step).round() as usize;
-    let (angle_step, turn) = (TAU / beams as f64, turn.to_rotation_matrix());
+    let angle_step = TAU / beams as f64;
+    let turn = turn.to_rotation_matrix();
     let mut ranges = vec![Scan::INVALID; beams];
     each_point(message, |point| {
         let point = turn * point;
@@ -37,18 +38,22 @@ pub(crate) fn slice_cloud(message: Decoder, turn: UnitQuaternion<f64>, band: &Cl
 }
 
 fn each_point(mut message: Decoder, mut visit: impl FnMut(Vector3<f64>)) -> Result {
-    let (height, width) = (message.u32()? as usize, message.u32()? as usize);
+    let height = message.u32()? as usize;
+    let width = message.u32()? as usize;
     let mut fields = [None; 3];
     for _ in 0..message.count(13)? {
-        let (name, offset, datatype, _count) =
-            (message.text()?, message.u32()? as usize, message.u8()?, message.u32()?);
+        let name = message.text()?;
+        let offset = message.u32()? as usize;
+        let datatype = message.u8()?;
+        let _count = message.u32()?;
         if let Some(axis) = ["x", "y", "z"].iter().position(|axis| *axis == name) {
             ensure!(matches!(datatype, FLOAT32 | FLOAT64), "its `{name}` is not a floating-point field");
             fields[axis] = Some((offset, offset + if datatype == FLOAT32 { 4 } else { 8 }));
         }
     }
-    let (big_endian, point_step, row_step) =
-        (message.u8()? != 0, message.u32()? as usize, message.u32()? as usize);
+    let big_endian = message.u8()? != 0;
+    let point_step = message.u32()? as usize;
+    let row_step = message.u32()? as usize;
     let data = message.count(1).and_then(|count| message.bytes(count))?;
     if height == 0 || width == 0 {
         return Ok(());

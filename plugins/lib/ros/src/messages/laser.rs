@@ -66,7 +66,8 @@ impl<'a> LaserScan<'a> {
             ranges
         };
 
-        let (first_angle, gaps) = (f64::from(self.angle_min), ranges.len().saturating_sub(1) as f64);
+        let first_angle = f64::from(self.angle_min);
+        let gaps = ranges.len().saturating_sub(1) as f64;
         let span = f64::from(self.angle_max) - first_angle;
         // The increment decides, as it does in ROS. The last angle only stands in for a useless one.
         let fits = |step: &f64| *step != 0.0 && (step * gaps).abs() <= 1.1 * TAU;
@@ -81,7 +82,8 @@ impl<'a> LaserScan<'a> {
                 self.angle_increment
             );
         };
-        let (beam_interval, max_range) = (self.time_increment.into(), most.into());
+        let beam_interval = self.time_increment.into();
+        let max_range = most.into();
         let scan = Scan { first_angle, angle_step, beam_interval, max_range, ranges, ..Scan::default() };
         Ok((scan, if gaps > 0.0 { (span / angle_step - gaps).abs() } else { 0.0 }))
     }

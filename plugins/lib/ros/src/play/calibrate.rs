@@ -16,15 +16,16 @@ const MIN_PAIRS: usize = 8;
 /// This many pairs are spread over the drive, and as many lie where its turning changes most.
 const PAIRS: usize = 12;
 /// The most points taken from a pair's first scan, and from its second.
-const POINTS: (usize, usize) = (360, 72);
+const REFERENCE_POINTS: usize = 360;
+const QUERY_POINTS: usize = 72;
 /// A point further than this many metres from the other scan shows something else.
-const MISMATCH: f64 = 0.2;
-/// A guess has to leave less than this share of the misfit to outrank the recording...
-const CLEAR_GAIN: f64 = 0.8;
+const OUTLIER_DISTANCE: f64 = 0.2;
+/// A candidate has to leave less than this fraction of the residual to outrank the recording...
+const MAX_RESIDUAL_RATIO: f64 = 0.8;
 /// ...and must fit well in itself.
-const GOOD_FIT: f64 = MISMATCH / 2.0;
-/// A misfit of less than this many metres leaves nothing to explain.
-const NOISE: f64 = 0.01;
+const MAX_RESIDUAL: f64 = OUTLIER_DISTANCE / 2.0;
+/// A residual of less than this many metres leaves nothing to explain.
+const NOISE_FLOOR: f64 = 0.01;
 const YAW_STEP: f64 = PI / 12.0;
 const DELAY_STEP: f64 = 0.02;
 const MAX_DELAY: f64 = 0.5;
@@ -47,16 +48,18 @@ pub fn calibrate(drive: &[(Scan, Pose)], find_mount: bool, find_timing: bool) ->
     if pairs.len() < MIN_PAIRS {
         return found;
     }
-    let misfit =
-        |guess| pairs.iter().map(|pair| misfit(drive, *pair, guess)).sum::<f64>() / pairs.len() as f64;
-    let best =
-        |guesses: &mut dyn Iterator<Item = (Correction, f64)>| guesses.min_by(|a, b| a.1.total_cmp(&b.1));
-    let mut standing = misfit(found);
-    let mut accept = |found: &mut Correction, guess: Option<(Correction, f64)>| {
-        if let Some(guess) =
-            guess.filter(|(_, fit)| *fit < GOOD_FIT.min(CLEAR_GAIN * standing) && standing > NOISE)
-        {
-            (*found, standing) = guess;
+    let residual = |candidate| {
+        pairs.iter().map(|pair| residual(drive, *pair, candidate)).sum::<f64>() / pairs.len() as f64
+    };
+    let best = |candidates: &mut dyn Iterator<Item = (Correction, f64)>| {
+        candidates.min_by(|a, b| a.1.total_cmp(&b.1))
+    };
+    let mut current_residual = residual(found);
+    let mut accept = |found: &mut Correction, candidate: Option<(Correction, f64)>| {
+        if let Some(candidate) = candidate.filter(|(_, fit)| {
+            *fit < MAX_RESIDUAL.min(MAX_RESIDUAL_RATIO * current_residual) && current_residual > NOISE_FLOOR
+        }) {
+            (*found, current_residual) = candidate;
         }
     };
     if find_mount {
@@ -65,35 +68,36 @@ pub fn calibrate(drive: &[(Scan, Pose)], find_mount: bool, find_timing: bool) ->
             upside_down: n % 2 == 1,
             ..found
         });
-        let turn = |guess: Correction, sign: f64| {
-            Some(Correction { yaw: wrap_angle(guess.yaw + sign * YAW_STEP), ..guess })
+        let turn = |candidate: Correction, sign: f64| {
+            Some(Correction { yaw: wrap_angle(candidate.yaw + sign * YAW_STEP), ..candidate })
         };
-        let rough = best(&mut quarter_turns.map(|guess| (guess, misfit(guess))));
-        accept(&mut found, rough.map(|(guess, _)| descend(guess, turn, misfit)));
+        let coarse = best(&mut quarter_turns.map(|candidate| (candidate, residual(candidate))));
+        accept(&mut found, coarse.map(|(candidate, _)| line_search(candidate, turn, residual)));
     }
     if find_timing {
-        let delay = |guess: Correction, sign: f64| {
-            Some(Correction { delay: guess.delay + sign * DELAY_STEP, ..guess })
-                .filter(|guess| guess.delay.abs() < MAX_DELAY)
+        let delay = |candidate: Correction, sign: f64| {
+            Some(Correction { delay: candidate.delay + sign * DELAY_STEP, ..candidate })
+                .filter(|candidate| candidate.delay.abs() < MAX_DELAY)
         };
         let orders = [false, true].into_iter().filter(|reversed| !reversed || drive[0].0.beam_interval > 0.0);
-        let guess =
-            best(&mut orders.map(|reversed| descend(Correction { reversed, ..found }, delay, misfit)));
-        accept(&mut found, guess);
+        let candidate =
+            best(&mut orders.map(|reversed| line_search(Correction { reversed, ..found }, delay, residual)));
+        accept(&mut found, candidate);
     }
     found
 }
 
-/// Steps one way or the other for as long as the misfit falls.
-fn descend(
+/// Steps one way or the other for as long as the residual falls.
+fn line_search(
     start: Correction,
     step: impl Fn(Correction, f64) -> Option<Correction>,
-    misfit: impl Fn(Correction) -> f64,
+    residual: impl Fn(Correction) -> f64,
 ) -> (Correction, f64) {
-    let mut best = (start, misfit(start));
+    let mut best = (start, residual(start));
     for sign in [1.0, -1.0] {
-        while let Some(better) =
-            step(best.0, sign).map(|guess| (guess, misfit(guess))).filter(|next| next.1 < best.1)
+        while let Some(better) = step(best.0, sign)
+            .map(|candidate| (candidate, residual(candidate)))
+            .filter(|next| next.1 < best.1)
         {
             best = better;
         }
@@ -131,33 +135,38 @@ fn odometry_at(drive: &[(Scan, Pose)], time: f64) -> Pose {
 }
 
 /// The mean distance from the second scan's points to the first's.
-fn misfit(drive: &[(Scan, Pose)], (first, second): (usize, usize), guess: Correction) -> f64 {
+fn residual(drive: &[(Scan, Pose)], (first, second): (usize, usize), candidate: Correction) -> f64 {
     let origin = drive[first].1.position();
     let near = |point: Point| ((point.x - origin.x) as f32, (point.y - origin.y) as f32);
-    let (xs, ys): (Vec<_>, Vec<_>) = points(drive, first, POINTS.0, guess).into_iter().map(near).unzip();
-    let moved = points(drive, second, POINTS.1, guess);
+    let (xs, ys): (Vec<_>, Vec<_>) =
+        points(drive, first, REFERENCE_POINTS, candidate).into_iter().map(near).unzip();
+    let moved = points(drive, second, QUERY_POINTS, candidate);
     let nearest = |point: &Point| {
         let (x, y) = near(*point);
         // Squares order as their bits do, and the least of some integers is found with vectors.
         let squares =
             xs.iter().zip(&ys).map(|(u, v)| ((u - x) * (u - x) + (v - y) * (v - y)).to_bits() as i32);
-        f64::from(f32::from_bits(squares.fold(i32::MAX, i32::min) as u32)).sqrt().min(MISMATCH)
+        f64::from(f32::from_bits(squares.fold(i32::MAX, i32::min) as u32)).sqrt().min(OUTLIER_DISTANCE)
     };
-    if moved.is_empty() { MISMATCH } else { moved.iter().map(nearest).sum::<f64>() / moved.len() as f64 }
+    if moved.is_empty() {
+        OUTLIER_DISTANCE
+    } else {
+        moved.iter().map(nearest).sum::<f64>() / moved.len() as f64
+    }
 }
 
 /// A scan's hits in the odometry's frame, each from where the laser was when it measured it.
-fn points(drive: &[(Scan, Pose)], index: usize, most: usize, guess: Correction) -> Vec<Point> {
+fn points(drive: &[(Scan, Pose)], index: usize, max_points: usize, candidate: Correction) -> Vec<Point> {
     let scan = &drive[index].0;
-    let (beams, began) = (scan.ranges.len(), scan.stamp - guess.delay);
+    let (beams, began) = (scan.ranges.len(), scan.stamp - candidate.delay);
     let [start, end] = [began, began + scan.delay(beams)].map(|time| odometry_at(drive, time) * scan.mount);
-    let sense = if guess.upside_down { -1.0 } else { 1.0 };
+    let sense = if candidate.upside_down { -1.0 } else { 1.0 };
     let point = |beam: usize| {
         let Beam::Hit(range) = scan.beam(beam) else { return None };
-        let share = beam as f64 / beams as f64;
-        let laser = start.interpolate(end, if guess.reversed { 1.0 - share } else { share });
-        let angle = laser.yaw + guess.yaw + sense * (scan.first_angle + scan.angle_step * beam as f64);
+        let fraction = beam as f64 / beams as f64;
+        let laser = start.interpolate(end, if candidate.reversed { 1.0 - fraction } else { fraction });
+        let angle = laser.yaw + candidate.yaw + sense * (scan.first_angle + scan.angle_step * beam as f64);
         Some(laser.position() + Point::polar(range, angle))
     };
-    (0..beams).step_by(beams.div_ceil(most).max(1)).filter_map(point).collect()
+    (0..beams).step_by(beams.div_ceil(max_points).max(1)).filter_map(point).collect()
 }

@@ -1,9 +1,9 @@
 //! Puts a topic's stamps on the first laser's clock.
 
 /// No transport delays one topic by this many seconds more than another: their clocks differ.
-const OTHER_CLOCK: f64 = 3.0;
+const MAX_LATENCY_DIFFERENCE: f64 = 3.0;
 /// This much is either a slow transport or a clock that is off, and only the user can tell.
-const SUSPECT: f64 = 1.0;
+const WARNING_DIFFERENCE: f64 = 1.0;
 
 #[derive(Clone, Copy, Default)]
 pub struct Clock {
@@ -25,15 +25,18 @@ impl Clock {
         let by_log = latency.is_none() || leader.is_none();
         if latency.is_none() {
             warnings.push(format!("{name} has no usable header stamps, so its log times are used"));
-        } else if shift.abs() > SUSPECT && !by_log {
-            let what =
-                if shift.abs() > OTHER_CLOCK { "they were lined up by log time" } else { "they are trusted" };
+        } else if shift.abs() > WARNING_DIFFERENCE && !by_log {
+            let what = if shift.abs() > MAX_LATENCY_DIFFERENCE {
+                "they were lined up by log time"
+            } else {
+                "they are trusted"
+            };
             warnings.push(format!(
                 "by the log times, the stamps of {name} are {:+.1} s off the first laser's; {what}",
                 -shift
             ));
         }
-        Self { latency, shift: if by_log || shift.abs() > OTHER_CLOCK { shift } else { 0.0 } }
+        Self { latency, shift: if by_log || shift.abs() > MAX_LATENCY_DIFFERENCE { shift } else { 0.0 } }
     }
 
     /// A log time less the topic's usual latency. Messages of the same moment then have the same one,
@@ -47,7 +50,9 @@ impl Clock {
             + match self.latency {
                 None => logged,
                 // One empty stamp among good ones, unless the clock really is at 0.
-                Some(latency) if stamp == 0.0 && (logged - latency).abs() > SUSPECT => logged - latency,
+                Some(latency) if stamp == 0.0 && (logged - latency).abs() > WARNING_DIFFERENCE => {
+                    logged - latency
+                }
                 Some(_) => stamp,
             }
     }

@@ -8,7 +8,7 @@ const MAX_FRAMES: usize = 10_000;
 /// Also ends the walk through a tree that has a loop.
 const MAX_DEPTH: usize = 64;
 /// A link that changes by more than this (metres, radians) moves.
-const STILL: f64 = 0.01;
+const MAX_STATIC_CHANGE: f64 = 0.01;
 
 pub struct Link {
     pub parent: String,
@@ -28,7 +28,8 @@ impl Frames {
         match self.0.get_mut(child) {
             Some(link) if !fixed => {
                 let change = link.pose.inv_mul(&pose);
-                let changed = change.translation.vector.norm().max(change.rotation.angle()) > STILL;
+                let changed =
+                    change.translation.vector.norm().max(change.rotation.angle()) > MAX_STATIC_CHANGE;
                 link.moves |= changed && !link.fixed && link.parent == parent;
             }
             _ if has_room => {

@@ -39,13 +39,19 @@ pub struct Joiner {
     pub odometer: Option<Odometer>,
     pub warnings: Warnings,
     band: CloudBand,
-    /// Scans, with their log times as they are and less the latency.
-    waiting: VecDeque<(Scan, f64, f64)>,
+    waiting: VecDeque<WaitingScan>,
     waiting_beams: usize,
     /// The log time of the latest message that matters.
     now: f64,
     /// For a recording of our own, which says itself what each tick held.
     exact: Option<Exact>,
+}
+
+struct WaitingScan {
+    scan: Scan,
+    logged: f64,
+    /// The log time less the laser's usual latency.
+    expected: f64,
 }
 
 #[derive(Default)]
@@ -82,7 +88,8 @@ impl Joiner {
         } else if let Some(laser) = self.lasers.iter().find(|laser| laser.topic == message.topic) {
             let scan = laser.scan(content()?, message.logged, &self.band, &mut self.warnings)?;
             self.waiting_beams += scan.ranges.len() + SCAN_OVERHEAD;
-            self.waiting.push_back((scan, message.logged, laser.clock.logged(message.logged)));
+            let expected = laser.clock.logged(message.logged);
+            self.waiting.push_back(WaitingScan { scan, logged: message.logged, expected });
             self.now = message.logged;
         } else if let Some(odometer) =
             self.odometer.as_mut().filter(|odometer| odometer.origin.reads(&message.topic))
@@ -98,7 +105,7 @@ impl Joiner {
         if let Some(exact) = &mut self.exact {
             return exact.tick.take();
         }
-        let &(Scan { stamp, .. }, logged, expected) = self.waiting.front()?;
+        let &WaitingScan { scan: Scan { stamp, .. }, logged, expected } = self.waiting.front()?;
         let mut pose = None;
         if let Some(odometer) = &mut self.odometer {
             let is_overdue =
@@ -114,7 +121,7 @@ impl Joiner {
                     .once(&odometer.origin.to_string(), "has a gap, so some scans come without odometry");
             }
         }
-        let (scan, ..) = self.waiting.pop_front()?;
+        let scan = self.waiting.pop_front()?.scan;
         self.waiting_beams -= scan.ranges.len() + SCAN_OVERHEAD;
         Some(Tick::of(scan, pose))
     }

@@ -15,9 +15,9 @@ use crate::messages::{Decoder, Isometry, Kind, LaserScan, planar, slice_cloud};
 use crate::storage::Topic;
 
 /// Drivers differ on whether the last angle is that of the last beam, and round.
-const MISCOUNT: f64 = 2.5;
-/// A sweep takes between these shares of the time from scan to scan.
-const SWEEP_SHARES: std::ops::RangeInclusive<f64> = 0.002..=1.25;
+const MAX_MISCOUNT: f64 = 2.5;
+/// A sweep takes between these fractions of the time from scan to scan.
+const SWEEP_FRACTIONS: std::ops::RangeInclusive<f64> = 0.002..=1.25;
 /// Even the slowest laser sweeps in this many seconds.
 const MAX_PERIOD: f64 = 1.0;
 
@@ -92,14 +92,14 @@ impl Laser {
 
     fn planar_scan(&self, message: Decoder, warnings: &mut Warnings) -> Result<Scan> {
         let (mut scan, miscount) = LaserScan::decode(message)?.scan(self.topic.kind)?;
-        if miscount > MISCOUNT && self.used {
+        if miscount > MAX_MISCOUNT && self.used {
             warnings.once(
                 &self.name,
                 "has beam counts that disagree with its angles; going by its first angle and its step",
             );
         }
         let sweep = scan.beam_interval * scan.ranges.len() as f64;
-        if !SWEEP_SHARES.contains(&(sweep / self.period)) {
+        if !SWEEP_FRACTIONS.contains(&(sweep / self.period)) {
             if sweep != 0.0 && self.used {
                 warnings.once(
                     &self.name,

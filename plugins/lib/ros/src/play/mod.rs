@@ -30,10 +30,10 @@ use crate::storage::{Topic, parts};
 use crate::{Event, Options, Tick};
 
 /// Calibration looks at this many scans in motion, within this many seconds of the start.
-const TRIAL_SCANS: usize = 400;
-const TRIAL_SECONDS: f64 = 120.0;
+const CALIBRATION_SCANS: usize = 400;
+const CALIBRATION_SECONDS: f64 = 120.0;
 /// In metres plus radians.
-const STANDING: f64 = 1e-3;
+const MIN_MOTION: f64 = 1e-3;
 
 /// What a recording holds, as far as it has been played.
 #[derive(Clone, Debug, Default)]
@@ -79,7 +79,7 @@ pub struct LaserSource {
 /// Reads a ROS recording as ticks of one scan each, with the odometry at its stamp.
 pub struct Player {
     messages: Merge,
-    counts: BTreeMap<Arc<Topic>, (u64, (f64, f64))>,
+    counts: BTreeMap<Arc<Topic>, TopicCount>,
     name: String,
     problem: Option<String>,
     ended: bool,
@@ -89,7 +89,8 @@ pub struct Player {
 impl Player {
     /// Opens a file, or a folder of parts.
     pub fn open(path: &Path, options: Options) -> Result<Self> {
-        let (name, mut missing) = (path.display().to_string(), Vec::new());
+        let name = path.display().to_string();
+        let mut missing = Vec::new();
         let parts = parts(path, &mut missing)?;
         let plan = |survey: &Survey, correction| {
             Plan::new(survey, &options, correction).map_err(|error| anyhow!("{name}: {error}"))
@@ -111,13 +112,14 @@ impl Player {
             })
         };
 
-        let (trial, mut correction) = (plan(&survey, Correction::default())?, Correction::default());
+        let trial = plan(&survey, Correction::default())?;
+        let mut correction = Correction::default();
         if let Some(find_mount) = trial
             .only_laser()
             .filter(|_| options.calibrate && trial.odometer.is_some())
             .map(|laser| !laser.placed)
         {
-            let drive = start(trial)?.trial_drive(options.calibration_min_range);
+            let drive = start(trial)?.calibration_drive(options.calibration_min_range);
             correction = calibrate(&drive, find_mount, options.odometry_delay == 0.0);
         }
         let mut plan = plan(&survey, correction)?;
@@ -127,16 +129,17 @@ impl Player {
 
     /// The first stretch with steady stamps and odometry, less the time spent standing. Playing
     /// proper reports any error.
-    fn trial_drive(mut self, min_range: f64) -> Vec<(Scan, Pose)> {
+    fn calibration_drive(mut self, min_range: f64) -> Vec<(Scan, Pose)> {
         self.joiner.lasers.retain(|laser| laser.used);
-        let (mut drive, mut began) = (Vec::<(Scan, Pose)>::new(), None);
-        while drive.len() < TRIAL_SCANS
+        let mut drive = Vec::<(Scan, Pose)>::new();
+        let mut began = None;
+        while drive.len() < CALIBRATION_SCANS
             && let Ok(Some(event)) = self.next_event()
         {
             let Event::Tick(Tick { time, mut scans, odometry }) = event else { continue };
             let is_steady =
                 drive.last().is_none_or(|(last, _)| time > last.stamp && time < last.stamp + WINDOW);
-            if !is_steady || time > *began.get_or_insert(time) + TRIAL_SECONDS {
+            if !is_steady || time > *began.get_or_insert(time) + CALIBRATION_SECONDS {
                 break;
             }
             let (Some(scan), Some(&Odometry { pose, .. })) = (scans.pop(), odometry.first()) else {
@@ -144,7 +147,7 @@ impl Player {
             };
             if drive
                 .last_chunk::<2>()
-                .is_some_and(|last| last.iter().all(|(_, before)| distance(*before, pose) < STANDING))
+                .is_some_and(|last| last.iter().all(|(_, before)| distance(*before, pose) < MIN_MOTION))
             {
                 drive.pop();
             }
@@ -163,7 +166,7 @@ impl Player {
         self.problem.as_deref()
     }
 
-    /// The share read so far, from 0 to 1.
+    /// The fraction read so far, from 0 to 1.
     pub fn progress(&self) -> f64 {
         self.messages.progress()
     }
@@ -195,9 +198,16 @@ impl Player {
             return Ok(());
         };
         let logged = message.logged;
-        let (count, (first, last)) =
-            self.counts.entry(message.topic.clone()).or_insert((0, (logged, logged)));
-        (*count, *first, *last) = (*count + 1, first.min(logged), last.max(logged));
+        let topic = self.counts.entry(message.topic.clone()).or_insert_with(|| TopicCount {
+            name: message.topic.name.clone(),
+            type_name: message.topic.type_name.clone(),
+            messages: 0,
+            logged: (logged, logged),
+        });
+        let (first, last) = topic.logged;
+        topic.logged = (first.min(logged), last.max(logged));
+        topic.messages += 1;
+        let count = topic.messages;
         self.joiner.add(&message, || cursor.content(&message)).map_err(|error| {
             anyhow!("{}: message {count} on {} cannot be read: {error}", self.name, message.topic.name)
         })
@@ -205,12 +215,6 @@ impl Player {
 
     /// The topics, lasers and odometry.
     pub fn contents(&self) -> Contents {
-        let topic = |(topic, &(messages, logged)): (&Arc<Topic>, _)| TopicCount {
-            name: topic.name.clone(),
-            type_name: topic.type_name.clone(),
-            messages,
-            logged,
-        };
         let laser = |laser: &Laser| LaserSource {
             name: laser.topic.name.clone(),
             frame: laser.frame.clone(),
@@ -220,7 +224,7 @@ impl Player {
             latency: laser.latency,
         };
         Contents {
-            topics: self.counts.iter().map(topic).collect(),
+            topics: self.counts.values().cloned().collect(),
             lasers: self.joiner.lasers.iter().map(laser).collect(),
             odometry: self.joiner.odometer.as_ref().map(|odometer| odometer.origin.to_string()),
         }

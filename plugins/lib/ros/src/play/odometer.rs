@@ -15,9 +15,9 @@ use crate::storage::{Message, Topic};
 /// Readings count for a scan if they were logged within this many seconds of it.
 pub const WINDOW: f64 = 5.0;
 /// Between two readings, the stamp gains this many seconds on the log time only if the clock jumps.
-const JUMP: f64 = 1.0;
+const CLOCK_JUMP: f64 = 1.0;
 /// For how many seconds the first or last reading stands in for a missing one.
-const HOLD: f64 = 0.5;
+const MAX_HOLD: f64 = 0.5;
 const MAX_READINGS: usize = 16_384;
 
 pub enum Origin {
@@ -90,7 +90,8 @@ impl Odometer {
             // A reading that was merely overtaken on its way goes back in its place.
             let overtaken =
                 self.readings.iter().rev().take(8).take_while(|later| later.stamp > stamp).count();
-            let is_late = overtaken < 8 && self.readings.back().is_some_and(|last| last.stamp - stamp < HOLD);
+            let is_late =
+                overtaken < 8 && self.readings.back().is_some_and(|last| last.stamp - stamp < MAX_HOLD);
             self.readings.insert(self.readings.len() - if is_late { overtaken } else { 0 }, reading);
         })
     }
@@ -107,38 +108,38 @@ impl Odometer {
     /// at another time only counts once no better one can come.
     pub fn between(&self, stamp: f64, logged: f64, is_overdue: bool) -> Option<Pose> {
         let last = self.readings.back()?;
-        let is_settled = is_overdue || last.logged > logged + HOLD;
-        if last.stamp < stamp && !is_settled {
+        let is_final = is_overdue || last.logged > logged + MAX_HOLD;
+        if last.stamp < stamp && !is_final {
             return None;
         }
         let mut enclosing = self.pairs().filter(|(before, after)| {
             let gap = after.stamp - before.stamp;
-            let longest = WINDOW.min(JUMP + (after.logged - before.logged).max(0.0));
+            let longest = WINDOW.min(CLOCK_JUMP + (after.logged - before.logged).max(0.0));
             before.stamp <= stamp && stamp <= after.stamp && gap <= longest
         });
         let distance =
             |(before, after): &(&Reading, &Reading)| (before.logged - logged).max(logged - after.logged);
-        let (before, after) = match is_settled {
+        let (before, after) = match is_final {
             true => enclosing
                 .min_by(|a, b| distance(a).total_cmp(&distance(b)))
                 .filter(|pair| distance(pair) <= WINDOW),
-            false => enclosing.next().filter(|pair| distance(pair) <= HOLD),
+            false => enclosing.next().filter(|pair| distance(pair) <= MAX_HOLD),
         }?;
-        Some(blend(before, after, stamp - before.stamp, after.stamp - before.stamp))
+        Some(interpolate_readings(before, after, stamp - before.stamp, after.stamp - before.stamp))
     }
 
     /// For a stamp that no two readings enclose: a reading close to it or, where the two clocks have
     /// come apart, what the log times say.
     pub fn nearest(&self, stamp: f64, logged: f64) -> Option<Pose> {
         let close = self.readings.iter().filter(|reading| {
-            (reading.stamp - stamp).abs() <= HOLD && (reading.logged - logged).abs() <= WINDOW
+            (reading.stamp - stamp).abs() <= MAX_HOLD && (reading.logged - logged).abs() <= WINDOW
         });
         let close = close.min_by(|a, b| (a.stamp - stamp).abs().total_cmp(&(b.stamp - stamp).abs()));
         close.map(|reading| reading.pose).or_else(|| {
             let (before, after) =
                 self.pairs().find(|(before, after)| before.logged <= logged && logged <= after.logged)?;
             let gap = after.logged - before.logged;
-            (gap <= WINDOW).then(|| blend(before, after, logged - before.logged, gap))
+            (gap <= WINDOW).then(|| interpolate_readings(before, after, logged - before.logged, gap))
         })
     }
 
@@ -148,6 +149,6 @@ impl Odometer {
     }
 }
 
-fn blend(before: &Reading, after: &Reading, elapsed: f64, gap: f64) -> Pose {
+fn interpolate_readings(before: &Reading, after: &Reading, elapsed: f64, gap: f64) -> Pose {
     if elapsed < gap { before.pose.interpolate(after.pose, elapsed / gap) } else { after.pose }
 }

@@ -140,7 +140,8 @@ impl<'a> Planner<'a> {
                 || !topic.name.contains("goal")
                     && stream.period().is_some_and(|period| period <= MAX_POSE_PERIOD)
         });
-        let (best, in_tf) = (topics.first().copied(), self.odometry_in_tf(laser_frame));
+        let best = topics.first().copied();
+        let in_tf = self.odometry_in_tf(laser_frame);
         let Some(best @ (topic, _)) =
             best.filter(|(topic, _)| topic.kind == Kind::Odometry || in_tf.is_none())
         else {

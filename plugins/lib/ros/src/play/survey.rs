@@ -11,11 +11,11 @@ use crate::messages::{Kind, Transform};
 use crate::storage::{Cursor, Message, Topic};
 
 /// Seconds of scans after which every regular publisher has been heard.
-const SETTLING: f64 = 5.0;
+const MIN_SURVEY_SECONDS: f64 = 5.0;
 /// Seconds to wait for a missing mount, or for a topic that the run can do without.
-const PATIENCE: f64 = 120.0;
+const MAX_WAIT_SECONDS: f64 = 120.0;
 /// A topic that starts this many seconds in the past was appended to the file, not recorded into it.
-const APPENDED: f64 = 2.0;
+const APPENDED_SECONDS: f64 = 2.0;
 /// The messages per topic from which its rate and latency are judged.
 const SAMPLES: usize = 64;
 
@@ -25,8 +25,12 @@ pub struct Stream {
     pub frame: String,
     /// The frame whose pose it gives.
     pub child: String,
-    /// Stamps and log times.
-    times: Vec<(f64, f64)>,
+    times: Vec<MessageTime>,
+}
+
+struct MessageTime {
+    stamp: f64,
+    logged: f64,
 }
 
 impl Stream {
@@ -35,28 +39,23 @@ impl Stream {
             (self.frame, self.child) = (frame.into(), child.into());
         }
         if self.times.len() < SAMPLES {
-            self.times.push((stamp, logged));
+            self.times.push(MessageTime { stamp, logged });
         }
     }
 
     /// The usual log time less the stamp; `None` if the driver leaves its stamps empty or stuck.
     pub fn latency(&self) -> Option<f64> {
-        let stuck = self.times.len() > 2 && self.times.iter().all(|(stamp, _)| *stamp == self.times[0].0);
-        median(
-            self.times
-                .iter()
-                .filter(|(stamp, _)| *stamp != 0.0 && !stuck)
-                .map(|(stamp, logged)| logged - stamp),
-        )
+        let is_stuck =
+            self.times.len() > 2 && self.times.iter().all(|time| time.stamp == self.times[0].stamp);
+        let stamped = self.times.iter().filter(|time| time.stamp != 0.0 && !is_stuck);
+        median(stamped.map(|time| time.logged - time.stamp))
     }
 
     /// The usual time between messages.
     pub fn period(&self) -> Option<f64> {
         let by_log = self.latency().is_none();
-        let steps = self
-            .times
-            .windows(2)
-            .map(|pair| if by_log { pair[1].1 - pair[0].1 } else { pair[1].0 - pair[0].0 });
+        let seconds = |time: &MessageTime| if by_log { time.logged } else { time.stamp };
+        let steps = self.times.windows(2).map(|pair| seconds(&pair[1]) - seconds(&pair[0]));
         median(steps.filter(|step| *step > 0.0))
     }
 }
@@ -82,22 +81,25 @@ pub struct Survey {
 impl Survey {
     /// `is_placed` says whether what is known so far gives every laser a mount.
     pub fn of(parts: &[PathBuf], is_placed: impl Fn(&Self) -> bool) -> Result<Self> {
-        let (mut cursor, mut survey) = (Cursor::open(parts)?, Self::default());
+        let mut cursor = Cursor::open(parts)?;
+        let mut survey = Self::default();
         let catalogue = cursor.catalogue();
-        let (mut latest, mut first_scan, mut next_look) = (f64::NEG_INFINITY, None, SETTLING);
+        let mut latest = f64::NEG_INFINITY;
+        let mut first_scan = None;
+        let mut next_check = MIN_SURVEY_SECONDS;
         while let Some(message) = cursor.next()? {
             let kind = message.topic.kind;
             let is_timely = !matches!(kind, Kind::TfStatic | Kind::Other);
             survey.appended |= is_timely
-                && message.logged < latest - APPENDED
+                && message.logged < latest - APPENDED_SECONDS
                 && !survey.topics.contains_key(&message.topic);
             // Playing reports a damaged message, if its topic is one that matters.
             _ = survey.add(&cursor, &message);
             latest = latest.max(message.logged);
             if kind.is_laser() {
                 let elapsed = message.logged - *first_scan.get_or_insert(message.logged);
-                if elapsed >= next_look {
-                    next_look = elapsed + SETTLING;
+                if elapsed >= next_check {
+                    next_check = elapsed + MIN_SURVEY_SECONDS;
                     if catalogue
                         .as_ref()
                         .is_some_and(|all| survey.is_complete(all, elapsed, is_placed(&survey)))
@@ -111,19 +113,20 @@ impl Survey {
     }
 
     fn is_complete(&self, catalogue: &[Arc<Topic>], elapsed: f64, is_placed: bool) -> bool {
-        let is_patient = elapsed < PATIENCE;
+        let may_wait = elapsed < MAX_WAIT_SECONDS;
         catalogue.iter().all(|topic| match topic.kind {
             Kind::Other => true,
             // It may come at any time, and more than once.
-            Kind::TfStatic => is_placed && (self.topics.contains_key(topic) || !is_patient),
-            Kind::Tf => self.topics.contains_key(topic) && (is_placed || !is_patient),
-            Kind::PoseStamped | Kind::Cloud if !is_patient => true,
+            Kind::TfStatic => is_placed && (self.topics.contains_key(topic) || !may_wait),
+            Kind::Tf => self.topics.contains_key(topic) && (is_placed || !may_wait),
+            Kind::PoseStamped | Kind::Cloud if !may_wait => true,
             _ => self.topics.contains_key(topic),
         })
     }
 
     fn add(&mut self, cursor: &Cursor, message: &Message) -> Result {
-        let (stream, kind) = (self.topics.entry(message.topic.clone()).or_default(), message.topic.kind);
+        let stream = self.topics.entry(message.topic.clone()).or_default();
+        let kind = message.topic.kind;
         match kind {
             Kind::Other | Kind::Tick => Ok(()),
             Kind::LaserScan | Kind::MultiEcho | Kind::Cloud => {

@@ -87,7 +87,9 @@ impl Mcap {
     fn chunk(&mut self, length: u64, compression: &mut Vec<u8>) -> Result {
         within_limit(length, "a chunk")?;
         self.records.skip(16)?; // its first and last time
-        let (unpacked, crc, name_length) = (self.records.u64()?, self.records.u32()?, self.records.u32()?);
+        let unpacked = self.records.u64()?;
+        let crc = self.records.u32()?;
+        let name_length = self.records.u32()?;
         self.records.read(name_length, compression)?;
         let stored = within_limit(self.records.u64()?, "a chunk")? as u64;
         self.padding = length
@@ -101,7 +103,9 @@ impl Mcap {
         let length =
             length.checked_sub(MESSAGE_HEADER_BYTES).context("a message is shorter than its header")?;
         let channel = u16::from_le_bytes(self.records.array()?);
-        let (_sequence, logged, _published) = (self.records.u32()?, self.records.u64()?, self.records.u64()?);
+        let _sequence = self.records.u32()?;
+        let logged = self.records.u64()?;
+        let _published = self.records.u64()?;
         let topic = self.channels.get(&channel).context("a message comes before its channel")?.clone();
         self.records.read(length, data)?;
         Ok(Message { topic, logged: seconds(logged) })
@@ -115,7 +119,9 @@ impl Part for Mcap {
 
     fn catalogue(&self, path: &Path) -> Result<Option<Vec<Arc<Topic>>>> {
         let mut footer = Records::open_at(path, self.records.size.saturating_sub(FOOTER_BYTES))?;
-        let (start, _offsets, _crc) = (footer.u64()?, footer.u64()?, footer.u32()?);
+        let start = footer.u64()?;
+        let _offsets = footer.u64()?;
+        let _crc = footer.u32()?;
         if self.records.packed || footer.array::<8>()? != mcap::MAGIC || start == 0 {
             return Ok(None);
         }

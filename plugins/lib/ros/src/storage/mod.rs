@@ -42,7 +42,8 @@ impl Topic {
     fn new(name: &str, type_name: &str, encoding: &str) -> Arc<Self> {
         // Both end up on a terminal.
         let tame = |text: &str| text.chars().filter(|c| !c.is_control()).take(256).collect::<String>();
-        let (name, mut type_name) = (tame(name), tame(type_name));
+        let name = tame(name);
+        let mut type_name = tame(type_name);
         let (kind, encoding) = match encoding {
             "ros1" => (Kind::of(&name, &type_name), Encoding::Ros1),
             "cdr" => (Kind::of(&name, &type_name), Encoding::Cdr),

@@ -39,7 +39,8 @@ impl Pages {
             1 => 65_536,
             size => size.max(512) as usize,
         };
-        let (count, usable) = (file.metadata()?.len() / size as u64, size - usize::from(header[20]));
+        let count = file.metadata()?.len() / size as u64;
+        let usable = size - usize::from(header[20]);
         let is_cut_off = count < big_endian(&header[28..32]);
         Ok(Self { file, size, usable, count, is_cut_off, window: Vec::new(), first_in_window: 1 })
     }
@@ -157,7 +158,8 @@ struct Cell<'a> {
 
 impl<'a> Cell<'a> {
     fn parse(mut cell: &'a [u8], usable: usize) -> Option<Self> {
-        let (total, id) = (usize::try_from(varint(&mut cell)?).ok()?, varint(&mut cell)? as i64);
+        let total = usize::try_from(varint(&mut cell)?).ok()?;
+        let id = varint(&mut cell)? as i64;
         let (most, least) = (usable - 35, (usable - 12) * 32 / 255 - 23);
         let spilling =
             || Some(least + (total - least) % (usable - 4)).filter(|local| *local <= most).unwrap_or(least);
@@ -189,7 +191,8 @@ impl<'a> Cell<'a> {
         }
         data.clear();
         data.extend_from_slice(self.local);
-        let (size, mut next) = (self.size as usize, self.overflow);
+        let size = self.size as usize;
+        let mut next = self.overflow;
         while data.len() < size {
             let (link, rest) = pages.get(next)?.split_at(4);
             data.extend_from_slice(&rest[..rest.len().min(size - data.len())]);

@@ -79,7 +79,8 @@ impl Database {
              FROM messages WHERE rowid > ? ORDER BY rowid",
             wanted.join(",")
         ))?;
-        let (mut rows, mut bytes) = (query.query([self.last_id])?, 0);
+        let mut rows = query.query([self.last_id])?;
+        let mut bytes = 0;
         while bytes < BATCH_BYTES
             && let Some(row) = rows.next()?
         {
@@ -163,7 +164,8 @@ fn usual_table(connection: &Connection) -> Option<u64> {
 
 /// SQLite cannot read a stream.
 fn unpack(path: &Path) -> Result<NamedTempFile> {
-    let (packed, mut unpacked) = (File::open(path)?, NamedTempFile::new()?);
+    let packed = File::open(path)?;
+    let mut unpacked = NamedTempFile::new()?;
     let limit = packed.metadata()?.len().saturating_mul(MAX_UNPACKING).max(MAX_BYTES);
     match io::copy(&mut zstd::Decoder::new(packed)?.take(limit), &mut unpacked) {
         Ok(size) => ensure!(size < limit, "it unpacks to over the limit of {MAX_UNPACKING} times its size"),

@@ -67,7 +67,7 @@ struct Marker {
 
 /// In metres, for what a planar laser cannot measure.
 const HEIGHT: f64 = 1.5;
-const LEAST_SIDE: f64 = 0.3;
+const MIN_SIDE: f64 = 0.3;
 const ARROW_WIDTH: f64 = 0.15;
 const BLUE: [f32; 4] = [0.2, 0.45, 0.9, 0.8];
 const GREY: [f32; 4] = [0.6, 0.6, 0.6, 0.6];
@@ -80,7 +80,7 @@ pub fn landmark_markers(landmarks: &[&Landmark], stamp: f64) -> Encoder {
         id: *id,
         shape: if *oriented { Shape::Cube } else { Shape::Cylinder },
         pose: outline.pose,
-        size: [outline.length.max(LEAST_SIDE), outline.width.max(LEAST_SIDE), HEIGHT],
+        size: [outline.length.max(MIN_SIDE), outline.width.max(MIN_SIDE), HEIGHT],
         colour: if *disputed { GREY } else { BLUE },
     };
     marker_array(landmarks.iter().copied().map(marker).collect(), stamp)
@@ -93,11 +93,7 @@ pub fn track_markers(tracks: &[&Track], stamp: f64) -> Encoder {
         let marker =
             |namespace, shape, size| Marker { namespace, id: track.id, shape, pose, size, colour: ORANGE };
         [
-            marker(
-                "tracks",
-                Shape::Cube,
-                [track.length.max(LEAST_SIDE), track.width.max(LEAST_SIDE), HEIGHT],
-            ),
+            marker("tracks", Shape::Cube, [track.length.max(MIN_SIDE), track.width.max(MIN_SIDE), HEIGHT]),
             marker(
                 "velocities",
                 Shape::Arrow,

@@ -56,7 +56,8 @@ const TYPES: &[(&str, &str)] = &[
 /// A type's fields, followed by those of every type that it uses.
 pub fn definition(type_name: &str) -> String {
     let find = |name: &str| TYPES.iter().find(|(known, _)| *known == name);
-    let (mut needed, mut text) = (Vec::from_iter(find(type_name)), String::new());
+    let mut needed = Vec::from_iter(find(type_name));
+    let mut text = String::new();
     let mut done = 0;
     while let Some(&&(name, fields)) = needed.get(done) {
         if done > 0 {

@@ -1,11 +1,11 @@
-//! Distance as a function of time.
+//! Distance as a function of time: a trapezoidal speed profile from each stop to the next.
 
 use scanloom_sdk::prelude::*;
 
-use crate::scene::LONGEST_TIME;
+use crate::scene::MAX_TIME;
 
 /// An unhurried driver's acceleration, in m/s².
-pub const GENTLE: f64 = 1.5;
+pub const DEFAULT_ACCELERATION: f64 = 1.5;
 
 #[settings]
 pub struct Stop {
@@ -13,7 +13,7 @@ pub struct Stop {
     #[param(min = 0.0, unit = "m")]
     pub at: f64,
     /// How long it waits.
-    #[param(default = 0.0, min = 0.0, max = LONGEST_TIME, unit = "s")]
+    #[param(default = 0.0, min = 0.0, max = MAX_TIME, unit = "s")]
     pub wait: f64,
 }
 
@@ -34,30 +34,31 @@ impl Phase {
     }
 }
 
-pub struct Pace {
+pub struct SpeedProfile {
     phases: Vec<Phase>,
     end: Phase,
 }
 
-impl Pace {
+impl SpeedProfile {
     pub fn new(length: f64, speed: f64, acceleration: f64, stops: &[Stop]) -> Self {
         let mut stops: Vec<_> = stops.iter().map(|stop| (stop.at.min(length), Some(stop.wait))).collect();
         stops.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut pace, mut from) = (Self { phases: Vec::new(), end: Phase::default() }, 0.0);
+        let mut profile = Self { phases: Vec::new(), end: Phase::default() };
+        let mut from = 0.0;
         for (leg, (to, wait)) in stops.into_iter().chain([(length, None)]).enumerate() {
             let (starts, halts) = (f64::from(leg > 0), f64::from(wait.is_some()));
             if to > from {
                 // A short leg ends before it reaches full speed.
                 let peak = speed.min((2.0 * acceleration * (to - from) / (starts + halts)).sqrt());
                 let ramp = peak / acceleration;
-                pace.add(starts * ramp, 0.0, acceleration);
-                pace.add((to - from) / peak - (starts + halts) * ramp / 2.0, peak, 0.0);
-                pace.add(halts * ramp, peak, -acceleration);
+                profile.add(starts * ramp, 0.0, acceleration);
+                profile.add((to - from) / peak - (starts + halts) * ramp / 2.0, peak, 0.0);
+                profile.add(halts * ramp, peak, -acceleration);
             }
-            pace.add(wait.unwrap_or(0.0), 0.0, 0.0);
+            profile.add(wait.unwrap_or(0.0), 0.0, 0.0);
             from = to;
         }
-        pace
+        profile
     }
 
     fn add(&mut self, seconds: f64, speed: f64, acceleration: f64) {
@@ -91,18 +92,19 @@ mod tests {
 
     #[test]
     fn it_brakes_waits_and_sets_off_again() {
-        let pace = Pace::new(100.0, 10.0, 2.0, &[Stop { at: 50.0, wait: 3.0 }]);
+        let profile = SpeedProfile::new(100.0, 10.0, 2.0, &[Stop { at: 50.0, wait: 3.0 }]);
         let expected =
             [(1.0, 10.0, 10.0), (5.0, 43.75, 5.0), (9.0, 50.0, 0.0), (11.5, 51.0, 2.0), (99.0, 100.0, 0.0)];
         for (time, distance, speed) in expected {
-            assert_eq!(pace.at(time), (distance, speed));
+            assert_eq!(profile.at(time), (distance, speed));
         }
-        assert_eq!(pace.duration(), 18.0);
+        assert_eq!(profile.duration(), 18.0);
     }
 
     #[test]
     fn a_short_hop_never_reaches_full_speed() {
-        let pace = Pace::new(2.0, 10.0, 2.0, &[Stop { at: 9.0, wait: 0.0 }, Stop { at: 0.0, wait: 0.0 }]);
-        assert_eq!((pace.at(1.0), pace.duration()), ((1.0, 2.0), 2.0));
+        let profile =
+            SpeedProfile::new(2.0, 10.0, 2.0, &[Stop { at: 9.0, wait: 0.0 }, Stop { at: 0.0, wait: 0.0 }]);
+        assert_eq!((profile.at(1.0), profile.duration()), ((1.0, 2.0), 2.0));
     }
 }

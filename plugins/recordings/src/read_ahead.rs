@@ -16,21 +16,22 @@ const BATCHES_AHEAD: usize = 8;
 /// An event or the end, and the reader's progress there.
 type Item = (Result<Option<Event>>, f64);
 
-pub struct Ahead {
+pub struct ReadAhead {
     batches: Receiver<Vec<Item>>,
     batch: std::vec::IntoIter<Item>,
     ended: bool,
     pub progress: f64,
 }
 
-impl Ahead {
+impl ReadAhead {
     /// The thread ends with the recording, or with its next batch once this is dropped.
     pub fn start(mut reader: Box<dyn Reader>) -> Result<Self> {
         let (sender, batches) = sync_channel(BATCHES_AHEAD);
         thread::Builder::new().name("recording".into()).spawn(move || {
             let mut more = true;
             while more {
-                let (mut batch, mut bytes) = (Vec::new(), 0);
+                let mut batch = Vec::new();
+                let mut bytes = 0;
                 while more && bytes < BATCH_BYTES {
                     let event = reader.next();
                     more = matches!(event, Ok(Some(_)));
