@@ -31,7 +31,8 @@ pub fn report(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
 pub fn live_pipeline(running: &Pipeline) -> Json {
     let mut described = pipeline(running, |planned| {
         let mut entry = stage(planned);
-        (entry["settings"], entry["schema"]) = (planned.settings.clone(), planned.info().settings.clone());
+        entry["settings"] = planned.settings.clone();
+        entry["schema"] = planned.info().settings.clone();
         entry
     });
     described["name"] = running.name().into();
@@ -40,7 +41,8 @@ pub fn live_pipeline(running: &Pipeline) -> Json {
 }
 
 pub fn live_status(engine: &Engine, recorder: &Recorder, state: &str) -> Json {
-    let (mut status, reloads) = (status(engine, recorder, Times::With), engine.reloads());
+    let mut status = status(engine, recorder, Times::With);
+    let reloads = engine.reloads();
     status["state"] = state.into();
     status["progress"] = engine.progress().into();
     status["reload_count"] = reloads.len().into();
@@ -73,7 +75,8 @@ fn status(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
     let stages = engine.pipeline().stages().iter().zip(engine.timings()).map(|(stage, timing)| {
         let mut entry =
             Json::Object(if times == Times::With { timing.figures() } else { Default::default() });
-        (entry["name"], entry["runs"]) = (stage.name.as_str().into(), runs[&stage.name].into());
+        entry["name"] = stage.name.as_str().into();
+        entry["runs"] = runs[&stage.name].into();
         entry
     });
     json!({ "ticks": engine.ticks(), "stages": Json::from_iter(stages), "warnings": engine.warnings() })

@@ -18,7 +18,7 @@ use crate::describe::Times;
 pub use crate::live::Address;
 use crate::live::Live;
 use crate::replay::Recorder;
-pub use crate::subject::{Raster, Reel, Rule, Subject};
+pub use crate::subject::{Channel, Raster, Rule, Subject};
 
 /// The name of the viewer's section in a snapshot.
 const SECTION: &str = "replay";
@@ -67,7 +67,7 @@ impl Viewer {
 
     /// Gives a browser that is watching a moment to fetch the end of the run.
     pub fn close(self) {
-        self.live.iter().for_each(|live| live.linger(Duration::from_secs(2)));
+        self.live.iter().for_each(|live| live.await_delivery(Duration::from_secs(2)));
     }
 }
 
@@ -78,7 +78,7 @@ impl Observer for Viewer {
     }
 
     fn may_continue(&mut self, engine: &mut Engine) -> bool {
-        self.live.as_mut().is_none_or(|live| live.attend(engine, &self.recorder))
+        self.live.as_mut().is_none_or(|live| live.handle_requests(engine, &self.recorder))
     }
 
     fn save(&self, engine: &Engine) -> Option<(&'static str, Vec<u8>)> {
@@ -93,7 +93,7 @@ impl Observer for Viewer {
             Report::Reproducible => Times::Without,
             Report::Timed => Times::With,
         };
-        let packets = [self.recorder.film().packets(), ending];
+        let packets = [self.recorder.recording().packets(), ending];
         let run = describe::report(engine, &self.recorder, times);
         engine.write_output(
             "the viewer",

@@ -5,16 +5,16 @@
 pub struct Subject {
     /// A component without a rule is kept in brief, for the inspector alone.
     pub rules: &'static [Rule],
-    /// Components that make a tick worth showing, the best last. A thinned replay prefers such ticks.
-    pub cues: &'static [&'static str],
+    /// Components that make a tick worth showing, in rising priority. Decimation prefers such ticks.
+    pub key_components: &'static [&'static str],
     /// JavaScript modules, each after those that it imports. The last one calls `start`.
     pub scripts: &'static [&'static str],
 }
 
-/// A part of the replay that is thinned by itself, so that what is large and slow to change does
+/// A part of the replay that is decimated by itself, so that what is large and slow to change does
 /// not crowd out what is small and quick.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reel {
+pub enum Channel {
     /// What changes in every tick.
     Scene,
     /// Many small things that last.
@@ -27,7 +27,7 @@ pub enum Reel {
     State,
 }
 
-impl Reel {
+impl Channel {
     pub(crate) const ALL: [Self; 5] =
         [Self::Scene, Self::Objects, Self::Overlay, Self::Backdrop, Self::State];
 }
@@ -47,22 +47,33 @@ pub struct Rule {
     /// The component that it is for.
     pub component: &'static str,
     /// None keeps it out of the report.
-    pub(crate) reel: Option<Reel>,
+    pub(crate) channel: Option<Channel>,
     pub(crate) entities: usize,
     pub(crate) omitted: &'static [&'static str],
-    pub(crate) settled: &'static [&'static str],
+    pub(crate) write_once: &'static [&'static str],
     pub(crate) raster: Option<Raster>,
 }
 
 impl Rule {
     /// Keeps the component whole, for drawing.
-    pub const fn drawn(component: &'static str, reel: Reel) -> Self {
-        Self { component, reel: Some(reel), entities: 20_000, omitted: &[], settled: &[], raster: None }
+    pub const fn drawn(component: &'static str, channel: Channel) -> Self {
+        Self {
+            component,
+            channel: Some(channel),
+            entities: 20_000,
+            omitted: &[],
+            write_once: &[],
+            raster: None,
+        }
     }
 
     /// Keeps the component out of the report. The live view has it in brief.
     pub const fn live_only(component: &'static str) -> Self {
-        Self { reel: None, ..Self::drawn(component, Reel::State) }
+        Self { channel: None, ..Self::drawn(component, Channel::State) }
+    }
+
+    pub(crate) fn is_drawn(&self) -> bool {
+        self.channel.is_some()
     }
 
     /// Keeps no more than this many of a stage's entities.
@@ -76,8 +87,8 @@ impl Rule {
     }
 
     /// These fields never change once they are filled, so the report has them in its last frame only.
-    pub const fn settled(self, settled: &'static [&'static str]) -> Self {
-        Self { settled, ..self }
+    pub const fn write_once(self, write_once: &'static [&'static str]) -> Self {
+        Self { write_once, ..self }
     }
 
     /// One field is a picture.

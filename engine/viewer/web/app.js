@@ -31,7 +31,8 @@ const KEYS = {
 export function start(subject) {
   const replay = new Replay();
   const isReport = loadReport(replay);
-  let [isScheduled, isStale] = [false, true];
+  let isScheduled = false;
+  let isStale = true;
   const redraw = () => {
     if (!isScheduled) requestAnimationFrame(render);
     isScheduled = true;
@@ -45,13 +46,15 @@ export function start(subject) {
     inspector.select(entity);
     if (entity) showTab("inspector");
   });
-  let [world, shownTick] = [worldAt(replay, Infinity), Infinity];
+  let shownTick = Infinity;
+  let world = worldAt(replay, shownTick);
 
   function render() {
     isScheduled = false;
     transport.advance();
     if (isStale || shownTick !== transport.tick) world = worldAt(replay, transport.tick);
-    [isStale, shownTick] = [false, transport.tick];
+    isStale = false;
+    shownTick = transport.tick;
     inspector.follow(world);
     scene.draw(world, inspector.selected);
     transport.show();

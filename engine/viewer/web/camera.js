@@ -3,8 +3,12 @@
 /** @typedef {{ x: number, y: number }} Point */
 
 /** In pixels to a metre. */
-const LEAST_SCALE = 1e-3;
-const MOST_SCALE = 4000;
+const MIN_SCALE = 1e-3;
+const MAX_SCALE = 4000;
+/** What `fit` leaves free at each edge, in pixels. */
+const FIT_MARGIN = 56;
+/** The least that `fit` shows along each axis, in metres. */
+const MIN_SPAN = 4;
 
 export class Camera {
   /** @type {Point} */
@@ -41,7 +45,7 @@ export class Camera {
 
   /** @param {number} scale */
   setScale(scale) {
-    this.scale = Math.min(MOST_SCALE, Math.max(LEAST_SCALE, scale));
+    this.scale = Math.min(MAX_SCALE, Math.max(MIN_SCALE, scale));
   }
 
   /**
@@ -50,7 +54,6 @@ export class Camera {
    * @param {number} covered In pixels.
    */
   fit(points, covered) {
-    const [margin, leastSpan] = [56, 4];
     const finite = points.filter(({ x, y }) => Number.isFinite(x + y));
     if (finite.length === 0) return;
     const span = (/** @type {"x" | "y"} */ axis) =>
@@ -59,8 +62,8 @@ export class Camera {
         [Infinity, -Infinity],
       );
     const [[left, right], [bottom, top]] = [span("x"), span("y")];
-    const across = (this.width - covered - 2 * margin) / Math.max(leastSpan, right - left);
-    this.setScale(Math.min(across, (this.height - 2 * margin) / Math.max(leastSpan, top - bottom)));
+    const across = (this.width - covered - 2 * FIT_MARGIN) / Math.max(MIN_SPAN, right - left);
+    this.setScale(Math.min(across, (this.height - 2 * FIT_MARGIN) / Math.max(MIN_SPAN, top - bottom)));
     this.pin(
       { x: (left + right) / 2, y: (bottom + top) / 2 },
       { x: (this.width + covered) / 2, y: this.height / 2 },

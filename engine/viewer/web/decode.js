@@ -6,7 +6,7 @@
  *   | { type: "array", of: Form, len: number } | { type: "list", of: Form }
  *   | { type: "struct", fields: Member[] }} Form
  * @typedef {{ components: Member[], tables: { stage: string, lasting: boolean, components: number[] }[] }} Dictionary
- * @typedef {{ reel: number, rank: number, tick: number, time: number, bytes: Uint8Array, dictionary: Dictionary }} Frame
+ * @typedef {{ channel: number, priority: number, tick: number, time: number, bytes: Uint8Array, dictionary: Dictionary }} Frame
  * @typedef {any[] & { total?: number, step?: number }} List Every `step`th of `total` items, if it was cut.
  * @typedef {{ merged: number, columns: number, rows: number, levels: Uint8Array }} Raster
  * @typedef {{ id: number, table: Table, parts: Record<string, any> }} Entity
@@ -34,14 +34,25 @@ class Reader {
 
   /** @param {number} length */
   take(length) {
-    return this.bytes.subarray(this.at, (this.at += length));
+    const start = this.advance(length);
+    return this.bytes.subarray(start, this.at);
+  }
+
+  /**
+   * Moves past some bytes, and gives the offset of the first.
+   * @param {number} length
+   */
+  advance(length) {
+    this.at += length;
+    return this.at - length;
   }
 
   /** Bytes that follow their length. */
   section() {
-    return this.take(this.view.getUint32((this.at += 4) - 4, true));
+    return this.take(this.view.getUint32(this.advance(4), true));
   }
 
+  /** An unsigned LEB128 number. */
   count() {
     let number = 0;
     for (let weight = 1; ; weight *= 128) {
@@ -53,7 +64,8 @@ class Reader {
 
   /** A `bigint` only where a number would lose digits. */
   integer() {
-    const [start, number] = [this.at, this.count()];
+    const start = this.at;
+    const number = this.count();
     if (Number.isSafeInteger(number)) return number % 2 ? (1 - number) / 2 : number / 2;
     const whole = this.bytes
       .subarray(start, this.at)
@@ -64,7 +76,7 @@ class Reader {
   float() {
     const first = this.byte();
     if (first === 0x00) return 0;
-    if (first === 0x7f) return this.view.getFloat64((this.at += 8) - 8, true);
+    if (first === 0x7f) return this.view.getFloat64(this.advance(8), true);
     if (first === 0x80) return NaN;
     if (first === 0xff) return Infinity;
     this.scratch.setUint32(0, (first << 24) | (this.byte() << 16) | (this.byte() << 8));
@@ -86,7 +98,13 @@ class Reader {
   raster() {
     const [merged, columns, rows] = [this.count(), this.count(), this.count()];
     const levels = new Uint8Array(columns * rows);
-    for (let cell = 0; cell < levels.length;) levels.fill(this.byte(), cell, (cell += this.count()));
+    let cell = 0;
+    while (cell < levels.length) {
+      const level = this.byte();
+      const runLength = this.count();
+      levels.fill(level, cell, cell + runLength);
+      cell += runLength;
+    }
     return { merged, columns, rows, levels };
   }
 
@@ -187,7 +205,8 @@ export class Stream {
     /** @type {Frame[]} */
     const frames = [];
     for (const reader = new Reader(bytes); !reader.done;) {
-      const [tag, body] = [String.fromCharCode(reader.byte()), reader.section()];
+      const tag = String.fromCharCode(reader.byte());
+      const body = reader.section();
       if (tag === "N") {
         const note = JSON.parse(utf8.decode(body));
         const parsed = (/** @type {string} */ part) => note.dictionary[part].map(JSON.parse);
@@ -195,13 +214,13 @@ export class Stream {
         Object.assign(notes, note);
         continue;
       }
-      const head = new DataView(body.buffer, body.byteOffset);
+      const head = new Reader(body);
       frames.push({
-        reel: body[0],
-        rank: body[1],
-        tick: Number(head.getBigUint64(2, true)),
-        time: head.getFloat64(10, true),
-        bytes: tag === "R" ? frames[frames.length - 1].bytes : body.slice(18),
+        channel: head.byte(),
+        priority: head.byte(),
+        tick: Number(head.view.getBigUint64(head.advance(8), true)),
+        time: head.view.getFloat64(head.advance(8), true),
+        bytes: tag === "R" ? frames[frames.length - 1].bytes : body.slice(head.at),
         dictionary: this.dictionary,
       });
     }

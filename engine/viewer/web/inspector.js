@@ -35,7 +35,8 @@ export class Inspector {
 
   /** @param {Entity | undefined} entity */
   select(entity) {
-    [this.selected, this.#built] = [entity, undefined];
+    this.selected = entity;
+    this.#built = undefined;
     this.redraw();
   }
 
@@ -55,7 +56,8 @@ export class Inspector {
     const successor = named ? entities.find((other) => other.parts[named].id === parts[named].id) : undefined;
     const only = !named && table.count === 1 && entities.length === 1 ? entities[0] : undefined;
     const found = entities.find((other) => other.id === id) ?? successor ?? only;
-    [this.selected, this.#isPresent] = [found ?? this.selected, Boolean(found)];
+    this.selected = found ?? this.selected;
+    this.#isPresent = Boolean(found);
   }
 
   /** @param {World} world */
@@ -173,7 +175,8 @@ export class Inspector {
     const size = Array.isArray(value)
       ? `${grouped(/** @type {List} */ (value).total ?? value.length)} items`
       : "";
-    const [summary, inside] = [make("summary", { title }, name, make("small", {}, size)), make("div")];
+    const summary = make("summary", { title }, name, make("small", {}, size));
+    const inside = make("div");
     const startsOpen = form.type === "struct" && !/\.\d+$/.test(path);
     const open = this.#toggled.has(path) !== startsOpen;
     const branch = make("details", { className: "tree", open }, summary, inside);

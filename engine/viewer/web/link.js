@@ -44,10 +44,12 @@ async function ask(path, query, options) {
 export async function followRun(replay, changed) {
   try {
     replay.take(new Stream().read(await ask("replay", {})));
-    for (let stream = new Stream(), edition = 0; replay.status.state !== "ended";) {
-      const news = stream.read(await ask("news", { after: String(edition) }));
-      edition = news.notes.edition;
-      replay.take(news);
+    const stream = new Stream();
+    let sequence = 0;
+    while (replay.status.state !== "ended") {
+      const update = stream.read(await ask("news", { after: String(sequence) }));
+      sequence = update.notes.edition;
+      replay.take(update);
       changed();
     }
   } catch {

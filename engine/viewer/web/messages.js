@@ -28,10 +28,12 @@ export class Messages {
       [pipeline.name, pipeline.description.replaceAll("`", "")].filter(Boolean).join(" · "),
     );
 
-    const [latest, listing] = [reloads.at(-1), `${warnings.length} ${reload_count}`];
+    const latest = reloads.at(-1);
+    const listing = `${warnings.length} ${reload_count}`;
     if (latest && reload_count > this.#reloadsSeen) this.#announce(latest);
     if (listing !== this.#listed) this.#list(status);
-    [this.#reloadsSeen, this.#listed] = [reload_count, listing];
+    this.#reloadsSeen = reload_count;
+    this.#listed = listing;
   }
 
   /** @param {Reload} reload */

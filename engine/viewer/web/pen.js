@@ -12,9 +12,9 @@ const LABEL_FONT = '500 11px Inter, system-ui, -apple-system, "Segoe UI", Roboto
 const HALO = { colour: "#ffffff", width: 8, alpha: 0.35 };
 const LABEL_HEIGHT = 17;
 const LABEL_OFFSET = 13;
-const MOST_LABELS = 300;
+const MAX_LABELS = 300;
 /** How near a click must be, in pixels. */
-const REACH = 7;
+const PICK_RADIUS = 7;
 
 export class Pen {
   /** @type {Entity | undefined} What is being drawn. */
@@ -139,7 +139,8 @@ export class Pen {
    * @param {boolean} smooth Whether to blend cells that are larger than a pixel.
    */
   picture(picture, corner, cell, smooth) {
-    const [{ x, y }, size] = [this.camera.toScreen(corner), cell * this.camera.scale];
+    const { x, y } = this.camera.toScreen(corner);
+    const size = cell * this.camera.scale;
     this.context.globalAlpha = 1;
     this.context.imageSmoothingEnabled = smooth || size < 3;
     this.context.imageSmoothingQuality = "high";
@@ -180,7 +181,7 @@ export class Pen {
   writeLabels() {
     const { context } = this;
     Object.assign(context, { font: LABEL_FONT, textAlign: "center", textBaseline: "middle", globalAlpha: 1 });
-    for (const { x, heights, text, colour } of this.#labels.slice(-MOST_LABELS).reverse()) {
+    for (const { x, heights, text, colour } of this.#labels.slice(-MAX_LABELS).reverse()) {
       const width = context.measureText(text).width + 10;
       const beside = this.#taken.filter((other) => Math.abs(other.x - x) < (other.width + width) / 2);
       const y = heights.find((y) => beside.every((other) => Math.abs(other.y - y) >= LABEL_HEIGHT));
@@ -200,12 +201,17 @@ export class Pen {
    * @param {Point} pixel
    */
   pick(pixel) {
-    let [found, nearest] = [/** @type {Entity | undefined} */ (undefined), REACH];
+    /** @type {Entity | undefined} */
+    let found;
+    let nearest = PICK_RADIUS;
     for (const target of this.#targets) {
       const inside = target.kind === "area" && encloses(target.pixels, pixel);
-      const distance = Math.min(inside ? REACH / 2 : Infinity, distanceTo(target, pixel));
+      const distance = Math.min(inside ? PICK_RADIUS / 2 : Infinity, distanceTo(target, pixel));
       // Within a pixel, what is drawn later wins.
-      if (distance <= nearest + 1) [found, nearest] = [target.entity, Math.min(nearest, distance)];
+      if (distance <= nearest + 1) {
+        found = target.entity;
+        nearest = Math.min(nearest, distance);
+      }
     }
     return found;
   }

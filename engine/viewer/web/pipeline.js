@@ -80,11 +80,9 @@ export class PipelinePanel {
     const longest = Math.max(0, ...status.stages.map(({ mean_us }) => mean_us ?? 0));
     setText(byId("measure"), longest ? "Per run" : "Runs");
     pipeline.stages.forEach(({ name }, index) => {
-      const [{ count, measure, node }, timing, entities] = [
-        this.#rows[index],
-        timings.get(name),
-        world.countOf(name),
-      ];
+      const { count, measure, node } = this.#rows[index];
+      const timing = timings.get(name);
+      const entities = world.countOf(name);
       setText(count, entities ? grouped(entities) : "");
       const time = timing ? typicalTime(timing) : 0;
       setText(measure, longest ? (time ? duration(time) : "") : timing?.runs ? grouped(timing.runs) : "");
@@ -104,17 +102,16 @@ export class PipelinePanel {
       .filter(({ enabled }) => enabled)
       .flatMap(({ name: to, inputs }) =>
         [...new Set(inputs.map(({ from }) => from))].map((from) => {
-          const [start, end] = [height(from), height(to)];
+          const start = height(from);
+          const end = height(to);
           const bulge = GUTTER - 72 * (1 - Math.exp(-Math.abs(end - start) / (7 * ROW)));
           const d = `M${GUTTER} ${start}C${bulge} ${start} ${bulge} ${end} ${GUTTER} ${end}`;
           return { from, to, arc: makeSvg("path", { d, class: start > end ? "backward" : "" }) };
         }),
       );
     this.#rows = stages.map(({ name, use, enabled, doc }) => {
-      const [count, measure] = [
-        make("span", { className: "count muted" }),
-        make("span", { className: "measure" }),
-      ];
+      const count = make("span", { className: "count muted" });
+      const measure = make("span", { className: "measure" });
       const label = make("span", {}, name, make("small", {}, use === name ? "" : use));
       const button = make(
         "button",

@@ -12,13 +12,13 @@
  */
 
 const ENDING = 255;
-/** What a live page keeps of each reel. */
-const REEL_BYTES = 32e6;
-const REEL_FRAMES = 6000;
+/** What a live page keeps of each channel. */
+const MAX_CHANNEL_BYTES = 32e6;
+const MAX_CHANNEL_FRAMES = 6000;
 
 export class Replay {
   /** @type {Frame[][]} */
-  reels = [[]];
+  channels = [[]];
   /** @type {number[]} */
   #bytes = [];
   /** @type {Frame | undefined} The whole world after the finishing run. */
@@ -32,14 +32,14 @@ export class Replay {
 
   /** The frames that the timeline steps through. */
   get scenes() {
-    return this.reels[0];
+    return this.channels[0];
   }
 
   get isLive() {
     return this.status.state === "running" || this.status.state === "paused";
   }
 
-  /** @param {{ notes: Record<string, any>, frames: Frame[] }} news */
+  /** @param {{ notes: Record<string, any>, frames: Frame[] }} update */
   take({ notes, frames }) {
     this.pipeline = notes.pipeline ?? this.pipeline;
     this.status = notes.status ?? this.status;
@@ -47,24 +47,34 @@ export class Replay {
       dictionary.components.forEach(({ name }) => this.components.add(name));
     }
     for (const frame of frames) {
-      if (frame.reel === ENDING) this.ending = frame;
+      if (frame.channel === ENDING) this.ending = frame;
       else this.#add(frame);
     }
   }
 
   /** @param {Frame} frame */
   #add(frame) {
-    const { reel } = frame;
-    const frames = (this.reels[reel] ??= []);
+    const { channel } = frame;
+    const frames = (this.channels[channel] ??= []);
     const last = frames.at(-1);
     if (last && last.tick > frame.tick) return;
     if (last?.tick === frame.tick) frames.pop();
     frames.push(frame);
-    this.#bytes[reel] = (this.#bytes[reel] ?? 0) + (last?.bytes === frame.bytes ? 0 : frame.bytes.length);
-    if (this.#bytes[reel] > REEL_BYTES || frames.length > REEL_FRAMES) {
-      this.reels[reel] = frames.filter((kept, index) => index % 2 === 0 || kept === frame);
-      this.#bytes[reel] = this.reels[reel].reduce((sum, kept) => sum + kept.bytes.length, 0);
-    }
+    const isRepeat = last?.bytes === frame.bytes;
+    this.#bytes[channel] = (this.#bytes[channel] ?? 0) + (isRepeat ? 0 : frame.bytes.length);
+    if (this.#bytes[channel] > MAX_CHANNEL_BYTES || frames.length > MAX_CHANNEL_FRAMES)
+      this.#decimate(channel);
+  }
+
+  /**
+   * Drops every other frame of a channel, but never its last.
+   * @param {number} channel
+   */
+  #decimate(channel) {
+    const frames = this.channels[channel];
+    const kept = frames.filter((_, index) => index % 2 === 0 || index === frames.length - 1);
+    this.channels[channel] = kept;
+    this.#bytes[channel] = kept.reduce((sum, frame) => sum + frame.bytes.length, 0);
   }
 }
 

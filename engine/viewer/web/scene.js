@@ -21,7 +21,7 @@ import { Pen } from "./pen.js";
  * @typedef {object} Subject What a field of work brings to the viewer.
  * @property {(world: World) => Layer[]} layers From the bottom up.
  * @property {(world: World) => Point} focus What the camera follows.
- * @property {(world: World) => number | undefined} reach How far around that to show; nothing to show all.
+ * @property {(world: World) => number | undefined} viewRadius How far around that to show; nothing to show all.
  * @property {(world: World) => Point[]} extent What "Fit" brings into view.
  * @property {(world: World) => boolean} hasMap Whether an ending is worth opening on.
  * @property {(world: World) => [string, string][]} readouts
@@ -38,7 +38,7 @@ export class Scene {
   /** @type {"automatic" | "follow" | "fit" | "free"} Until the user moves it, the camera suits the moment. */
   mode = "automatic";
   /** @type {number | undefined} */
-  #reach;
+  #viewRadius;
   #following = false;
   /** @type {Map<string, { button: HTMLElement, count: HTMLElement }>} */
   #switches = new Map();
@@ -93,7 +93,8 @@ export class Scene {
       dragged = presses.set(event.pointerId, pixelOf(event)).size > 1;
     };
     canvas.onpointermove = (event) => {
-      const [pixel, last] = [pixelOf(event), presses.get(event.pointerId)];
+      const pixel = pixelOf(event);
+      const last = presses.get(event.pointerId);
       const { x, y } = camera.toWorld(pixel);
       setText(byId("pointer"), `x ${x.toFixed(2)}  y ${y.toFixed(2)}`);
       if (!last) return void canvas.classList.toggle("pointing", Boolean(this.pen.pick(pixel)));
@@ -142,10 +143,10 @@ export class Scene {
   /** @param {World} world */
   #aim(world) {
     const { camera, subject, mode } = this;
-    if (!world.isEnding) this.#reach ??= subject.reach(world);
-    const reach = mode === "automatic" && !world.isEnding ? this.#reach : undefined;
-    this.#following = mode === "follow" || reach !== undefined;
-    if (reach) camera.setScale(Math.min(camera.width, camera.height) / 2 / reach);
+    if (!world.isEnding) this.#viewRadius ??= subject.viewRadius(world);
+    const viewRadius = mode === "automatic" && !world.isEnding ? this.#viewRadius : undefined;
+    this.#following = mode === "follow" || viewRadius !== undefined;
+    if (viewRadius) camera.setScale(Math.min(camera.width, camera.height) / 2 / viewRadius);
     const legend = byId("legend").offsetWidth;
     const covered = legend * 3 < camera.width ? legend - 16 : 0;
     if (this.#following) {
@@ -165,10 +166,8 @@ export class Scene {
   #list(layer, world) {
     let entry = this.#switches.get(layer.name);
     if (!entry) {
-      const [swatch, count] = [
-        make("i", { className: `swatch ${layer.swatch}` }),
-        make("span", { className: "muted" }),
-      ];
+      const swatch = make("i", { className: `swatch ${layer.swatch}` });
+      const count = make("span", { className: "muted" });
       swatch.style.color = layer.colour;
       const properties = {
         role: "switch",
@@ -198,7 +197,8 @@ export class Scene {
   /** Its squares are as long as the scale bar. */
   #drawGraticule() {
     const { camera, context } = this;
-    const [metres, corner] = [camera.roundLength, camera.toWorld({ x: 0, y: 0 })];
+    const metres = camera.roundLength;
+    const corner = camera.toWorld({ x: 0, y: 0 });
     const first = camera.toScreen({
       x: Math.ceil(corner.x / metres) * metres,
       y: Math.floor(corner.y / metres) * metres,

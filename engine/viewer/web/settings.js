@@ -19,7 +19,9 @@ export function settingsForm(stage, tuned) {
    */
   const group = (schema, values, changes, path) =>
     Object.keys({ ...schema?.properties, ...values }).map((name) => {
-      const [own, value, here] = [schema?.properties?.[name] ?? {}, values?.[name], [...path, name]];
+      const own = schema?.properties?.[name] ?? {};
+      const value = values?.[name];
+      const here = [...path, name];
       const title = own.description ?? "";
       if (isMap(value) && Object.keys(value).length > 0) {
         const inside = make("div", {}, ...group(own, value, changes?.[name], here));

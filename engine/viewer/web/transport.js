@@ -7,8 +7,10 @@ import { indexAt } from "./replay.js";
 /** @import { Replay } from "./replay.js" */
 
 const SPEEDS = [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64, 128];
-/** A thinned replay starts fast enough to show this many frames a second. */
-const LEAST_FRAME_RATE = 4;
+/** A decimated replay starts fast enough to show this many frames a second. */
+const MIN_FRAME_RATE = 4;
+/** A page that was stalled or hidden plays on from where it was. */
+const MAX_ADVANCE_MS = 250;
 
 export class Transport {
   /** The tick on show; Infinity for the latest, which at last is the ending. */
@@ -27,7 +29,7 @@ export class Transport {
     this.replay = replay;
     this.redraw = redraw;
     const typical = this.#gap(Math.floor(replay.scenes.length / 2));
-    const speed = SPEEDS.find((speed) => speed >= Math.max(1, typical * LEAST_FRAME_RATE)) ?? SPEEDS.at(-1);
+    const speed = SPEEDS.find((speed) => speed >= Math.max(1, typical * MIN_FRAME_RATE)) ?? SPEEDS.at(-1);
     this.#speed.append(
       ...SPEEDS.map((value) =>
         make("option", { value: String(value), selected: value === speed }, `${value}×`),
@@ -68,7 +70,9 @@ export class Transport {
 
   #toggle() {
     if (this.#drivesRun) return command({ do: this.replay.status.state === "paused" ? "resume" : "pause" });
-    [this.playing, this.#lastClock, this.#unplayed] = [!this.playing, performance.now(), 0];
+    this.playing = !this.playing;
+    this.#lastClock = performance.now();
+    this.#unplayed = 0;
     this.#seek(this.tick === Infinity ? 0 : this.#index);
   }
 
@@ -85,8 +89,8 @@ export class Transport {
   /** Moves on by the time since it was last called, if playing. */
   advance() {
     if (!this.playing) return;
-    const [clock, longestWait] = [performance.now(), 250];
-    this.#unplayed += (Math.min(longestWait, clock - this.#lastClock) / 1000) * Number(this.#speed.value);
+    const clock = performance.now();
+    this.#unplayed += (Math.min(MAX_ADVANCE_MS, clock - this.#lastClock) / 1000) * Number(this.#speed.value);
     this.#lastClock = clock;
     let index = this.#index;
     while (index < this.#lastIndex && this.#unplayed >= this.#gap(index))
@@ -97,7 +101,8 @@ export class Transport {
   show() {
     const { scenes, ending, isLive, status } = this.replay;
     const frame = scenes[this.#index] ?? ending;
-    [this.#scrub.max, this.#scrub.value] = [String(this.#lastIndex), String(this.#index)];
+    this.#scrub.max = String(this.#lastIndex);
+    this.#scrub.value = String(this.#index);
     this.#scrub.style.setProperty("--played", `${(100 * this.#index) / (this.#lastIndex || 1)}%`);
     byId("play").ariaLabel = (this.#drivesRun ? status.state === "running" : this.playing) ? "Pause" : "Play";
     byId("end").ariaPressed = String(this.tick === Infinity);

@@ -69,11 +69,11 @@ export class World {
   }
 
   /**
-   * The world of the last that is known of a frame's reel, for fields that the replay has only there.
+   * The world of the last that is known of a frame's channel, for fields that the replay has only there.
    * @param {Frame} frame
    */
   latest(frame) {
-    return wholeWorld(this.replay.ending ?? this.replay.reels[frame.reel].at(-1) ?? frame, this.replay);
+    return wholeWorld(this.replay.ending ?? this.replay.channels[frame.channel].at(-1) ?? frame, this.replay);
   }
 
   /** @param {string} stage */
@@ -92,20 +92,28 @@ let lastTables = new Map();
 export function worldAt(replay, tick) {
   const history = replay.scenes.slice(0, indexAt(replay.scenes, tick) + 1);
   const ending = tick === Infinity ? replay.ending : undefined;
-  const frames = ending ? [ending] : replay.reels.flatMap((reel) => reel[indexAt(reel, tick)] ?? []);
+  const frames = ending
+    ? [ending]
+    : replay.channels.flatMap((channel) => channel[indexAt(channel, tick)] ?? []);
   lastTables = new Map(frames.map((frame) => [frame.bytes, lastTables.get(frame.bytes) ?? tablesOf(frame)]));
   const tables = [...lastTables.values()].flat();
 
-  const now = history.at(-1);
-  const richer = now && !ending && history.slice(-HELD_FRAMES).findLast(({ rank }) => rank > now.rank);
-  const held = richer ? tablesOf(richer) : [];
-  tables.push(
-    ...held.filter(
-      (old) =>
-        !old.lasting && !tables.some((table) => table.stage === old.stage && table.title === old.title),
-    ),
-  );
+  if (!ending) tables.push(...heldTables(history, tables));
   return Object.assign(new World(replay, tables), { history, isEnding: Boolean(ending) });
+}
+
+/**
+ * What a slower sensor made in a recent frame, and the current one lacks.
+ * @param {Frame[]} history
+ * @param {Table[]} current
+ */
+function heldTables(history, current) {
+  const now = history.at(-1);
+  const earlier = now && history.slice(-HELD_FRAMES).findLast(({ priority }) => priority > now.priority);
+  if (!earlier) return [];
+  const isReplaced = (/** @type {Table} */ old) =>
+    current.some((table) => table.stage === old.stage && table.title === old.title);
+  return tablesOf(earlier).filter((old) => !old.lasting && !isReplaced(old));
 }
 
 /**
@@ -118,15 +126,15 @@ export function worldOf(frame, replay) {
 }
 
 /**
- * Makes a function that boils a frame down once, for drawing what spans many frames.
+ * Makes a function that summarises each frame only once, for drawing what spans many frames.
  * @template Digest
- * @param {(world: World) => Digest} boil
+ * @param {(world: World) => Digest} summarise
  * @returns {(frame: Frame, replay: Replay) => Digest}
  */
-export function digest(boil) {
+export function digest(summarise) {
   const known = new WeakMap();
   return (frame, replay) => {
-    if (!known.has(frame)) known.set(frame, boil(worldOf(frame, replay)));
+    if (!known.has(frame)) known.set(frame, summarise(worldOf(frame, replay)));
     return known.get(frame);
   };
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, anyhow};
 
-const USUAL_PORT: u16 = 7411;
+const DEFAULT_PORT: u16 = 7411;
 
 /// Where to listen: `PORT`, `HOST` or `HOST:PORT`.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,7 +37,7 @@ impl FromStr for Address {
 impl Address {
     pub(super) fn listen(&self) -> Result<TcpListener> {
         let bind = |port| TcpListener::bind((self.host.as_str(), port));
-        let listener = self.port.map_or_else(|| bind(USUAL_PORT).or_else(|_| bind(0)), bind);
+        let listener = self.port.map_or_else(|| bind(DEFAULT_PORT).or_else(|_| bind(0)), bind);
         let port = self.port.map(|port| format!(", port {port}")).unwrap_or_default();
         listener.with_context(|| format!("the viewer cannot listen on {}{port}", self.host))
     }

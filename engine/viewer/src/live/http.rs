@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 const REQUEST_BYTES: usize = 1 << 20;
 const HEADERS: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A status line, and the reason for the user.
 pub type Refusal = (&'static str, String);
@@ -20,9 +20,11 @@ pub struct Request {
 
 impl Request {
     pub fn read(mut stream: &TcpStream) -> Result<Self, Refusal> {
-        let (mut bytes, mut chunk, began) = (Vec::new(), [0; 16 << 10], Instant::now());
+        let began = Instant::now();
+        let mut bytes = Vec::new();
+        let mut chunk = [0; 16 << 10];
         loop {
-            let in_time = stream.set_read_timeout(Some(PATIENCE.saturating_sub(began.elapsed())));
+            let in_time = stream.set_read_timeout(Some(TIMEOUT.saturating_sub(began.elapsed())));
             match in_time.and_then(|()| stream.read(&mut chunk)) {
                 Ok(0) | Err(_) => return Err(("408 Request Timeout", "the request is not complete".into())),
                 Ok(len) => bytes.extend_from_slice(&chunk[..len]),
@@ -77,7 +79,7 @@ pub fn bad_request(cause: impl std::fmt::Display) -> Refusal {
 }
 
 pub fn respond(mut stream: &TcpStream, status: &str, content_type: &str, body: &[u8]) -> io::Result<()> {
-    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(TIMEOUT))?;
     stream.set_nodelay(true)?;
     let head = format!(
         "HTTP/1.1 {status}\r\nContent-Type: {content_type}\r\nContent-Length: {}\r\nConnection: close\r\n\

@@ -1,44 +1,60 @@
 //! The live view, as the engine's thread sees it.
 
-mod board;
 mod guard;
 mod http;
 mod server;
+mod updates;
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use scanloom_core::Engine;
 use scanloom_sdk::json;
 
-use self::board::{Board, Slot};
 pub use self::guard::Address;
 use self::guard::Guard;
-use self::server::{Command, Errand, Server};
+use self::server::{Command, EngineRequest, Server};
+use self::updates::{Topic, Updates};
 use crate::replay::packet::{Frame, note};
-use crate::replay::{Camera, Purpose, Recorder};
-use crate::subject::{Reel, Subject};
+use crate::replay::{Purpose, Recorder, Serialiser};
+use crate::subject::{Channel, Subject};
 use crate::{describe, page};
 
 const FRAME_INTERVAL: Duration = Duration::from_millis(30);
 const STATUS_INTERVAL: Duration = Duration::from_millis(250);
-/// A reel rests for this many times as long as its last frame took to copy.
-const REST: u32 = 100;
+/// A channel's next frame waits this many times as long as its last took to serialise.
+const INVERSE_DUTY_CYCLE: u32 = 100;
 /// With no word from a browser for this long, frames are no longer made and a pause ends.
-const ABSENCE: Duration = Duration::from_secs(10);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// One reel's latest frame.
+/// One channel's latest frame.
 #[derive(Clone)]
-struct Shown {
+struct LastFrame {
     frame: Frame,
     next_due: Instant,
 }
 
+impl LastFrame {
+    /// A tick of a lower priority waits a little longer, in case a better one follows.
+    fn is_due(&self, now: Instant, priority: u8) -> bool {
+        let delay = if priority < self.frame.priority { STATUS_INTERVAL } else { Duration::ZERO };
+        now >= self.next_due + delay
+    }
+}
+
+/// Tells the running pipeline from the last. A supervisor's change is no reload, but its pipeline
+/// is made while the last one lives, and so has another address.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct PipelineIdentity {
+    reloads: usize,
+    address: usize,
+}
+
 /// What the page is told of at once when it changes.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Headlines {
+struct StatusSummary {
     paused_at: Option<u64>,
     reloads: usize,
     warnings: usize,
@@ -46,38 +62,38 @@ struct Headlines {
 
 pub struct Live {
     url: String,
-    board: Arc<Board>,
-    errands: Receiver<Errand>,
-    camera: Camera,
-    shown: [Option<Shown>; Reel::ALL.len()],
-    /// Whether every reel shows the last tick.
+    updates: Arc<Updates>,
+    requests: Receiver<EngineRequest>,
+    serialiser: Serialiser,
+    last_frames: [Option<LastFrame>; Channel::ALL.len()],
+    /// Whether every channel shows the last tick.
     caught_up: bool,
-    /// The ticks left before a pause; none while running freely.
-    steps: Option<u64>,
-    /// Tells the running pipeline from the last: the count of reloads, and its address. A supervisor's
-    /// change is no reload, but its pipeline is made while the last one lives.
-    pipeline: (usize, usize),
-    pipeline_is_news: bool,
-    last_status: Option<(Headlines, Instant)>,
+    /// None while running freely.
+    ticks_to_pause: Option<u64>,
+    pipeline: PipelineIdentity,
+    pipeline_changed: bool,
+    last_status: Option<(StatusSummary, Instant)>,
 }
 
 impl Live {
     pub fn start(address: &Address, subject: Subject) -> Result<Self> {
         let listener = address.listen()?;
         let guard = Guard::new(address, listener.local_addr()?)?;
-        let (url, board, (sender, errands)) = (guard.url(), Arc::<Board>::default(), channel());
-        let server = Server { guard, page: page::live(subject), board: board.clone(), errands: sender };
+        let url = guard.url();
+        let updates = Arc::<Updates>::default();
+        let (engine, requests) = mpsc::channel();
+        let server = Server { guard, page: page::live(subject), updates: updates.clone(), engine };
         server.start(listener).context("cannot start the viewer")?;
         Ok(Self {
             url,
-            board,
-            errands,
-            camera: Camera::new(subject, Purpose::Live),
-            shown: Default::default(),
+            updates,
+            requests,
+            serialiser: Serialiser::new(subject, Purpose::Live),
+            last_frames: Default::default(),
             caught_up: false,
-            steps: None,
-            pipeline: (0, 0),
-            pipeline_is_news: true,
+            ticks_to_pause: None,
+            pipeline: PipelineIdentity::default(),
+            pipeline_changed: true,
             last_status: None,
         })
     }
@@ -86,112 +102,117 @@ impl Live {
         &self.url
     }
 
-    /// Posts the tick's frames, for the reels that are due.
+    /// Publishes the tick's frames, for the channels that are due.
     pub fn show(&mut self, engine: &Engine) {
-        self.steps = self.steps.map(|steps| steps.saturating_sub(1));
-        self.caught_up = self.board.visited_within(ABSENCE);
+        self.ticks_to_pause = self.ticks_to_pause.map(|ticks| ticks.saturating_sub(1));
+        self.caught_up = self.updates.visited_within(CLIENT_TIMEOUT);
         if !self.caught_up {
             return;
         }
-        let (store, known_tables, mut news) = (engine.store(), self.camera.dictionary.len(), Vec::new());
-        let rank = self.camera.rank(&store);
-        for (reel, shown) in Reel::ALL.into_iter().zip(&mut self.shown) {
+        let store = engine.store();
+        let known_tables = self.serialiser.dictionary.len();
+        let priority = self.serialiser.priority(&store);
+        let is_stepping = self.ticks_to_pause.is_some();
+        let mut batch = Vec::new();
+        for (channel, last) in Channel::ALL.into_iter().zip(&mut self.last_frames) {
             let began = Instant::now();
-            // A tick with a poorer cue waits a little longer, in case a better one follows.
-            let is_due = |shown: &Shown| {
-                began
-                    >= shown.next_due + if rank < shown.frame.rank { STATUS_INTERVAL } else { Duration::ZERO }
-            };
-            if self.steps.is_none() && !shown.as_ref().is_none_or(is_due) {
+            let is_due = is_stepping || last.as_ref().is_none_or(|last| last.is_due(began, priority));
+            if !is_due {
                 self.caught_up = false;
                 continue;
             }
-            let tables = self.camera.capture(&store, Some(reel)).into();
-            let frame = Frame { reel: reel as u8, rank, tick: engine.ticks(), time: engine.time(), tables };
-            if reel == Reel::Scene || shown.as_ref().is_none_or(|shown| shown.frame.tables != frame.tables) {
+            let tables = self.serialiser.capture(&store, Some(channel)).into();
+            let frame =
+                Frame { channel: channel as u8, priority, tick: engine.ticks(), time: engine.time(), tables };
+            let has_changed = last.as_ref().is_none_or(|last| last.frame.tables != frame.tables);
+            // The scene's frames move the page's timeline, so they go out even if nothing changed.
+            if has_changed || channel == Channel::Scene {
                 let mut packet = Vec::new();
                 frame.write(None, &mut packet);
-                news.push((Slot::Frame(frame.reel), packet));
+                batch.push((Topic::Frame(frame.channel), packet));
             }
-            *shown = Some(Shown { frame, next_due: began + FRAME_INTERVAL.max(began.elapsed() * REST) });
+            let interval = FRAME_INTERVAL.max(began.elapsed() * INVERSE_DUTY_CYCLE);
+            *last = Some(LastFrame { frame, next_due: began + interval });
         }
-        if self.camera.dictionary.len() > known_tables {
-            news.push((Slot::Dictionary, self.camera.dictionary.packet()));
+        if self.serialiser.dictionary.len() > known_tables {
+            batch.push((Topic::Dictionary, self.serialiser.dictionary.packet()));
         }
-        self.board.post(news);
+        self.updates.publish(batch);
     }
 
     /// Does what browsers have asked for, and says whether the run may go on.
-    pub fn attend(&mut self, engine: &mut Engine, recorder: &Recorder) -> bool {
-        while let Ok(errand) = self.errands.try_recv() {
+    pub fn handle_requests(&mut self, engine: &mut Engine, recorder: &Recorder) -> bool {
+        while let Ok(request) = self.requests.try_recv() {
             // An answer that nobody waits for any more is dropped.
-            match errand {
-                Errand::Obey(command, answer) => drop(answer.send(self.obey(command, engine))),
-                Errand::Recount(answer) => drop(answer.send(recorder.film())),
+            match request {
+                EngineRequest::Execute(command, answer) => drop(answer.send(self.execute(command, engine))),
+                EngineRequest::FetchRecording(answer) => drop(answer.send(recorder.recording())),
             }
         }
         self.notice_pipeline(engine);
-        if self.board.visited_within(ABSENCE) {
-            self.post_status(engine, recorder);
+        if self.updates.visited_within(CLIENT_TIMEOUT) {
+            self.publish_status(engine, recorder);
         } else {
-            self.steps = None;
+            self.ticks_to_pause = None;
         }
-        self.steps != Some(0)
+        self.ticks_to_pause != Some(0)
     }
 
-    fn obey(&mut self, command: Command, engine: &mut Engine) -> Result<()> {
+    fn execute(&mut self, command: Command, engine: &mut Engine) -> Result<()> {
         match command {
             // A tick's entities are gone once it has ended, so the pause may have to wait for the next.
-            Command::Pause => self.steps = self.steps.or(Some((!self.caught_up).into())),
-            Command::Resume => self.steps = None,
-            Command::Step => self.steps = Some(self.steps.unwrap_or(0) + 1),
+            Command::Pause => {
+                self.ticks_to_pause.get_or_insert(if self.caught_up { 0 } else { 1 });
+            }
+            Command::Resume => self.ticks_to_pause = None,
+            Command::Step => self.ticks_to_pause = Some(self.ticks_to_pause.unwrap_or(0) + 1),
             Command::Tune { stage, settings } => engine.retune(&stage, settings, "the viewer")?,
         }
         Ok(())
     }
 
     fn notice_pipeline(&mut self, engine: &Engine) {
-        let running = (engine.reloads().len(), std::ptr::from_ref(engine.pipeline()).addr());
-        self.pipeline_is_news |= std::mem::replace(&mut self.pipeline, running) != running;
+        let address = std::ptr::from_ref(engine.pipeline()).addr();
+        let running = PipelineIdentity { reloads: engine.reloads().len(), address };
+        self.pipeline_changed |= running != self.pipeline;
+        self.pipeline = running;
     }
 
-    fn post_status(&mut self, engine: &Engine, recorder: &Recorder) {
-        let paused_at = (self.steps == Some(0)).then(|| engine.ticks());
-        let headlines =
-            Headlines { paused_at, reloads: engine.reloads().len(), warnings: engine.warnings().len() };
-        let last = self.last_status.filter(|(last, _)| *last == headlines);
+    fn publish_status(&mut self, engine: &Engine, recorder: &Recorder) {
+        let paused_at = (self.ticks_to_pause == Some(0)).then(|| engine.ticks());
+        let summary =
+            StatusSummary { paused_at, reloads: engine.reloads().len(), warnings: engine.warnings().len() };
+        let last = self.last_status.filter(|(last, _)| *last == summary);
         if last.is_some_and(|(_, posted)| posted.elapsed() < STATUS_INTERVAL) {
             return;
         }
-        self.last_status = Some((headlines, Instant::now()));
-        let news = self.status(engine, recorder, if paused_at.is_some() { "paused" } else { "running" });
-        self.board.post(news);
+        self.last_status = Some((summary, Instant::now()));
+        let batch = self.status(engine, recorder, if paused_at.is_some() { "paused" } else { "running" });
+        self.updates.publish(batch);
     }
 
-    fn status(&mut self, engine: &Engine, recorder: &Recorder, state: &str) -> Vec<(Slot, Vec<u8>)> {
-        let mut news =
-            vec![(Slot::Status, note(&json!({ "status": describe::live_status(engine, recorder, state) })))];
-        if std::mem::take(&mut self.pipeline_is_news) {
-            news.push((
-                Slot::Pipeline,
-                note(&json!({ "pipeline": describe::live_pipeline(engine.pipeline()) })),
-            ));
+    fn status(&mut self, engine: &Engine, recorder: &Recorder, state: &str) -> Vec<(Topic, Vec<u8>)> {
+        let status = describe::live_status(engine, recorder, state);
+        let mut batch = vec![(Topic::Status, note(&json!({ "status": status })))];
+        if std::mem::take(&mut self.pipeline_changed) {
+            let pipeline = describe::live_pipeline(engine.pipeline());
+            batch.push((Topic::Pipeline, note(&json!({ "pipeline": pipeline }))));
         }
-        news
+        batch
     }
 
-    /// Posts the ending, and turns away whoever still waits for the engine.
+    /// Publishes the ending, and turns away whoever still waits for the engine.
     pub fn end(&mut self, engine: &Engine, recorder: &Recorder, ending: &[u8]) {
-        self.errands = channel().1;
+        self.requests = mpsc::channel().1;
         self.notice_pipeline(engine);
-        let mut news = self.status(engine, recorder, "ended");
-        news.push((Slot::Ending, ending.into()));
-        self.board.post(news);
+        let mut batch = self.status(engine, recorder, "ended");
+        batch.push((Topic::Ending, ending.into()));
+        self.updates.publish(batch);
     }
 
-    pub fn linger(&self, patience: Duration) {
-        if self.board.visited_within(patience) {
-            self.board.await_delivery(patience);
+    pub fn await_delivery(&self, timeout: Duration) {
+        if self.updates.visited_within(timeout) {
+            self.updates.await_delivery(timeout);
         }
     }
 }

@@ -10,14 +10,14 @@ use scanloom_core::wake;
 use scanloom_sdk::{Json, json};
 use serde::Deserialize;
 
-use super::board::Board;
 use super::guard::Guard;
 use super::http::{Refusal, Request, bad_request, respond};
-use crate::replay::{Film, packet};
+use super::updates::Updates;
+use crate::replay::{Recording, packet};
 
-const CONNECTIONS: usize = 64;
-/// The longest that a request for news is held, so that an open page is heard from this often.
-const POLL: Duration = Duration::from_secs(1);
+const MAX_CONNECTIONS: usize = 64;
+/// The longest that a request for updates is held, so that an open page is heard from this often.
+const POLL_TIMEOUT: Duration = Duration::from_secs(1);
 const TEXT: &str = "text/plain; charset=utf-8";
 const PACKETS: &str = "application/octet-stream";
 
@@ -32,16 +32,16 @@ pub enum Command {
 }
 
 /// Something for the engine's thread to do between two ticks, and where to answer.
-pub enum Errand {
-    Obey(Command, Sender<anyhow::Result<()>>),
-    Recount(Sender<Film>),
+pub enum EngineRequest {
+    Execute(Command, Sender<anyhow::Result<()>>),
+    FetchRecording(Sender<Recording>),
 }
 
 pub struct Server {
     pub guard: Guard,
     pub page: String,
-    pub board: Arc<Board>,
-    pub errands: Sender<Errand>,
+    pub updates: Arc<Updates>,
+    pub engine: Sender<EngineRequest>,
 }
 
 impl Server {
@@ -51,13 +51,13 @@ impl Server {
         let accept = move || {
             for stream in listener.incoming() {
                 match stream {
-                    Ok(stream) if Arc::strong_count(&server) <= CONNECTIONS => {
+                    Ok(stream) if Arc::strong_count(&server) <= MAX_CONNECTIONS => {
                         let server = server.clone();
                         // Without a thread the connection just closes.
                         let _ = std::thread::Builder::new().spawn(move || server.serve(&stream));
                     }
                     Ok(_) => {}
-                    Err(_) => std::thread::sleep(POLL),
+                    Err(_) => std::thread::sleep(POLL_TIMEOUT),
                 }
             }
         };
@@ -79,19 +79,20 @@ impl Server {
                 request.query("token"),
             )
             .map_err(|reason| ("403 Forbidden", reason.into()))?;
-        self.board.visit();
+        self.updates.visit();
         // A browser that has gone away needs no answer.
         let send = |content_type, body: &[u8]| drop(respond(stream, "200 OK", content_type, body));
         match (request.method.as_str(), request.path()) {
             ("GET", "/") => send("text/html; charset=utf-8", self.page.as_bytes()),
             ("GET", "/replay") => {
-                send(PACKETS, &self.ask(Errand::Recount).map(|film| film.packets()).unwrap_or_default());
+                let recording = self.ask(EngineRequest::FetchRecording);
+                send(PACKETS, &recording.map(|recording| recording.packets()).unwrap_or_default());
             }
             ("GET", "/news") => {
                 let known = request.query("after").unwrap_or("0").parse().map_err(bad_request)?;
-                let (edition, news) = self.board.since(known, POLL);
-                send(PACKETS, &[packet::note(&json!({ "edition": edition })), news.concat()].concat());
-                self.board.mark_delivered(edition);
+                let (sequence, packets) = self.updates.since(known, POLL_TIMEOUT);
+                send(PACKETS, &[packet::note(&json!({ "edition": sequence })), packets.concat()].concat());
+                self.updates.mark_delivered(sequence);
             }
             ("POST", "/command") => self.command(request).map(|()| send(TEXT, b""))?,
             _ => return Err(("404 Not Found", "the viewer has no such page".into())),
@@ -105,16 +106,16 @@ impl Server {
             return Err(("415 Unsupported Media Type", "a command must be application/json".into()));
         }
         let command = serde_json::from_slice(&request.body).map_err(bad_request)?;
-        let outcome = self.ask(|answer| Errand::Obey(command, answer));
+        let outcome = self.ask(|answer| EngineRequest::Execute(command, answer));
         outcome
             .ok_or_else(|| ("410 Gone", "the run has ended".into()))?
             .map_err(|error| ("422 Unprocessable Content", format!("{error:#}")))
     }
 
     /// None if the run has ended.
-    fn ask<T>(&self, errand: impl FnOnce(Sender<T>) -> Errand) -> Option<T> {
+    fn ask<T>(&self, request: impl FnOnce(Sender<T>) -> EngineRequest) -> Option<T> {
         let (answer, answered) = channel();
-        self.errands.send(errand(answer)).ok()?;
+        self.engine.send(request(answer)).ok()?;
         wake();
         answered.recv().ok()
     }

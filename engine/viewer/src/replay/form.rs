@@ -8,7 +8,7 @@ use super::raster;
 use crate::subject::Raster;
 
 /// A longer array is stored like a list, so that it can be cut.
-const LONGEST_ARRAY: usize = 16;
+const MAX_ARRAY_LEN: usize = 16;
 const TEXT_BYTES: usize = 400;
 
 /// How a value of some type is stored.
@@ -40,7 +40,7 @@ pub struct Member {
 
 /// How much of a value to keep.
 #[derive(Clone, Copy)]
-pub struct Allowance {
+pub struct Budget {
     /// The items of a list, which those of its nested lists count against.
     pub items: usize,
     /// Whether a list that is too long keeps items from all over, or its first.
@@ -51,17 +51,21 @@ pub struct Allowance {
 impl Form {
     /// The form of a struct, without the fields whose names `omits` picks at any depth.
     pub fn of_struct(fields: &[Field], omits: &dyn Fn(&str) -> bool, raster: Option<Raster>) -> Self {
-        let mut next = 0;
-        let member = |(index, field): (usize, &Field)| {
-            let skipped = index - std::mem::replace(&mut next, index + 1);
+        let mut members = Vec::new();
+        let mut skipped = 0;
+        for field in fields {
+            if omits(&field.name) {
+                skipped += 1;
+                continue;
+            }
             let is_picture =
                 matches!(&field.ty, Type::Buffer(item) if matches!(**item, Type::I8 | Type::F32));
             let raster = raster.filter(|raster| raster.field == field.name && is_picture);
             let form = if raster.is_some() { Self::Raster } else { Self::of(&field.ty, omits) };
-            Member { name: field.name.clone(), doc: field.doc.clone(), form, skipped, raster }
-        };
-        let kept = fields.iter().enumerate().filter(|(_, field)| !omits(&field.name));
-        Self::Struct { fields: kept.map(member).collect() }
+            members.push(Member { name: field.name.clone(), doc: field.doc.clone(), form, skipped, raster });
+            skipped = 0;
+        }
+        Self::Struct { fields: members }
     }
 
     fn of(ty: &Type, omits: &dyn Fn(&str) -> bool) -> Self {
@@ -72,7 +76,7 @@ impl Form {
             Type::F32 | Type::F64 => Self::Float,
             Type::Text => Self::Text,
             Type::Enum(names) => Self::Enum { names: names.clone() },
-            Type::Array { of, len } if *len <= LONGEST_ARRAY => {
+            Type::Array { of, len } if *len <= MAX_ARRAY_LEN => {
                 Self::Array { of: Self::of(of, omits).into(), len: *len }
             }
             Type::Array { of, .. } | Type::Buffer(of) => Self::List { of: Self::of(of, omits).into() },
@@ -82,11 +86,11 @@ impl Form {
 
     /// Adds a value of the type that this form was made from.
     #[inline(always)]
-    pub fn write(&self, value: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+    pub fn write(&self, value: ValueRef, budget: &Budget, out: &mut Vec<u8>) {
         match self {
-            Self::Struct { fields } => write_fields(fields, value, allowance, out),
-            Self::Array { of, .. } => of.write_array(value, allowance, out),
-            Self::List { of } => of.write_list(value, allowance, out),
+            Self::Struct { fields } => write_fields(fields, value, budget, out),
+            Self::Array { of, .. } => of.write_array(value, budget, out),
+            Self::List { of } => of.write_list(value, budget, out),
             _ => match value.view() {
                 View::Float(number) => float(number, out),
                 View::Integer(number) => signed(number, out),
@@ -107,40 +111,41 @@ impl Form {
         out.extend(kept.bytes().chain(ellipsis.bytes()));
     }
 
-    fn write_array(&self, array: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
-        array.items().for_each(|item| self.write(item, allowance, out));
+    fn write_array(&self, array: ValueRef, budget: &Budget, out: &mut Vec<u8>) {
+        array.items().for_each(|item| self.write(item, budget, out));
     }
 
-    fn write_list(&self, list: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+    fn write_list(&self, list: ValueRef, budget: &Budget, out: &mut Vec<u8>) {
         let len = list.items().len();
-        let step = if allowance.spread { len.div_ceil(allowance.items.max(1)).max(1) } else { 1 };
-        let kept = len.div_ceil(step).min(allowance.items);
+        let step = if budget.spread { len.div_ceil(budget.items.max(1)).max(1) } else { 1 };
+        let kept = len.div_ceil(step).min(budget.items);
         count(len * 2 + usize::from(kept < len), out);
         if kept < len {
             count(kept, out);
             count(step, out);
         }
-        let inner = Allowance { items: allowance.items / kept.max(1), ..*allowance };
+        let inner = Budget { items: budget.items / kept.max(1), ..*budget };
         (0..kept).filter_map(|index| list.item(index * step)).for_each(|item| self.write(item, &inner, out));
     }
 }
 
-fn write_fields(members: &[Member], value: ValueRef, allowance: &Allowance, out: &mut Vec<u8>) {
+fn write_fields(members: &[Member], value: ValueRef, budget: &Budget, out: &mut Vec<u8>) {
     let mut fields = value.fields();
     for member in members {
         let Some((_, field)) = fields.nth(member.skipped) else { return };
         match member.raster {
-            Some(raster) => raster::write(field, raster.width(value), allowance.raster_bytes, out),
-            None => member.form.write(field, allowance, out),
+            Some(raster) => raster::write(field, raster.width(value), budget.raster_bytes, out),
+            None => member.form.write(field, budget, out),
         }
     }
 }
 
-/// Seven bits to a byte, the lowest first.
+/// LEB128: seven bits to a byte, the lowest first.
 pub fn count(number: usize, out: &mut Vec<u8>) {
     varint(number as u128, out);
 }
 
+/// LEB128, with the sign in the lowest bit.
 pub fn signed(number: i128, out: &mut Vec<u8>) {
     varint(number.unsigned_abs() << 1 | u128::from(number < 0), out);
 }
@@ -158,10 +163,11 @@ fn varint(mut number: u128, out: &mut Vec<u8>) {
 #[inline]
 fn float(number: f64, out: &mut Vec<u8>) {
     const ZERO: u8 = 0x00;
-    const WHOLE: u8 = 0x7f;
+    const FULL_PRECISION: u8 = 0x7f;
     const NOT_A_NUMBER: u8 = 0x80;
     const INFINITE: u8 = 0xff;
     if (1e-30..256.0).contains(&number.abs()) {
+        // Adding half of the dropped byte's range rounds to the nearest.
         let [high, middle, low, _] = ((number as f32).to_bits() + 0x80).to_be_bytes();
         out.extend_from_slice(&[high, middle, low]);
     } else if number == 0.0 {
@@ -171,7 +177,7 @@ fn float(number: f64, out: &mut Vec<u8>) {
     } else if number == f64::INFINITY {
         out.push(INFINITE);
     } else {
-        out.push(WHOLE);
+        out.push(FULL_PRECISION);
         out.extend_from_slice(&number.to_le_bytes());
     }
 }
@@ -188,8 +194,8 @@ mod tests {
     fn stored(ty: Type, content: scanloom_sdk::Json, items: usize, spread: bool) -> Vec<u8> {
         let fields = vec![Field { name: "it".into(), ty, doc: String::new(), default: content }];
         let value = Value::new(&Arc::new(Layout::new(&Type::Struct(fields.clone())).unwrap())).unwrap();
-        let (allowance, mut out) = (Allowance { items, spread, raster_bytes: 0 }, Vec::new());
-        Form::of_struct(&fields, &|_| false, None).write(value.get(), &allowance, &mut out);
+        let (budget, mut out) = (Budget { items, spread, raster_bytes: 0 }, Vec::new());
+        Form::of_struct(&fields, &|_| false, None).write(value.get(), &budget, &mut out);
         out
     }
 

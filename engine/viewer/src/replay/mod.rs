@@ -1,10 +1,10 @@
 //! The replay of a run. What it keeps depends on the ticks alone, and never on the clock.
 
-mod camera;
 mod form;
+mod frame_buffer;
 pub mod packet;
 mod raster;
-mod strip;
+mod serialiser;
 
 use std::collections::BTreeMap;
 
@@ -13,84 +13,96 @@ use scanloom_core::Engine;
 use scanloom_sdk::json;
 use serde::{Deserialize, Serialize};
 
-use self::camera::Dictionary;
-pub use self::camera::{Camera, Purpose};
+use self::frame_buffer::FrameBuffer;
 use self::packet::{ENDING, Frame};
-use self::strip::Strip;
-use crate::subject::{Reel, Subject};
+use self::serialiser::Dictionary;
+pub use self::serialiser::{Purpose, Serialiser};
+use crate::subject::{Channel, Subject};
 
 const VERSION: u32 = 1;
 /// The frames while the run lasts, and with its ending. Base64 adds a third, for under 15 MB.
-const RUNNING_BYTES: usize = 8_000_000;
-const FINISHED_BYTES: usize = 10_500_000;
+const MAX_RUNNING_BYTES: usize = 8_000_000;
+const MAX_FINISHED_BYTES: usize = 10_500_000;
 
 /// The replay so far. Its frames are shared, so that another thread can send it.
-pub struct Film {
+pub struct Recording {
     dictionary: Dictionary,
-    strips: [Strip; Reel::ALL.len()],
+    buffers: [FrameBuffer; Channel::ALL.len()],
 }
 
-impl Film {
+impl Recording {
     pub fn packets(&self) -> Vec<u8> {
         let mut out = self.dictionary.packet();
-        out.reserve(self.strips.iter().map(|strip| strip.bytes + strip.frames.len() * Frame::OVERHEAD).sum());
-        for frames in self.strips.iter().map(|strip| &strip.frames) {
-            let before = std::iter::once(None).chain(frames.iter().map(Some));
-            frames.iter().zip(before).for_each(|(frame, before)| frame.write(before, &mut out));
+        out.reserve(
+            self.buffers.iter().map(|buffer| buffer.bytes + buffer.frames.len() * Frame::OVERHEAD).sum(),
+        );
+        for frames in self.buffers.iter().map(|buffer| &buffer.frames) {
+            let mut before = None;
+            for frame in frames {
+                frame.write(before, &mut out);
+                before = Some(frame);
+            }
         }
         out
     }
 }
 
-/// What a snapshot holds before the film.
+/// What a snapshot holds before the recording.
 #[derive(Serialize, Deserialize)]
 struct Saved {
     version: u32,
-    strides: [u64; Reel::ALL.len()],
+    strides: [u64; Channel::ALL.len()],
     runs: BTreeMap<String, u64>,
 }
 
+/// Records the replay tick by tick, within a fixed number of bytes.
 pub struct Recorder {
     subject: Subject,
-    camera: Camera,
-    strips: [Strip; Reel::ALL.len()],
+    serialiser: Serialiser,
+    buffers: [FrameBuffer; Channel::ALL.len()],
     /// How often each stage ran before the snapshot that this run resumes.
     earlier_runs: BTreeMap<String, u64>,
 }
 
 impl Recorder {
     pub fn new(subject: Subject) -> Self {
-        let camera = Camera::new(subject, Purpose::Replay);
-        Self { subject, camera, strips: Reel::ALL.map(Strip::new), earlier_runs: BTreeMap::new() }
+        let serialiser = Serialiser::new(subject, Purpose::Replay);
+        Self {
+            subject,
+            serialiser,
+            buffers: Channel::ALL.map(FrameBuffer::new),
+            earlier_runs: BTreeMap::new(),
+        }
     }
 
-    /// Adds the tick to each reel that wants it.
+    /// Adds the tick to each channel that wants it.
     pub fn record(&mut self, engine: &Engine) {
-        let (store, tick) = (engine.store(), engine.ticks());
-        for reel in Reel::ALL {
-            let strip = &mut self.strips[reel as usize];
-            let rank = if reel == Reel::Scene { self.camera.rank(&store) } else { 0 };
-            if strip.holder(tick).is_none_or(|held| held.rank < rank) {
-                let tables = self.camera.capture(&store, Some(reel)).into();
-                strip.add(Frame { reel: reel as u8, rank, tick, time: engine.time(), tables });
-                strip::fit(&mut self.strips, RUNNING_BYTES);
+        let store = engine.store();
+        let tick = engine.ticks();
+        for channel in Channel::ALL {
+            let buffer = &mut self.buffers[channel as usize];
+            let priority = if channel == Channel::Scene { self.serialiser.priority(&store) } else { 0 };
+            if buffer.wants(tick, priority) {
+                let tables = self.serialiser.capture(&store, Some(channel)).into();
+                buffer.add(Frame { channel: channel as u8, priority, tick, time: engine.time(), tables });
+                frame_buffer::fit(&mut self.buffers, MAX_RUNNING_BYTES);
             }
         }
     }
 
-    /// The packets of the world as the run left it, which the film makes room for.
+    /// The packets of the world as the run left it, which the recording makes room for.
     pub fn finish(&mut self, engine: &Engine) -> Vec<u8> {
-        let mut camera = Camera::new(self.subject, Purpose::Ending);
-        let tables = camera.capture(&engine.store(), None).into();
-        let mut out = camera.dictionary.packet();
-        Frame { reel: ENDING, rank: 0, tick: engine.ticks(), time: engine.time(), tables }
+        let mut serialiser = Serialiser::new(self.subject, Purpose::Ending);
+        let tables = serialiser.capture(&engine.store(), None).into();
+        let mut out = serialiser.dictionary.packet();
+        Frame { channel: ENDING, priority: 0, tick: engine.ticks(), time: engine.time(), tables }
             .write(None, &mut out);
-        strip::fit(&mut self.strips, FINISHED_BYTES.saturating_sub(out.len()));
+        frame_buffer::fit(&mut self.buffers, MAX_FINISHED_BYTES.saturating_sub(out.len()));
         out
     }
 
-    pub fn film(&self) -> Film {
-        Film { dictionary: self.camera.dictionary.clone(), strips: self.strips.clone() }
+    pub fn recording(&self) -> Recording {
+        Recording { dictionary: self.serialiser.dictionary.clone(), buffers: self.buffers.clone() }
     }
 
     /// How often each stage has run, before a snapshot too.
@@ -101,26 +113,26 @@ impl Recorder {
     }
 
     pub fn save(&self, engine: &Engine) -> Vec<u8> {
-        let strides = self.strips.each_ref().map(|strip| strip.stride);
+        let strides = self.buffers.each_ref().map(|buffer| buffer.stride);
         let mut out = packet::note(&json!(Saved { version: VERSION, strides, runs: self.runs(engine) }));
-        out.extend(self.film().packets());
+        out.extend(self.recording().packets());
         out
     }
 
     pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
         let (notes, frames) = packet::read(bytes)?;
-        let [saved, film] = notes.first_chunk().context("it is cut off")?;
+        let [saved, recording] = notes.first_chunk().context("it is cut off")?;
         let version = &saved["version"];
         ensure!(
             *version == VERSION,
             "it has format version {version}, and this program reads version {VERSION}"
         );
         let saved = Saved::deserialize(saved)?;
-        self.camera.dictionary = Dictionary::deserialize(&film["dictionary"])?;
+        self.serialiser.dictionary = Dictionary::deserialize(&recording["dictionary"])?;
         self.earlier_runs = saved.runs;
-        self.strips.iter_mut().zip(saved.strides).for_each(|(strip, stride)| strip.stride = stride.max(1));
+        self.buffers.iter_mut().zip(saved.strides).for_each(|(buffer, stride)| buffer.stride = stride.max(1));
         for frame in frames {
-            self.strips.get_mut(usize::from(frame.reel)).context("a frame has no reel")?.add(frame);
+            self.buffers.get_mut(usize::from(frame.channel)).context("a frame has no channel")?.add(frame);
         }
         Ok(())
     }

@@ -5,20 +5,23 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail};
 use scanloom_sdk::Json;
 
+/// The tag and the length.
+const HEADER_BYTES: usize = 5;
+
 const NOTE: u8 = b'N';
 const FRAME: u8 = b'F';
 /// A frame with the same tables as the one before, which it leaves out.
 const REPEAT: u8 = b'R';
 
-/// In place of a reel's number: the whole world after the finishing run.
+/// In place of a channel's number: the whole world after the finishing run.
 pub const ENDING: u8 = u8::MAX;
 
-/// One reel's entities at one moment.
+/// One channel's entities at one moment.
 #[derive(Clone)]
 pub struct Frame {
-    pub reel: u8,
-    /// The best cue that the tick had, counting from 1.
-    pub rank: u8,
+    pub channel: u8,
+    /// Which of the subject's key components the tick had: the highest, counting from 1, or 0 for none.
+    pub priority: u8,
     pub tick: u64,
     pub time: f64,
     pub tables: Arc<[u8]>,
@@ -34,19 +37,17 @@ impl Frame {
 
     pub fn write(&self, before: Option<&Self>, out: &mut Vec<u8>) {
         let (tag, tables) = if self.repeats(before) { (REPEAT, &[][..]) } else { (FRAME, &*self.tables) };
-        write(
-            tag,
-            &[&[self.reel, self.rank], &self.tick.to_le_bytes(), &self.time.to_le_bytes(), tables],
-            out,
-        );
+        let tick = self.tick.to_le_bytes();
+        let time = self.time.to_le_bytes();
+        write(tag, &[&[self.channel, self.priority], &tick, &time, tables], out);
     }
 
     fn read(body: &[u8]) -> Option<Self> {
-        let (&[reel, rank], body) = body.split_first_chunk()?;
+        let (&[channel, priority], body) = body.split_first_chunk()?;
         let (tick, body) = body.split_first_chunk()?;
         let (time, tables) = body.split_first_chunk()?;
         let (tick, time) = (u64::from_le_bytes(*tick), f64::from_le_bytes(*time));
-        Some(Self { reel, rank, tick, time, tables: tables.into() })
+        Some(Self { channel, priority, tick, time, tables: tables.into() })
     }
 }
 
@@ -65,11 +66,12 @@ fn write(tag: u8, parts: &[&[u8]], out: &mut Vec<u8>) {
 
 /// The notes and the frames among some packets.
 pub fn read(mut bytes: &[u8]) -> Result<(Vec<Json>, Vec<Frame>)> {
-    let (mut notes, mut frames) = (Vec::new(), Vec::<Frame>::new());
-    while let Some((&[tag, a, b, c, d], rest)) = bytes.split_first_chunk() {
-        let body;
-        (body, bytes) =
-            rest.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize).context("it is cut off")?;
+    let mut notes = Vec::new();
+    let mut frames = Vec::<Frame>::new();
+    while let Some((&[tag, len @ ..], rest)) = bytes.split_first_chunk::<HEADER_BYTES>() {
+        let (body, rest) =
+            rest.split_at_checked(u32::from_le_bytes(len) as usize).context("it is cut off")?;
+        bytes = rest;
         let frame = || Frame::read(body).context("a frame is cut off");
         match (tag, frames.last()) {
             (NOTE, _) => notes.push(serde_json::from_slice(body)?),

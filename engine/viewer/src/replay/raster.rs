@@ -15,8 +15,8 @@ impl Raster {
     }
 }
 
-/// Adds a list of `i8` or `f32`, halving its resolution until it takes at most `most_bytes`.
-pub fn write(list: ValueRef, columns: usize, most_bytes: usize, out: &mut Vec<u8>) {
+/// Adds a list of `i8` or `f32`, halving its resolution until it takes at most `max_bytes`.
+pub fn write(list: ValueRef, columns: usize, max_bytes: usize, out: &mut Vec<u8>) {
     // The encoder is the one way to get a list's items at the speed of a copy.
     let mut encoder = Encoder::default();
     encoder.value(list);
@@ -24,35 +24,44 @@ pub fn write(list: ValueRef, columns: usize, most_bytes: usize, out: &mut Vec<u8
     let items = &mut bytes[size_of::<u64>()..];
     if items.len() == list.items().len() {
         items.iter_mut().for_each(|cell| *cell = signed_level(cell.cast_signed()));
-        write_levels(items, columns, 1, most_bytes, out);
+        write_levels(items, columns, 1, max_bytes, out);
     } else {
         let levels: Vec<_> =
             items.as_chunks().0.iter().map(|cell| log_level(f32::from_le_bytes(*cell))).collect();
-        write_levels(&levels, columns, 1, most_bytes, out);
+        write_levels(&levels, columns, 1, max_bytes, out);
     }
 }
 
 /// 1 to 3 for ever more negative values, and 4 to 6 for ever more positive ones.
 fn signed_level(value: i8) -> u8 {
+    const MEDIUM: u8 = 16;
+    const LARGE: u8 = 40;
+    const LEVELS_PER_SIGN: u8 = 3;
     let size = value.unsigned_abs();
-    u8::from(size > 0) + u8::from(size >= 16) + u8::from(size >= 40) + 3 * u8::from(value > 0)
+    // Sums, unlike branches, let the compiler vectorise the loop over a grid.
+    let magnitude = u8::from(size > 0) + u8::from(size >= MEDIUM) + u8::from(size >= LARGE);
+    magnitude + LEVELS_PER_SIGN * u8::from(value > 0)
 }
 
 /// Four levels for each doubling from 2⁻¹⁶.
 fn log_level(value: f32) -> u8 {
-    const LEAST: f32 = 1.0 / 65536.0;
-    if value > LEAST { ((value.to_bits() - LEAST.to_bits()) >> 21).min(255) as u8 } else { 0 }
+    const MIN: f32 = 1.0 / 65536.0;
+    // What is left is the exponent and the top two bits of the mantissa.
+    const DROPPED_BITS: u32 = 21;
+    if value > MIN { ((value.to_bits() - MIN.to_bits()) >> DROPPED_BITS).min(255) as u8 } else { 0 }
 }
 
-fn write_levels(levels: &[u8], columns: usize, merged: usize, most_bytes: usize, out: &mut Vec<u8>) {
+/// Run-length encodes a picture in which each cell stands for `merged` × `merged` of the original.
+fn write_levels(levels: &[u8], columns: usize, merged: usize, max_bytes: usize, out: &mut Vec<u8>) {
     let rows = levels.len().checked_div(columns).unwrap_or(0);
-    let (start, levels) = (out.len(), &levels[..rows * columns]);
+    let levels = &levels[..rows * columns];
+    let start = out.len();
     [merged, columns, rows].into_iter().for_each(|number| count(number, out));
     let mut rest = levels;
     while let Some(&level) = rest.first() {
-        if out.len() - start > most_bytes && levels.len() > 1 {
+        if out.len() - start > max_bytes && levels.len() > 1 {
             out.truncate(start);
-            return write_levels(&halved(levels, columns), columns.div_ceil(2), merged * 2, most_bytes, out);
+            return write_levels(&halved(levels, columns), columns.div_ceil(2), merged * 2, max_bytes, out);
         }
         let len = run_length(rest, level);
         out.push(level);
@@ -67,6 +76,7 @@ fn run_length(levels: &[u8], level: u8) -> usize {
     whole + levels[whole..].iter().take_while(|other| **other == level).count()
 }
 
+/// Max-pools each 2 × 2 block.
 fn halved(levels: &[u8], columns: usize) -> Vec<u8> {
     let mut merged = Vec::new();
     for rows in levels.chunks(2 * columns) {
@@ -89,9 +99,9 @@ mod tests {
 
     #[test]
     fn a_picture_that_is_too_large_loses_resolution_but_not_its_walls() {
-        let written = |most_bytes| {
+        let written = |max_bytes| {
             let mut out = Vec::new();
-            write_levels(&[3, 6, 3, 0, 3, 3, 0, 0, 0], 3, 1, most_bytes, &mut out);
+            write_levels(&[3, 6, 3, 0, 3, 3, 0, 0, 0], 3, 1, max_bytes, &mut out);
             out
         };
         assert_eq!(written(100), [1, 3, 3, 3, 1, 6, 1, 3, 1, 0, 1, 3, 2, 0, 3]);

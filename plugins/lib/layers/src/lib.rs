@@ -1,13 +1,13 @@
 //! How the viewer shows laser perception: what it keeps of each component, and the scripts in `web/`
 //! that draw them. Components go by name, so no plugin is linked for this.
 
-use scanloom_viewer::Reel::{Backdrop, Objects, Overlay, Scene};
+use scanloom_viewer::Channel::{Backdrop, Objects, Overlay, Scene};
 use scanloom_viewer::{Raster, Rule, Subject};
 
 /// Scans, maps, cars, tracks and shapes.
 pub const LASER_PERCEPTION: Subject = Subject {
     rules: RULES,
-    cues: &["SensorFrame", "Scan"],
+    key_components: &["SensorFrame", "Scan"],
     scripts: &[
         include_str!("../web/geometry.js"),
         include_str!("../web/palette.js"),
@@ -38,7 +38,7 @@ const RULES: &[Rule] = &[
     Rule::drawn("Constraint", Objects).without(&["covariance"]),
     Rule::drawn("Submap", Objects)
         .without(&["normal", "viewpoint", "weight", "roundness", "sightings"])
-        .settled(&["surfels", "extent"]),
+        .write_once(&["surfels", "extent"]),
     Rule::drawn("Grid", Backdrop).with_raster(Raster { field: "log_odds", columns: &["columns"] }),
     Rule::drawn("ProbabilityMap", Overlay)
         .with_raster(Raster { field: "probability", columns: &["window", "columns"] }),

@@ -81,7 +81,7 @@ function valuesOf(world, component) {
  * Far enough to take in most of what the sensors see, from a room to a road.
  * @param {World} world
  */
-function reach(world) {
+function viewRadius(world) {
   if (world.replay.components.has("Field")) return undefined;
   const hits = valuesOf(world, "Scan")
     .flatMap(beamEnds)
@@ -138,7 +138,7 @@ start({
     ...layersOfShapes(world),
   ],
   focus: vehiclePose,
-  reach,
+  viewRadius,
   extent,
   hasMap: (world) => world.tables.some((table) => table.has("Grid") || table.has("Landmark")),
   readouts,

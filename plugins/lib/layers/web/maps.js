@@ -24,7 +24,7 @@ const OCCUPANCY = [
 ];
 const FADED = OCCUPANCY.map((colour) => colour.map((value, channel) => (channel < 3 ? 0.75 * value : value)));
 const FIRST_OCCUPIED = 4;
-/** The number of the reel that has the grids. */
+/** The number of the channel that has the grids. */
 const BACKDROP = 3;
 
 /** A probability's level is 64 at 1, and four less for each halving. The colours span 0.0003 to 1. */
@@ -114,8 +114,8 @@ const earlierGrids = new WeakMap();
 function leftBehind(world) {
   if (!earlierGrids.has(world)) {
     const [{ replay }, grids] = [world, [world.last("Grid")]];
-    const reel = replay.reels[BACKDROP] ?? [];
-    for (const frame of reel.toReversed()) {
+    const channel = replay.channels[BACKDROP] ?? [];
+    for (const frame of channel.toReversed()) {
       const grid = worldOf(frame, replay).last("Grid");
       const { x, y } = grids[grids.length - 1].origin;
       if (grid && (grid.origin.x !== x || grid.origin.y !== y)) grids.push(grid);
