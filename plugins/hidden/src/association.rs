@@ -3,8 +3,9 @@
 //! Detections of one frame are assigned jointly. For a single one, this is Algorithm 1 with the
 //! error probabilities of equations 10 and 11.
 
+use scanloom_frames::Transformable;
 use scanloom_sdk::prelude::*;
-use scanloom_types::Point;
+use scanloom_types::{Point, Pose};
 
 /// The most detections that are assigned jointly; the work doubles with each.
 const MAX_JOINT: usize = 10;
@@ -23,7 +24,7 @@ pub enum Outcome {
 }
 
 /// The decision which obstacle a detection is, in the tick in which it is made.
-#[component]
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct Association {
     /// In seconds.
@@ -46,6 +47,12 @@ pub struct Association {
     pub upper_bound: f64,
     /// Whether the lower bound is one: it is only if no known obstacle's p is below an unseen one's.
     pub lower_bound_holds: bool,
+}
+
+impl Transformable for Association {
+    fn transform_by(&mut self, motion: Pose) {
+        self.position.transform_by(motion);
+    }
 }
 
 /// One detection's p for each known obstacle, and for one that was never detected.

@@ -6,7 +6,9 @@ use scanloom_types::Point;
 use crate::{Density, Window};
 
 /// For each cell, the probability that it holds the centre of at least one obstacle that has a density.
-#[component]
+///
+/// It is in the frame of the densities.
+#[component(framed)]
 #[derive(Default)]
 pub struct ProbabilityMap {
     /// In seconds.
@@ -41,7 +43,7 @@ impl ProbabilityMap {
         Self { stamp, window, probability: probability.into() }
     }
 
-    /// The probability at a point in the map frame.
+    /// The probability at a point in the frame of the densities.
     pub fn at(&self, point: Point) -> f32 {
         self.window.index(point).and_then(|cell| self.probability.get(cell).copied()).unwrap_or(0.0)
     }

@@ -2,8 +2,9 @@
 
 use std::f64::consts::PI;
 
+use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Point, Track, VehiclePose};
+use scanloom_types::{MapTransform, Point, Track, VehiclePose};
 
 use crate::map::none_of;
 use crate::motion::{Drift, model_for};
@@ -25,7 +26,7 @@ pub struct RiskPoint {
 }
 
 /// The risk along the path that the vehicle drives if it keeps its speed and its rate of turn.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct PathRisk {
     /// In seconds.
@@ -38,6 +39,13 @@ pub struct PathRisk {
     pub obstacle: u64,
     /// In order of time.
     pub path: Buf<RiskPoint>,
+}
+
+/// Where `path-risk` last saw the frame of the densities.
+#[component]
+#[derive(Default)]
+pub struct RiskFrame {
+    odom: OdomFrame,
 }
 
 #[settings]
@@ -74,16 +82,22 @@ fn meets_track(track: &Track, at: Point, time: f64, side: f64) -> f64 {
 }
 
 /// States the probability of meeting an obstacle, hidden or tracked, along the vehicle's predicted path.
-#[stage]
+#[stage(in_odom = "densities")]
 pub fn path_risk(
     params: Params<Settings>,
     poses: Query<&VehiclePose>,
     densities: Every<&Density>,
     models: Every<&MotionModel>,
     tracks: OptionalQuery<&Track>,
+    transform: OptionalQuery<&MapTransform>,
     mut risk: State<PathRisk>,
+    mut frame: State<RiskFrame>,
 ) -> Result {
-    let Some(vehicle) = poses.iter().last() else { return Ok(()) };
+    if let Some(jump) = frame.odom.follow(transform.first()).jump {
+        risk.path.make_mut().iter_mut().for_each(|point| point.position.transform_by(jump));
+    }
+    let odom = frame.odom;
+    let Some(vehicle) = poses.iter().last().map(|vehicle| odom.to_odom(*vehicle)) else { return Ok(()) };
     let (models, mut hidden) = (models.iter().collect::<Vec<_>>(), Vec::new());
     for density in densities.iter().filter(|density| density.count > 0.0) {
         density.check()?;
@@ -91,7 +105,8 @@ pub fn path_risk(
     }
     // A coasting track that has a density is counted as that.
     let has_density = |track: &Track| hidden.iter().any(|(density, _)| density.id == track.id);
-    let seen: Vec<_> = tracks.iter().filter(|track| track.confirmed && !has_density(track)).collect();
+    let seen = tracks.iter().filter(|track| track.confirmed && !has_density(track));
+    let seen: Vec<_> = seen.map(|track| odom.to_odom(track.clone())).collect();
 
     // A square of the disc's area stands in for it, as its share of a normal distribution is a product.
     let side = params.radius * PI.sqrt();
@@ -112,7 +127,8 @@ pub fn path_risk(
             let worst = chances.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(id, _)| *id);
             (risk.peak, risk.peak_ahead, risk.obstacle) = (probability, ahead, worst);
         }
-        risk.path.push(RiskPoint { ahead, position, probability, hidden: any(&chances[..hidden.len()]) });
+        let hidden = any(&chances[..hidden.len()]);
+        risk.path.push(RiskPoint { ahead, position: odom.to_map(position), probability, hidden });
     }
     Ok(())
 }
@@ -120,7 +136,7 @@ pub fn path_risk(
 #[cfg(test)]
 mod tests {
     use scanloom_sdk::TestHost;
-    use scanloom_types::Twist;
+    use scanloom_types::{Pose, Twist};
 
     use super::*;
     use crate::density::Sighting;
@@ -157,6 +173,34 @@ mod tests {
         let standing = Track { id: 9, position: Point::new(9.0, 0.0), confirmed: true, ..Track::default() };
         let seen = risk_from(walker(7, -PI / 2.0), standing)?;
         assert!(seen.peak > 0.99 && seen.obstacle == 9 && seen.path[5].hidden < 0.01);
+        Ok(())
+    }
+
+    #[test]
+    fn the_risk_is_the_same_in_any_map_frame_and_its_path_follows_a_jump() -> Result {
+        let under = |current| MapTransform { current, ..MapTransform::default() };
+        let host_under = |current| -> Result<TestHost> {
+            let mut host = TestHost::new::<path_risk>(json!({}))?;
+            let velocity = Twist { forward: 3.0, ..Twist::default() };
+            let standing = Track { position: Point::new(3.0, 1.0), confirmed: true, ..Track::default() };
+            host.give("poses", VehiclePose { pose: current, velocity, ..VehiclePose::default() });
+            host.give("tracks", standing.transformed(current)).give("transform", under(current));
+            host.give("models", MotionModel::default()).give("densities", walker(7, PI / 2.0)).tick(0.0)?;
+            Ok(host)
+        };
+        let plain = host_under(Pose::default())?.made::<PathRisk>().remove(0);
+        assert!(plain.path[1].probability > 0.99 && plain.path[3].hidden > 0.8);
+        let assert_follows = |host: &TestHost, current: Pose| {
+            for (found, plain) in host.made::<PathRisk>()[0].path.iter().zip(&plain.path) {
+                assert!(found.position.distance(current * plain.position) < 1e-9);
+                assert!((found.probability - plain.probability).abs() < 1e-5);
+            }
+        };
+        let (first, closed) = (Pose::new(40.0, -9.0, 0.8), Pose::new(-5.0, 2.0, -2.0));
+        let mut host = host_under(first)?;
+        assert_follows(&host, first);
+        host.give("transform", under(closed)).tick(0.1)?;
+        assert_follows(&host, closed);
         Ok(())
     }
 

@@ -3,11 +3,11 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::Point;
 
-/// A rectangle of square cells in the map frame, counted row by row from its origin.
+/// A rectangle of square cells along the axes of a fixed frame, counted row by row from its origin.
 #[data]
 #[derive(Copy, Default)]
 pub struct Window {
-    /// The corner with the least x and y; a whole number of cells from the map's origin.
+    /// The corner with the least x and y; a whole number of cells from the frame's origin.
     pub origin: Point,
     /// A cell's side, in metres.
     pub resolution: f64,

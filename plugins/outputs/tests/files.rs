@@ -135,3 +135,105 @@ fn scan_points_follow_the_path_in_hindsight() {
     let dot = Color::PAPER.mix(Color::SLATE, 0.6).0;
     assert!(straight.chunks(4).filter(|pixel| *pixel == dot).count() > 200);
 }
+
+const QUARTER: f64 = std::f64::consts::FRAC_PI_2;
+
+/// A map frame that is turned by a quarter, and shifted along x.
+fn turned(x: f64) -> MapTransform {
+    MapTransform { current: Pose::new(x, 0.0, QUARTER), ..Default::default() }
+}
+
+/// Shows the stage a track that, in the odom frame, is at (1, 0) and moves along x.
+fn show_track(host: &mut TestHost, stamp: f64, transform: Option<MapTransform>) {
+    let to_map = transform.as_ref().map_or(Pose::default(), |transform| transform.current);
+    let (position, velocity) = (to_map * Point::new(1.0, 0.0), Point::polar(2.0, to_map.yaw));
+    host.give("tracks", Track { stamp, position, velocity, confirmed: true, ..Default::default() });
+    if let Some(transform) = transform {
+        host.give("transform", transform);
+    }
+    host.tick(stamp).unwrap();
+}
+
+/// `time,x,y,vx,vy` of each row.
+fn track_rows(host: &TestHost) -> Vec<[f64; 5]> {
+    let numbers =
+        |row: &String| [0, 2, 3, 4, 5].map(|cell| row.split(',').nth(cell).unwrap().parse().unwrap());
+    rows(host, "tracks.csv").iter().map(numbers).collect()
+}
+
+#[test]
+fn past_tracks_are_placed_by_the_final_path_after_the_rows_that_the_file_has() {
+    let mut host = TestHost::new::<tracks_file>(json!({})).unwrap();
+    show_track(&mut host, 0.0, None);
+    show_track(&mut host, 1.0, Some(turned(10.0)));
+    show_track(&mut host, 2.0, Some(turned(30.0)));
+    assert_eq!(track_rows(&host).len(), 1);
+
+    let since = |tick, transform| TransformSince { tick, transform };
+    let history = vec![since(1, Pose::new(5.0, 5.0, 2.0 * QUARTER)), since(2, turned(31.0).current)].into();
+    host.give("transform", MapTransform { history, ..turned(31.0) }).finish().unwrap();
+    let expected = [[0.0, 1.0, 0.0, 2.0, 0.0], [1.0, 4.0, 5.0, -2.0, 0.0], [2.0, 31.0, 1.0, 0.0, 2.0]];
+    assert_eq!(track_rows(&host), expected);
+}
+
+#[test]
+fn rows_that_wait_are_written_as_they_were_placed_when_the_transform_goes() {
+    let mut host = TestHost::new::<tracks_file>(json!({})).unwrap();
+    show_track(&mut host, 0.0, Some(turned(10.0)));
+    show_track(&mut host, 1.0, None);
+    assert_eq!(track_rows(&host), [[0.0, 10.0, 1.0, 0.0, 2.0], [1.0, 1.0, 0.0, 2.0, 0.0]]);
+    show_track(&mut host, 2.0, Some(turned(10.0)));
+    host.give("transform", turned(20.0)).finish().unwrap();
+    assert_eq!(track_rows(&host)[2..], [[2.0, 20.0, 1.0, 0.0, 2.0]]);
+}
+
+#[test]
+fn tracks_of_an_unrelated_frame_keep_their_place_relative_to_the_vehicle() {
+    let mut host = TestHost::new::<tracks_file>(json!({})).unwrap();
+    let at = |pose| VehiclePose { pose, ..Default::default() };
+    host.give("poses", at(Pose::new(-2.0, 0.0, 0.0))).give("result_poses", at(Pose::new(50.0, 7.0, QUARTER)));
+    show_track(&mut host, 0.0, None);
+    show_track(&mut host, 0.5, None);
+    assert_eq!(track_rows(&host), [[0.0, 50.0, 10.0, 0.0, 2.0], [0.5, 50.0, 10.0, 0.0, 2.0]]);
+}
+
+#[test]
+fn live_poses_beside_files_that_follow_closed_loops_get_a_warning() {
+    let warnings = |revision, poses: Vec<StampedPose>| {
+        let mut host = TestHost::new::<trajectory_file>(json!({})).unwrap();
+        host.give("transform", MapTransform { revision, ..turned(1.0) }).tick(0.0).unwrap();
+        host.give("transform", MapTransform { revision, ..turned(1.0) });
+        host.give("trajectory", Trajectory { poses: poses.into() }).finish().unwrap();
+        host.warnings().len()
+    };
+    assert_eq!(
+        [warnings(1, vec![]), warnings(0, vec![]), warnings(1, vec![StampedPose::default()])],
+        [1, 0, 0]
+    );
+}
+
+#[test]
+fn the_picture_has_tracks_where_they_were_relative_to_the_vehicle() {
+    // The tracks' frame lies in that of the poses as `apart` says, and each second tick has no pose.
+    let picture = |apart: Pose, smoothed: bool| {
+        let mut host = TestHost::new::<map_picture>(json!({ "size": 200 })).unwrap();
+        let at = |stamp: f64| StampedPose { stamp, pose: Pose::new(8.0 * stamp, 0.0, 0.0) };
+        for StampedPose { stamp, pose } in [0.0, 0.5, 1.0].map(at) {
+            host.give("poses", VehiclePose { stamp, pose, ..Default::default() });
+            host.give("track_poses", VehiclePose { stamp, pose: apart * pose, ..Default::default() });
+            for stamp in [stamp, stamp + 0.375] {
+                let position = apart * Point::new(2.0, 4.0 * stamp);
+                host.give("tracks", Track { position, confirmed: true, ..Default::default() });
+                host.tick(stamp).unwrap();
+            }
+        }
+        if smoothed {
+            host.give("trajectory", Trajectory { poses: [0.0, 0.5, 1.0].map(at).into_iter().collect() });
+        }
+        host.finish().unwrap();
+        host.file("map.png").unwrap().to_vec()
+    };
+    let plain = picture(Pose::default(), false);
+    assert!(picture(Pose::new(16.0, -32.0, 0.0), false) == plain);
+    assert!(picture(Pose::default(), true) == plain);
+}

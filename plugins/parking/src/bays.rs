@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use scanloom_cars::Look;
 use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, Rectangle, Scan, Track, VehiclePose};
+use scanloom_types::{Landmark, MapTransform, Rectangle, Scan, Track, VehiclePose};
 
 use crate::bay_list;
 use crate::movers::moves_in;
@@ -41,7 +41,7 @@ impl BayStatus {
 }
 
 /// A parking bay, as it was when it was last seen.
-#[component]
+#[component(framed)]
 #[derive(Default)]
 pub struct Bay {
     /// Its name in the file of bays.
@@ -113,6 +113,7 @@ pub fn parking_bays(
     poses: Query<&VehiclePose>,
     landmarks: OptionalQuery<&Landmark>,
     tracks: OptionalQuery<&Track>,
+    transform: OptionalQuery<&MapTransform>,
     mut bays: Owned<Bay>,
 ) -> Result {
     let listed = |bay: &Bay| {
@@ -123,6 +124,10 @@ pub fn parking_bays(
         let mut fresh = list.bays.clone();
         bays.iter().filter(|bay| listed(bay)).for_each(|bay| fresh[bay.row as usize] = bay.clone());
         bays.assign(fresh);
+    }
+    // Until localisation has found the vehicle, its pose says nothing of where the surveyed bays are.
+    if transform.first().is_some_and(|transform| transform.searching) {
+        return Ok(());
     }
     let (Some(vehicle), settings) = (poses.iter().last(), &list.settings) else { return Ok(()) };
     for bay in bays
@@ -153,7 +158,7 @@ pub(crate) fn in_order<'a>(bays: impl Iterator<Item = &'a Bay>) -> Vec<&'a Bay> 
 }
 
 /// Writes `bays.csv`, if there are any bays: each with its status, and when it was last seen.
-#[stage(finish_only)]
+#[stage(finish_only, in_results = "bays")]
 pub fn bays_file(cx: Context, bays: Query<&Bay>) -> Result {
     if bays.is_empty() {
         return Ok(());
@@ -172,6 +177,7 @@ pub fn bays_file(cx: Context, bays: Query<&Bay>) -> Result {
 
 #[cfg(test)]
 mod tests {
+    use scanloom_sdk::TestHost;
     use scanloom_types::{Point, Pose};
 
     use super::*;
@@ -208,6 +214,23 @@ mod tests {
         );
         assert_eq!(look(&[at(3.0, 0.0, 0.2, 9.0)], false), None);
         assert_eq!((look(&[], false), look(&[], true)), (Some(false), None));
+    }
+
+    #[test]
+    fn no_bay_is_judged_until_the_vehicle_is_found_and_none_moves_with_the_transform() -> Result {
+        let file = tempfile::NamedTempFile::new()?;
+        std::fs::write(&file, "x,y,yaw,length,width\n8,0,0,5,2.5\n")?;
+        let mut host = TestHost::new::<parking_bays>(json!({ "path": file.path(), "scans": 1 }))?;
+        host.tick(0.0)?;
+        for (searching, status) in [(true, BayStatus::Unseen), (false, BayStatus::Taken)] {
+            let current = Pose::new(30.0, 4.0, 1.0);
+            host.give("transform", MapTransform { current, searching, ..MapTransform::default() });
+            host.give("poses", VehiclePose::default()).give("scans", scan_of(&[at(8.2, 0.2, 4.2, 1.7)]));
+            host.tick(0.0)?;
+            let bay = host.made::<Bay>().remove(0);
+            assert_eq!((bay.status, bay.outline), (status, at(8.0, 0.0, 5.0, 2.5)));
+        }
+        Ok(())
     }
 
     #[test]

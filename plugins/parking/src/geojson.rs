@@ -2,10 +2,11 @@
 
 use scanloom_sdk::Json;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, Point, Rectangle, VehiclePose};
+use scanloom_types::{Landmark, MapTransform, Point, Rectangle, VehiclePose};
 
 use crate::Bay;
 use crate::bays::in_order;
+use crate::path::GeoJsonPath;
 
 /// The WGS 84 ellipsoid: its semi-major axis in metres, and the square of its eccentricity.
 const EQUATOR_RADIUS: f64 = 6_378_137.0;
@@ -13,7 +14,7 @@ const ECCENTRICITY_SQUARED: f64 = 6.694_379_990_14e-3;
 
 /// Where on Earth the vehicle's first pose is.
 #[settings]
-pub struct Anchor {
+pub struct Georeference {
     /// Of the vehicle's first pose, north of the equator.
     #[param(default = 0.0, min = -89.0, max = 89.0, unit = "°")]
     latitude: f64,
@@ -25,8 +26,8 @@ pub struct Anchor {
     bearing: f64,
 }
 
-impl Anchor {
-    /// Longitude and latitude to about a millimetre, on the plane that touches the Earth at the anchor.
+impl Georeference {
+    /// Longitude and latitude to about a millimetre, on the plane that touches the Earth at the origin.
     fn place(&self, point: Point) -> [f64; 2] {
         let Point { x: east, y: north } = point.rotated((90.0 - self.bearing).to_radians());
         let (sin, cos) = self.latitude.to_radians().sin_cos();
@@ -58,60 +59,35 @@ fn feature(geometry: &str, coordinates: Json, properties: Json) -> Json {
     json!({ "type": "Feature", "geometry": { "type": geometry, "coordinates": coordinates }, "properties": properties })
 }
 
-/// The vehicle's path, thinned as it grows.
-#[component]
-pub struct GeoJsonPath {
-    points: Buf<Point>,
-    /// The least distance between two points, in metres.
-    spacing: f64,
-}
-
-impl Default for GeoJsonPath {
-    fn default() -> Self {
-        Self { points: Buf::new(), spacing: 0.25 }
-    }
-}
-
-impl GeoJsonPath {
-    const MOST_POINTS: usize = 20_000;
-
-    fn add(&mut self, point: Point) {
-        if self.points.len() >= Self::MOST_POINTS {
-            (self.points, self.spacing) =
-                (self.points.iter().step_by(2).copied().collect(), 2.0 * self.spacing);
-        }
-        if self.points.last().is_none_or(|last| last.distance(point) >= self.spacing) {
-            self.points.push(point);
-        }
-    }
-}
-
 /// Writes `map.geojson`: the bays with their status, the parked cars and the vehicle's path.
-#[stage(finish)]
+#[stage(finish, in_results = "bays, poses, transform")]
 pub fn geojson_file(
-    anchor: Params<Anchor>,
+    georeference: Params<Georeference>,
     cx: Context,
     bays: OptionalQuery<&Bay>,
     landmarks: OptionalQuery<&Landmark>,
     poses: OptionalQuery<&VehiclePose>,
+    transform: OptionalQuery<&MapTransform>,
     mut path: State<GeoJsonPath>,
 ) -> Result {
-    poses.iter().for_each(|vehicle| path.add(vehicle.pose.position()));
+    let anchor = transform.first().map(|transform| transform.anchor(cx.tick()));
+    poses.iter().for_each(|vehicle| path.add(vehicle.pose.position(), anchor));
     if !cx.finishing() {
         return Ok(());
     }
     let bay = |bay: &Bay| {
-        anchor.polygon(bay.outline, json!({ "kind": "bay", "id": &*bay.id, "status": bay.status.name() }))
+        georeference
+            .polygon(bay.outline, json!({ "kind": "bay", "id": &*bay.id, "status": bay.status.name() }))
     };
     let mut features: Vec<_> = in_order(bays.iter()).into_iter().map(bay).collect();
     let mut landmarks: Vec<_> = landmarks.iter().collect();
     landmarks.sort_by_key(|landmark| landmark.id);
     features.extend(landmarks.into_iter().map(|&Landmark { id, outline, oriented, disputed, .. }| {
         let properties = json!({ "kind": if oriented { "vehicle" } else { "landmark" }, "id": id.to_string(), "disputed": disputed });
-        if oriented { anchor.polygon(outline, properties) } else { feature("Point", json!(anchor.place(outline.pose.position())), properties) }
+        if oriented { georeference.polygon(outline, properties) } else { feature("Point", json!(georeference.place(outline.pose.position())), properties) }
     }));
-    if path.points.len() > 1 {
-        let places = path.points.iter().map(|point| json!(anchor.place(*point))).collect();
+    if path.len() > 1 {
+        let places = path.placed(transform.first()).map(|point| json!(georeference.place(point))).collect();
         features.push(feature("LineString", places, json!({ "kind": "path" })));
     }
     cx.write("map.geojson", format!("{}\n", json!({ "type": "FeatureCollection", "features": features })));
@@ -121,13 +97,14 @@ pub fn geojson_file(
 #[cfg(test)]
 mod tests {
     use scanloom_sdk::TestHost;
+    use scanloom_types::Pose;
 
     use super::*;
 
     #[test]
     fn a_kilometre_is_as_many_degrees_as_on_the_ellipsoid() {
         // At 45°, a degree of latitude is 111,132 m and one of longitude 78,847 m.
-        let facing_north = Anchor { latitude: 45.0, longitude: 5.0, bearing: 0.0 };
+        let facing_north = Georeference { latitude: 45.0, longitude: 5.0, bearing: 0.0 };
         let [longitude, latitude] = facing_north.place(Point::new(1000.0, 1000.0));
         assert!(
             (latitude - (45.0 + 1000.0 / 111_132.0)).abs() < 1e-7
@@ -136,11 +113,24 @@ mod tests {
     }
 
     #[test]
-    fn a_long_path_is_thinned_from_end_to_end() {
-        let mut path = GeoJsonPath::default();
-        (0..200_000).for_each(|metres| path.add(Point::new(metres.into(), 0.0)));
-        assert!(path.points.len() <= GeoJsonPath::MOST_POINTS);
-        assert!(path.points[0].x == 0.0 && path.points.last().unwrap().x > 199_900.0);
+    fn the_path_follows_a_closed_loop() -> Result {
+        let path_under = |live: [Pose; 2], last: Pose| -> Result<Json> {
+            let under = |current| MapTransform { current, ..MapTransform::default() };
+            let mut host = TestHost::new::<geojson_file>(json!({}))?;
+            for (current, x) in live.into_iter().zip([0.0, 5.0]) {
+                let pose = current * Pose::new(x, 0.0, 0.0);
+                host.give("poses", VehiclePose { pose, ..VehiclePose::default() });
+                host.give("transform", under(current)).tick(x)?;
+            }
+            host.give("transform", under(last)).finish()?;
+            let map: Json = std::str::from_utf8(host.file("map.geojson").unwrap())?.parse()?;
+            Ok(map["features"][0]["geometry"]["coordinates"].clone())
+        };
+        let last = Pose::new(20.0, 10.0, 1.0);
+        let corrected = path_under([Pose::new(-7.0, 3.0, 2.0), Pose::new(9.0, 0.0, -1.0)], last)?;
+        assert_eq!(corrected, path_under([last, last], last)?);
+        assert_eq!(corrected.as_array().map(Vec::len), Some(2));
+        Ok(())
     }
 
     #[test]

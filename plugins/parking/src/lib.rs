@@ -5,6 +5,7 @@ mod bay_list;
 mod bays;
 mod geojson;
 mod movers;
+mod path;
 
 pub use bays::{Bay, BayStatus};
 

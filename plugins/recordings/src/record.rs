@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use scanloom_ros::{Recorded, Recorder, Results, Tick};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Landmark, Odometry, Scan, Track, VehiclePose};
+use scanloom_types::{Grid, Landmark, MeasuredScan, Odometry, Scan, Track, VehiclePose};
 
 #[settings]
 pub struct Settings {
@@ -29,12 +29,14 @@ impl Resource for File {
 /// Writes the run as MCAP with standard ROS 2 messages, for Foxglove, RViz and rosbag2.
 ///
 /// The file is readable while it grows. Played as a recording, it gives the same scans and odometry
-/// to the last bit.
-#[stage(finish)]
+/// to the last bit. Scans are written as their source gave them, before conditioning. A grid is
+/// written only if it is in the frame of the poses.
+// As in the recorded `/tf`, the results have a frame of their own above that of the odometry.
+#[stage(finish, frame = "map", in_odom = "odometry")]
 pub fn record(
     mut file: Local<File>,
     mut recorded: State<Recorded>,
-    scans: Every<&Scan>,
+    scans: Every<(&Scan, Option<&MeasuredScan>)>,
     odometry: OptionalQuery<&Odometry>,
     poses: OptionalQuery<&VehiclePose>,
     grid: OptionalQuery<&Grid>,
@@ -50,7 +52,7 @@ pub fn record(
     }
     let tick = Tick {
         time: cx.time(),
-        scans: scans.iter().cloned().collect(),
+        scans: scans.iter().map(|(scan, measured)| measured.map_or(scan, |it| &it.scan).clone()).collect(),
         odometry: odometry.iter().copied().collect(),
     };
     file.0.record(&mut recorded, &tick, &results, cx.log())

@@ -2,7 +2,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::io::Write;
 
 use scanloom_sdk::{Json, Next, Result, TestHost, json};
-use scanloom_types::{Odometry, Point, Pose, Scan};
+use scanloom_types::{MeasuredScan, Odometry, Point, Pose, Scan};
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::record::record;
@@ -184,7 +184,13 @@ fn recorded() -> (Played, Vec<u8>, Vec<u8>) {
                 ranges,
                 ..Scan::default()
             });
-            host.give("scans", given.scans[given.scans.len() - 1].clone());
+            let scan = given.scans[given.scans.len() - 1].clone();
+            if sensor == "front" {
+                let conditioned = Scan { ranges: vec![Scan::INVALID; 3].into(), ..scan.clone() };
+                host.give("scans", conditioned).and(MeasuredScan { scan });
+            } else {
+                host.give("scans", scan);
+            }
         }
         given.odometry.push(Odometry { stamp, pose: Pose::new(stamp.sin(), 0.0, stamp) });
         host.give("odometry", given.odometry[index as usize]).tick(stamp).unwrap();

@@ -31,7 +31,7 @@ pub struct Settings {
 }
 
 /// A confirmed track that the vehicle will meet if both carry on as they are.
-#[component]
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct Collision {
     /// The track's id.

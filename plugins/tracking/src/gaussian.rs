@@ -1,6 +1,7 @@
 //! Uncertain points in the plane, and log-odds.
 
-use nalgebra::{Matrix2, Rotation2, Vector2};
+use nalgebra::{Matrix2, Vector2};
+use scanloom_estimation::covariance::rotated_2d;
 use scanloom_types::{Detection, Point, Pose};
 
 /// No sensor is taken to be better than a millimetre, which keeps every covariance invertible.
@@ -30,11 +31,7 @@ impl Gaussian {
 
     /// In the frame that `pose` is given in.
     pub fn seen_from(self, pose: Pose) -> Self {
-        let rotation = Rotation2::new(pose.yaw).into_inner();
-        Self {
-            mean: rotation * self.mean + Vector2::from(pose.position()),
-            covariance: rotation * self.covariance * rotation.transpose(),
-        }
+        Self { mean: (pose * self.point()).into(), covariance: rotated_2d(self.covariance, pose.yaw) }
     }
 
     pub fn point(&self) -> Point {

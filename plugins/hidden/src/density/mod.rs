@@ -45,7 +45,9 @@ pub struct Claim {
 }
 
 /// Where an obstacle may be, and which way it may be heading.
-#[component]
+///
+/// Its cells cannot be turned, so `reidentify-tracks` keeps it in the odom frame.
+#[component(framed)]
 #[derive(Default)]
 pub struct Density {
     /// Stays the same from tick to tick; 0 unless the obstacle is known.
@@ -74,7 +76,7 @@ pub struct Density {
     pub claims: Buf<Claim>,
 }
 
-/// A measurement of one obstacle, in the map frame.
+/// A measurement of one obstacle, in the frame of the densities.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sighting {
     pub position: Point,

@@ -1,7 +1,8 @@
 //! Tracks that are lost from sight become densities, and get their identities back (sections 3 and 4 on a tracker's output).
 
+use scanloom_frames::OdomFrame;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Beam, Point, Pose, Scan, Track, VehiclePose};
+use scanloom_types::{Beam, MapTransform, Point, Pose, Scan, Track, VehiclePose};
 
 use crate::association::{Choice, Row, Unseen, associate};
 use crate::density::{HEADINGS, Sighting};
@@ -35,7 +36,7 @@ const MAX_DENSITIES: usize = 64;
 #[derive(Default)]
 struct Link {
     identity: u64,
-    /// The track as it was last detected.
+    /// The track as it was last detected, in the odom frame.
     seen: Track,
     /// Whether it has been handed over to a density since.
     lost: bool,
@@ -50,6 +51,8 @@ pub struct Identities {
     last: u64,
     /// The stamp of the last scan.
     looked: f64,
+    /// The frame of the links and the densities.
+    odom: OdomFrame,
 }
 
 #[settings]
@@ -118,7 +121,7 @@ impl Identities {
     }
 
     /// Keeps up with the tracker: a track that it stops vouching for gets a density, until it vouches again.
-    fn follow(&mut self, tracks: &[&Track], densities: &mut Vec<Density>, cell: f64) {
+    fn follow(&mut self, tracks: &[Track], densities: &mut Vec<Density>, cell: f64) {
         let current = |link: &Link| tracks.iter().find(|track| track.id == link.seen.id);
         for link in self.links.make_mut() {
             let confirmed = current(link).filter(|track| track.confirmed);
@@ -129,7 +132,7 @@ impl Identities {
             }
             link.lost = confirmed.is_none();
             if let Some(track) = confirmed.filter(|track| track.unseen <= 0.0) {
-                link.seen = (*track).clone();
+                link.seen = track.clone();
             }
         }
         self.links.retain(|link| current(link).is_some());
@@ -176,43 +179,52 @@ impl Identities {
 }
 
 /// Passes confirmed tracks on under lasting identities: a lost one becomes a density, which a new track can claim.
-#[stage]
+#[stage(in_odom = "densities")]
 pub fn reidentify_tracks(
     params: Params<Settings>,
     cx: Context,
     tracks: Query<&Track>,
     poses: Query<&VehiclePose>,
     scans: OptionalQuery<&Scan>,
+    transform: OptionalQuery<&MapTransform>,
     mut identities: State<Identities>,
     mut densities: Owned<Density>,
     mut identified: Owned<Track>,
     mut associations: Spawn<Association>,
 ) -> Result {
     let sound = |track: &&Track| track.position.norm() < 1e8 && track.velocity.norm() < 1e3;
-    let mut tracks: Vec<_> = tracks.iter().filter(sound).collect();
-    tracks.sort_by_key(|track| track.id);
+    let mut in_map: Vec<_> = tracks.iter().filter(sound).collect();
+    in_map.sort_by_key(|track| track.id);
     densities.iter().try_for_each(Density::check)?;
     let mut hidden: Vec<_> = densities.iter_mut().map(std::mem::take).collect();
+    if identities.odom.follow(transform.first()).restarted {
+        identities.links.truncate(0);
+        hidden.clear();
+    }
+    let odom = identities.odom;
+    let tracks: Vec<_> = in_map.iter().map(|&track| odom.to_odom(track.clone())).collect();
 
     identities.follow(&tracks, &mut hidden, params.cell);
     hidden.retain(|density| cx.time() - density.last_seen < params.memory && density.count > FORGOTTEN);
     hidden.sort_by(|a, b| b.last_seen.total_cmp(&a.last_seen).then(a.id.cmp(&b.id)));
     hidden.truncate(MAX_DENSITIES);
-    tracks.retain(|track| track.confirmed);
-    let newcomers: Vec<_> = tracks.iter().copied().filter(|track| identities.link(track).is_none()).collect();
-    associations.extend(identities.welcome(&newcomers, &mut hidden, params.strangers));
+    let newcomers: Vec<_> =
+        tracks.iter().filter(|track| track.confirmed && identities.link(track).is_none()).collect();
+    let decided = identities.welcome(&newcomers, &mut hidden, params.strangers);
+    associations.extend(decided.into_iter().map(|association| odom.to_map(association)));
 
     if let Some(vehicle) = poses.iter().last().filter(|_| params.negative_evidence && !scans.is_empty()) {
         // One look for each prediction: the scans between two say much the same.
         for density in hidden.iter_mut().filter(|density| density.stamp > identities.looked) {
-            scans.iter().for_each(|scan| rule_out(density, scan, vehicle.pose));
+            scans.iter().for_each(|scan| rule_out(density, scan, odom.to_odom(vehicle.pose)));
         }
         identities.looked = cx.time();
     }
     densities.assign_by_key(hidden, |density| density.id);
     let renamed =
         |track: &Track| identities.link(track).map(|link| Track { id: link.identity, ..track.clone() });
-    identified.assign_by_key(tracks.into_iter().filter_map(renamed), |track| track.id);
+    let confirmed = in_map.into_iter().filter(|track| track.confirmed);
+    identified.assign_by_key(confirmed.filter_map(renamed), |track| track.id);
     Ok(())
 }
 

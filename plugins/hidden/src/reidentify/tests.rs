@@ -1,3 +1,4 @@
+use scanloom_frames::Transformable;
 use scanloom_sdk::{Json, TestHost};
 
 use super::*;
@@ -67,4 +68,42 @@ fn a_scan_that_sees_past_a_lost_mover_casts_doubt_and_one_that_is_blocked_does_n
         host.made::<Density>()[0].count
     };
     assert!((still_there(5.0) - REAL).abs() < 1e-4 && still_there(20.0) < REAL - 0.05);
+}
+
+/// As [`show`], with the tracks and the vehicle given in the odom frame.
+fn show_under(host: &mut TestHost, transform: &MapTransform, stamp: f64, tracks: &[Track]) -> Vec<u64> {
+    let vehicle = VehiclePose::default().transformed(transform.current);
+    for track in tracks {
+        host.give("tracks", Track { stamp, ..track.clone() }.transformed(transform.current));
+    }
+    host.give("transform", transform.clone()).give("poses", vehicle).tick(stamp).unwrap();
+    host.made::<Track>().iter().map(|track| track.id).collect()
+}
+
+fn turned(x: f64, yaw: f64, run: u32) -> MapTransform {
+    MapTransform { current: Pose::new(x, 5.0, yaw), run, ..MapTransform::default() }
+}
+
+#[test]
+fn a_mover_who_is_hidden_while_the_map_frame_jumps_gets_its_identity_back() {
+    let mut host = TestHost::new::<reidentify_tracks>(json!({})).unwrap();
+    show_under(&mut host, &turned(30.0, 1.0, 0), 0.25, &[walker(10, -2.0, 1.3)]);
+    show_under(&mut host, &turned(50.0, -2.0, 0), 0.5, &[]);
+    assert!(host.made::<Density>()[0].window.index(Point::new(-2.0, 8.0)).is_some());
+
+    let (closed, back) = (turned(-20.0, 2.5, 0), walker(13, 1.6, 1.3));
+    assert_eq!(show_under(&mut host, &closed, 3.0, std::slice::from_ref(&back)), [1]);
+    let place = closed.current * back.position;
+    assert!(host.made::<Association>()[0].position.distance(place) < 1e-9);
+    assert_eq!(host.made::<Track>()[0].position, place);
+}
+
+#[test]
+fn a_scan_is_held_against_a_density_in_the_odom_frame_and_a_new_one_forgets_it() {
+    let mut host = after_losing_two(json!({}));
+    host.give("scans", Scan { angle_step: 0.01, ranges: Buf::filled(314, 20.0), ..Scan::default() });
+    show_under(&mut host, &turned(100.0, 3.0, 0), 0.6, &[]);
+    assert!(host.made::<Density>()[0].count < REAL - 0.05);
+    assert_eq!(show_under(&mut host, &turned(0.0, 0.0, 1), 3.0, &[walker(13, 1.6, 1.3)]), [3]);
+    assert!(host.made::<Density>().is_empty());
 }

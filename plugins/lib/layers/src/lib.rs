@@ -11,6 +11,7 @@ pub const LASER_PERCEPTION: Subject = Subject {
     scripts: &[
         include_str!("../web/geometry.js"),
         include_str!("../web/palette.js"),
+        include_str!("../web/frames.js"),
         include_str!("../web/vehicle.js"),
         include_str!("../web/maps.js"),
         include_str!("../web/cars.js"),
@@ -22,6 +23,8 @@ pub const LASER_PERCEPTION: Subject = Subject {
 
 const RULES: &[Rule] = &[
     Rule::drawn("VehiclePose", Scene),
+    // Only the final map needs the history, to place the trails by.
+    Rule::drawn("MapTransform", Scene).write_once(&["history"]),
     Rule::drawn("Trajectory", Backdrop).without(&["stamp"]),
     Rule::drawn("Scan", Scene),
     Rule::drawn("Segment", Scene),
@@ -42,6 +45,8 @@ const RULES: &[Rule] = &[
     Rule::drawn("Grid", Backdrop).with_raster(Raster { field: "log_odds", columns: &["columns"] }),
     Rule::drawn("ProbabilityMap", Overlay)
         .with_raster(Raster { field: "probability", columns: &["window", "columns"] }),
+    // The replay has the conditioned scan.
+    Rule::live_only("MeasuredScan"),
     // These are on every particle, and would take most of the replay.
     Rule::live_only("ParticleMap"),
     Rule::live_only("ParticlePath"),

@@ -19,6 +19,16 @@ export function transform(pose) {
 }
 
 /**
+ * A pose that is given in the frame of another, in the frame that the other is in.
+ * @param {Pose} outer
+ * @param {Pose} inner
+ * @returns {Pose}
+ */
+export function compose(outer, inner) {
+  return { ...transform(outer)(inner), yaw: outer.yaw + inner.yaw };
+}
+
+/**
  * One pose as seen from another.
  * @param {Pose} from
  * @param {Pose} to

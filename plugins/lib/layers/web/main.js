@@ -99,7 +99,7 @@ function extent(world) {
     .all("Scan")
     .flatMap((entity) => beamEnds(entity.parts.Scan).map(toMap(world, entity)));
   const mapped = [
-    ...valuesOf(world, "Grid").flatMap(gridExtent),
+    ...gridExtent(world),
     ...["Landmark", "Bay"]
       .flatMap((component) => valuesOf(world, component))
       .flatMap(({ outline }) => corners(outline)),

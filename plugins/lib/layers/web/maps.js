@@ -1,14 +1,16 @@
 // Occupancy grids, probability maps, and the submaps and loops of graph SLAM.
 
 import { worldOf } from "../../../../engine/viewer/web/world.js";
+import { densitiesToMap, gridToMap, isLocalGrid } from "./frames.js";
 import { quantile, transform } from "./geometry.js";
 import { COLOURS, layerOf } from "./palette.js";
 
 /**
  * @import { Point } from "../../../../engine/viewer/web/camera.js"
- * @import { Raster } from "../../../../engine/viewer/web/decode.js"
+ * @import { Entity, Raster } from "../../../../engine/viewer/web/decode.js"
  * @import { Pen } from "../../../../engine/viewer/web/pen.js"
  * @import { World } from "../../../../engine/viewer/web/world.js"
+ * @import { Pose } from "./geometry.js"
  * @typedef {{ origin: Point, resolution: number }} Window
  */
 
@@ -68,23 +70,32 @@ function paint({ columns, rows, levels }, colours) {
  * @param {Pen} pen
  * @param {Raster} raster
  * @param {Window} window
+ * @param {Pose} toMap From the raster's frame.
  * @param {number[][]} colours
  */
-function drawRaster(pen, raster, { origin, resolution }, colours) {
+function drawRaster(pen, raster, { origin, resolution }, toMap, colours) {
   if (!raster.levels?.length) return;
   const picture = pictures.get(raster) ?? paint(raster, colours);
   pictures.set(raster, picture);
-  pen.picture(picture, origin, resolution * raster.merged, colours === HEAT);
+  const corner = transform(toMap)(origin);
+  const pivot = pen.camera.toScreen(corner);
+  pen.context.save();
+  pen.context.translate(pivot.x, pivot.y);
+  // The screen's y points down.
+  pen.context.rotate(-toMap.yaw);
+  pen.context.translate(-pivot.x, -pivot.y);
+  pen.picture(picture, corner, resolution * raster.merged, colours === HEAT);
+  pen.context.restore();
 }
 
 /** @type {WeakMap<Raster, Point[]>} */
 const extents = new WeakMap();
 
 /**
- * Two corners around a grid's occupied cells, leaving out a few strays.
+ * The corners around a grid's occupied cells, in its own frame, leaving out a few outliers.
  * @param {Window & { log_odds: Raster }} grid
  */
-export function gridExtent({ origin, resolution, log_odds: raster }) {
+function occupiedBox({ origin, resolution, log_odds: raster }) {
   if (!extents.has(raster)) {
     const [{ columns, levels, merged }, xs, ys] = [
       raster,
@@ -96,33 +107,66 @@ export function gridExtent({ origin, resolution, log_odds: raster }) {
       xs.push(origin.x + (cell % columns) * resolution * merged);
       ys.push(origin.y + (cell / columns) * resolution * merged);
     }
-    extents.set(
-      raster,
-      [0.003, 0.997].map((share) => ({ x: quantile(xs, share), y: quantile(ys, share) })),
-    );
+    const [least, most] = [0.003, 0.997].map((fraction) => ({
+      x: quantile(xs, fraction),
+      y: quantile(ys, fraction),
+    }));
+    extents.set(raster, fieldOutline({ least, most }));
   }
   return extents.get(raster) ?? [];
 }
 
-/** @type {WeakMap<World, any[]>} */
+/**
+ * At the end of a run, a grid in the map frame takes the place of a local one.
+ * @param {World} world
+ */
+function shownGrids(world) {
+  const grids = world.finished("Grid");
+  const inMap = grids.filter((grid) => !isLocalGrid(world, grid));
+  return world.isEnding && inMap.length > 0 ? inMap : grids;
+}
+
+/**
+ * Points around what the grids hold, in the map frame.
+ * @param {World} world
+ */
+export function gridExtent(world) {
+  return shownGrids(world).flatMap((grid) =>
+    occupiedBox(grid.parts.Grid).map(transform(gridToMap(world, grid))),
+  );
+}
+
+/** @type {WeakMap<Entity, Entity[]>} */
 const earlierGrids = new WeakMap();
 
 /**
- * A local grid as it was before each time that it moved on, the earliest first.
+ * A grid as it was before each time that it moved on, the earliest first.
  * @param {World} world
+ * @param {Entity} last
  */
-function leftBehind(world) {
-  if (!earlierGrids.has(world)) {
-    const [{ replay }, grids] = [world, [world.last("Grid")]];
-    const channel = replay.channels[BACKDROP] ?? [];
-    for (const frame of channel.toReversed()) {
-      const grid = worldOf(frame, replay).last("Grid");
-      const { x, y } = grids[grids.length - 1].origin;
-      if (grid && (grid.origin.x !== x || grid.origin.y !== y)) grids.push(grid);
+function leftBehind({ replay }, last) {
+  if (!earlierGrids.has(last)) {
+    const grids = [last];
+    for (const frame of (replay.channels[BACKDROP] ?? []).toReversed()) {
+      const grid = worldOf(frame, replay)
+        .all("Grid")
+        .findLast(({ table }) => table.stage === last.table.stage);
+      const { x, y } = grids[grids.length - 1].parts.Grid.origin;
+      if (grid && (grid.parts.Grid.origin.x !== x || grid.parts.Grid.origin.y !== y)) grids.push(grid);
     }
-    earlierGrids.set(world, grids.slice(1).reverse());
+    earlierGrids.set(last, grids.slice(1).reverse());
   }
-  return earlierGrids.get(world) ?? [];
+  return earlierGrids.get(last) ?? [];
+}
+
+/**
+ * @param {Pen} pen
+ * @param {World} world
+ * @param {Entity} grid
+ * @param {number[][]} colours
+ */
+function drawGrid(pen, world, grid, colours) {
+  drawRaster(pen, grid.parts.Grid.log_odds, grid.parts.Grid, gridToMap(world, grid), colours);
 }
 
 export const GRID_LAYER = layerOf(
@@ -133,12 +177,11 @@ export const GRID_LAYER = layerOf(
     colour: COLOURS.wall,
     swatch: "fill",
     count: undefined,
-    pick: (world) => world.finished("Grid"),
+    pick: shownGrids,
   },
-  (pen, grid, world) => {
-    if (world.isEnding)
-      leftBehind(world).forEach((former) => drawRaster(pen, former.log_odds, former, FADED));
-    drawRaster(pen, grid.log_odds, grid, OCCUPANCY);
+  (pen, _, world, entity) => {
+    if (world.isEnding) leftBehind(world, entity).forEach((former) => drawGrid(pen, world, former, FADED));
+    drawGrid(pen, world, entity, OCCUPANCY);
   },
 );
 
@@ -151,7 +194,7 @@ export const PROBABILITY_LAYER = layerOf(
     count: undefined,
     hint: "From 0.0003 (purple) to 1 (pale yellow), on a logarithmic scale",
   },
-  (pen, map) => drawRaster(pen, map.probability, map.window, HEAT),
+  (pen, map, world) => drawRaster(pen, map.probability, map.window, densitiesToMap(world), HEAT),
 );
 
 /** @param {{ least: Point, most: Point }} field */
@@ -186,7 +229,7 @@ export const SUBMAP_LAYER = layerOf(
   { name: "Submaps", colour: COLOURS.wall, swatch: "dots" },
   (pen, submap, world, entity) => {
     // The finished grid shows the same, only better.
-    if (world.tables.some((table) => table.has("Grid"))) return;
+    if (world.all("Grid").some((grid) => !isLocalGrid(world, grid))) return;
     pen.dots([submap.pose], { colour: COLOURS.path, width: 5 });
     pen.entity = undefined;
     /** @type {{ position: Point }[]} */

@@ -1,7 +1,8 @@
 // Detections, tracks, the risk of meeting them, and the truth about them.
 
 import { digest } from "../../../../engine/viewer/web/world.js";
-import { corners, oval, uncertainty } from "./geometry.js";
+import { correction } from "./frames.js";
+import { corners, oval, transform, uncertainty } from "./geometry.js";
 import { COLOURS, colourOf, layerOf } from "./palette.js";
 import { toMap, truePath } from "./vehicle.js";
 
@@ -30,13 +31,17 @@ const tracksIn = digest((world) =>
  * Where each track has been: lately, or at the end of the run ever.
  * @param {World} world
  */
-export function trailsOf({ history, replay, isEnding }) {
+export function trailsOf(world) {
+  const { history, replay, isEnding } = world;
   /** @type {Map<number, Point[]>} */
   const trails = new Map();
   const since = isEnding ? -Infinity : (history.at(-1)?.time ?? 0) - TRAIL_TIME;
   for (const frame of history.slice(history.findLastIndex(({ time }) => time < since) + 1)) {
-    for (const { id, position } of tracksIn(frame, replay)) {
-      if (!trails.get(id)?.push(position)) trails.set(id, [position]);
+    const tracks = tracksIn(frame, replay);
+    if (tracks.length === 0) continue;
+    const place = transform(correction(world, frame));
+    for (const { id, position } of tracks) {
+      if (!trails.get(id)?.push(place(position))) trails.set(id, [place(position)]);
     }
   }
   return trails;

@@ -14,9 +14,32 @@ import { COLOURS, layerOf } from "./palette.js";
 /** The best first. A pipeline without an estimate is drawn by the truth, or else by odometry. */
 const POSE_SOURCES = ["VehiclePose", "TruePose", "Odometry"];
 
-const posesIn = digest((world) =>
-  Object.fromEntries(POSE_SOURCES.map((source) => [source, world.last(source)?.pose])),
-);
+/**
+ * The pose of the last stage that gives any. An earlier one's may be in the odom frame, so it never stands in.
+ * @param {World} world
+ */
+function poseEstimate(world) {
+  const estimate = world.all("VehiclePose").at(-1);
+  if (!estimate) return undefined;
+  const { tables, components } = estimate.table.frame.dictionary;
+  const givesPoses = (/** @type {string} */ stage) =>
+    tables.some(
+      (table) =>
+        table.stage === stage && table.components.some((number) => components[number].name === "VehiclePose"),
+    );
+  const { stages } = world.replay.pipeline;
+  const own = stages.findIndex(({ name }) => name === estimate.table.stage);
+  const isSuperseded =
+    own >= 0 && stages.slice(own + 1).some(({ name, enabled }) => enabled && givesPoses(name));
+  return isSuperseded ? undefined : estimate;
+}
+
+/** @type {(frame: Frame, replay: World["replay"]) => Record<string, Pose | undefined>} */
+const posesIn = digest((world) => ({
+  VehiclePose: poseEstimate(world)?.parts.VehiclePose.pose,
+  TruePose: world.last("TruePose")?.pose,
+  Odometry: world.last("Odometry")?.pose,
+}));
 
 /**
  * Gives a frame's pose in the map frame, if it has one.
@@ -26,7 +49,12 @@ const posesIn = digest((world) =>
 function poseReader({ replay }, source = POSE_SOURCES.find((name) => replay.components.has(name))) {
   const read = (/** @type {Frame} */ frame) => posesIn(frame, replay)[source ?? ""];
   const first = source === "Odometry" && replay.scenes.find(read);
-  return first ? (frame) => read(frame) && between(read(first), read(frame)) : read;
+  const start = first && read(first);
+  if (!start) return read;
+  return (frame) => {
+    const pose = read(frame);
+    return pose && between(start, pose);
+  };
 }
 
 /**
@@ -126,7 +154,7 @@ export const VEHICLE_LAYER = {
   swatch: "fill",
   draw(pen, world) {
     const [pose, pixel] = [vehiclePose(world), 1 / pen.camera.scale];
-    const estimate = world.all("VehiclePose").at(-1);
+    const estimate = poseEstimate(world);
     if (estimate)
       pen.polygon(uncertainty(pose, estimate.parts.VehiclePose.covariance), {
         colour: COLOURS.path,

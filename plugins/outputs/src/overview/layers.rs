@@ -12,6 +12,8 @@ use crate::grid::by_log_odds;
 
 /// Past this many tracks, their numbers would hide them.
 const MOST_LABELS: usize = 40;
+/// A view that is more seconds than this from every pose of the trajectory keeps its live pose.
+const MAX_STAMP_GAP: f64 = 0.5;
 
 #[derive(Default)]
 pub struct Layers<'a> {
@@ -26,18 +28,22 @@ pub struct Layers<'a> {
 }
 
 impl<'a> Layers<'a> {
-    /// Places what was seen by the poses in hindsight, if there are any.
-    pub fn remembered(memory: &'a PictureMemory, hindsight: &[StampedPose]) -> Self {
+    /// Places what was seen by the final trajectory, as far as that covers it.
+    pub fn remembered(memory: &'a PictureMemory, trajectory: &[StampedPose]) -> Self {
         let mut layers = Self { true_path: memory.true_path.points().collect(), ..Self::default() };
-        (layers.path, layers.vehicle) = match hindsight.last() {
-            Some(last) => (hindsight.iter().map(|at| at.pose.position()).collect(), last.pose),
+        (layers.path, layers.vehicle) = match trajectory.last() {
+            Some(last) => (trajectory.iter().map(|at| at.pose.position()).collect(), last.pose),
             None => (memory.path.points().collect(), memory.path.last),
         };
-        let mut by_stamp = hindsight.to_vec();
+        let mut by_stamp = trajectory.to_vec();
         by_stamp.sort_by(|a, b| a.stamp.total_cmp(&b.stamp));
         for view in &memory.views.kept {
-            // By number if that fits, since stamps may repeat.
-            let same = hindsight.get(view.frame as usize).filter(|at| at.stamp == view.from.stamp);
+            // By number if that fits, since stamps may repeat. The trajectory may have begun before the
+            // picture did, so the numbers count back from the end first.
+            let from_end = (trajectory.len() as u64 + view.frame).checked_sub(memory.path.offered);
+            let numbers = from_end.into_iter().chain([view.frame]);
+            let mut numbered = numbers.filter_map(|number| trajectory.get(number as usize));
+            let same = numbered.find(|at| at.stamp == view.from.stamp);
             let corrected = same.map(|at| at.pose).or_else(|| nearest(&by_stamp, view.from.stamp));
             let pose = corrected.unwrap_or(view.from.pose);
             let to_map = pose.transform();
@@ -164,7 +170,9 @@ fn without_strays(mut points: Vec<Point>) -> impl Iterator<Item = Point> {
 fn nearest(by_stamp: &[StampedPose], stamp: f64) -> Option<Pose> {
     let after = by_stamp.partition_point(|at| at.stamp < stamp);
     let neighbours = by_stamp.iter().skip(after.saturating_sub(1)).take(2);
-    neighbours.min_by(|a, b| (a.stamp - stamp).abs().total_cmp(&(b.stamp - stamp).abs())).map(|at| at.pose)
+    let gap = |at: &StampedPose| (at.stamp - stamp).abs();
+    let nearest = neighbours.min_by(|a, b| gap(a).total_cmp(&gap(b)))?;
+    (gap(nearest) <= MAX_STAMP_GAP).then_some(nearest.pose)
 }
 
 fn occupancy_color(probability: f64) -> Color {
@@ -180,4 +188,31 @@ fn known_edges(grid: &Grid) -> impl Iterator<Item = Point> {
         let ends = [cells.iter().position(|&cell| cell != 0), cells.iter().rposition(|&cell| cell != 0)];
         ends.into_iter().flatten().map(move |column| grid.centre(column as u32, row))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The y that each view is placed at. The live poses have 0, and each final one its own number.
+    fn placed(live_stamps: &[f64], final_stamps: &[f64]) -> Vec<f64> {
+        let mut memory = PictureMemory::default();
+        for (frame, &stamp) in (0..).zip(live_stamps) {
+            let from = StampedPose { stamp, pose: Pose::default() };
+            memory.path.offer(stamp, from.pose);
+            memory.views.offer(frame, from, [].into_iter(), [].into_iter());
+        }
+        let pose =
+            |(&stamp, number): (&f64, u32)| StampedPose { stamp, pose: Pose::new(0.0, number.into(), 0.0) };
+        let trajectory: Vec<_> = final_stamps.iter().zip(1..).map(pose).collect();
+        Layers::remembered(&memory, &trajectory).views.iter().map(|(pose, _)| pose.y).collect()
+    }
+
+    #[test]
+    fn views_find_their_poses_in_a_trajectory_that_is_longer_shorter_or_sparser() {
+        // An earlier recording had the same stamps.
+        assert_eq!(placed(&[0.0, 1.0], &[0.0, 1.0, 2.0, 0.0, 1.0]), [4.0, 5.0]);
+        assert_eq!(placed(&[0.0, 1.0, 2.0, 2.0], &[2.0, 2.0]), [0.0, 0.0, 1.0, 2.0]);
+        assert_eq!(placed(&[0.0, 0.1, 0.4, 0.5], &[0.0, 0.5]), [1.0, 1.0, 2.0, 2.0]);
+    }
 }

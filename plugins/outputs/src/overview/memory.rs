@@ -1,7 +1,7 @@
 //! What the picture keeps of a run: an even sample, of bounded size.
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Point, Pose, Scan, StampedPose, Track};
+use scanloom_types::{Point, Pose, Scan, StampedPose};
 
 /// More of either than a picture can show.
 const MOST_POINTS: usize = 250_000;
@@ -9,10 +9,10 @@ const MOST_POSES: usize = 8_192;
 /// Denser scans are thinned to this, which leaves room for more of them.
 const POINTS_PER_SCAN: usize = 400;
 
-/// A track's place, in the vehicle frame.
+/// A track's place.
 #[data]
 #[derive(Copy, Default)]
-pub struct Sighting {
+pub struct TrackPoint {
     pub id: u64,
     pub position: Point,
 }
@@ -26,7 +26,7 @@ pub struct View {
     pub frame: u64,
     pub from: StampedPose,
     pub points: Buf<[f32; 2]>,
-    pub tracks: Buf<Sighting>,
+    pub tracks: Buf<TrackPoint>,
 }
 
 impl View {
@@ -48,12 +48,13 @@ pub struct Views {
 }
 
 impl Views {
+    /// The tracks are in the frame of the pose, and the scans in that of the vehicle.
     pub fn offer<'a>(
         &mut self,
         frame: u64,
         from: StampedPose,
         scans: impl Iterator<Item = &'a Scan>,
-        tracks: impl Iterator<Item = &'a Track>,
+        tracks: impl Iterator<Item = TrackPoint>,
     ) {
         let number = self.offered;
         self.offered += 1;
@@ -66,7 +67,7 @@ impl Views {
             points.extend(hits.map(|(_, point)| [point.x as f32, point.y as f32]));
         }
         let to_vehicle = from.pose.inverse().transform();
-        let tracks = tracks.map(|track| Sighting { id: track.id, position: to_vehicle(track.position) });
+        let tracks = tracks.map(|track| TrackPoint { position: to_vehicle(track.position), ..track });
         let view = View { number, frame, from, points: points.into(), tracks: tracks.collect() };
         self.weight += view.weight() as u64;
         self.kept.push(view);
@@ -92,14 +93,18 @@ pub struct Trail {
     pub offered: u64,
     halvings: u32,
     pub last: Pose,
+    /// Of the last pose.
+    pub stamp: f64,
 }
 
 impl Trail {
-    pub fn offer(&mut self, pose: Pose) {
+    pub fn offer(&mut self, stamp: f64, pose: Pose) {
         if self.offered.trailing_zeros() >= self.halvings {
             self.kept.push(pose.position());
         }
-        (self.offered, self.last) = (self.offered + 1, pose);
+        self.offered += 1;
+        self.last = pose;
+        self.stamp = stamp;
         if self.kept.len() > MOST_POSES {
             self.kept = self.kept.iter().copied().step_by(2).collect();
             self.halvings += 1;
@@ -126,7 +131,7 @@ mod tests {
         for tick in 0..200_000 {
             let from = StampedPose { stamp: tick.into(), pose: Pose::new(tick.into(), 0.0, 0.0) };
             views.offer(0, from, [&scan].into_iter(), [].into_iter());
-            trail.offer(from.pose);
+            trail.offer(from.stamp, from.pose);
         }
         let points: usize = views.kept.iter().map(|view| view.points.len()).sum();
         assert!((MOST_POINTS / 3..=MOST_POINTS).contains(&points), "{points}");

@@ -3,13 +3,14 @@
 mod layers;
 mod memory;
 
+use scanloom_frames::Transformable;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{
-    Grid, Landmark, Scan, StampedPose, Track, Trajectory, TrueObject, TruePose, VehiclePose,
+    Grid, Landmark, Pose, Scan, StampedPose, Track, Trajectory, TrueObject, TruePose, VehiclePose,
 };
 
 use self::layers::Layers;
-use self::memory::{Trail, Views};
+use self::memory::{TrackPoint, Trail, Views};
 
 #[settings]
 pub struct Settings {
@@ -25,10 +26,14 @@ pub struct PictureMemory {
     views: Views,
     path: Trail,
     true_path: Trail,
+    /// From the tracks' frame to that of the path.
+    alignment: Pose,
 }
 
 /// Draws `map.png`: whichever there are of the grid, scan points, path, landmarks, tracks and truth.
-#[stage(finish)]
+///
+/// `track_poses` are in the tracks' frame, which need not be that of the `poses`.
+#[stage(finish, in_results = "poses")]
 pub fn map_picture(
     params: Params<Settings>,
     scans: Every<&Scan>,
@@ -37,19 +42,25 @@ pub fn map_picture(
     grids: OptionalQuery<&Grid>,
     landmarks: Every<&Landmark>,
     tracks: OptionalQuery<&Track>,
+    track_poses: Every<&VehiclePose>,
     true_poses: OptionalQuery<&TruePose>,
     true_objects: OptionalQuery<&TrueObject>,
     mut memory: State<PictureMemory>,
     cx: Context,
 ) -> Result {
-    let PictureMemory { views, path, true_path } = &mut *memory;
-    poses.iter().for_each(|at| path.offer(at.pose));
-    true_poses.iter().for_each(|at| true_path.offer(at.pose));
+    let PictureMemory { views, path, true_path, alignment } = &mut *memory;
+    *alignment = crate::tracks::alignment(&track_poses, poses.iter().last()).unwrap_or(*alignment);
+    poses.iter().for_each(|at| path.offer(at.stamp, at.pose));
+    true_poses.iter().for_each(|at| true_path.offer(at.stamp, at.pose));
     if !cx.finishing() {
-        let stamp = poses.iter().last().map_or(cx.time(), |at| at.stamp);
+        // Tracks are kept relative to the last pose, and must be placed by that one. A scan has its own time.
+        let is_of_last_pose = !poses.is_empty() || (scans.is_empty() && !path.is_empty());
+        let stamp = if is_of_last_pose { path.stamp } else { cx.time() };
         // Where nothing estimates the pose, the picture shows the scene as it truly is.
         let pose = if path.is_empty() { true_path.last } else { path.last };
         let confirmed = tracks.iter().filter(|track| track.confirmed);
+        let confirmed = confirmed
+            .map(|track| TrackPoint { id: track.id, position: track.position.transformed(*alignment) });
         views.offer(path.offered.saturating_sub(1), StampedPose { stamp, pose }, scans.iter(), confirmed);
         return Ok(());
     }

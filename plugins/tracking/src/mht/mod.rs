@@ -33,7 +33,7 @@ const CLUTTER_FRAMES: f64 = 10.0;
 /// Beyond this many trees, no new ones are started.
 pub const MAX_TREES: usize = 20_000;
 
-/// A detection in the map frame.
+/// A detection in the odom frame.
 pub struct Object {
     pub position: Gaussian,
     pub confidence: f64,
@@ -44,12 +44,12 @@ pub struct Object {
 /// What one sensor saw at one time. Each object in the world gave at most one detection.
 pub struct Frame {
     pub stamp: f64,
-    /// Mounted in the map frame.
+    /// Mounted in the odom frame.
     pub views: Vec<FieldOfView>,
     pub objects: Vec<Object>,
 }
 
-/// All of a tracker's track trees.
+/// All of a tracker's track trees, in the odom frame.
 #[component]
 #[derive(Default)]
 pub struct TrackForest {

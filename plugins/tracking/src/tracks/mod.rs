@@ -1,10 +1,11 @@
-//! The `tracker` stage: detections into the map frame, and track trees into tracks.
+//! The `tracker` stage: detections into the odom frame, and track trees into tracks in the map frame.
 
 #[cfg(test)]
 mod tests;
 
+use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Detection, FieldOfView, Pose, SensorFrame, Track, VehiclePose};
+use scanloom_types::{Detection, FieldOfView, MapTransform, Pose, SensorFrame, Track, VehiclePose};
 
 use crate::gaussian::{Gaussian, tempered};
 use crate::imm::Step;
@@ -21,14 +22,17 @@ const PATH_INTERVAL: f64 = 0.5;
 pub struct TrackerPose {
     /// Whether there has been one.
     known: bool,
-    /// The pose.
+    /// The pose, in the odom frame.
     last: VehiclePose,
+    /// That frame.
+    odom: OdomFrame,
 }
 
 /// Follows detected objects with multiple hypothesis tracking and IMM filters.
 ///
 /// Each sensor's frame is taken in by itself, so sensors may have any rates, with or without `fuse`.
-/// Tracks get a class from their size and speed, and a predicted path.
+/// Tracks get a class from their size and speed, and a predicted path. The filters run in the odom frame,
+/// so a closed loop moves the tracks and does not break them.
 #[stage(
     if_empty = "no object was detected twice: check the detections, the poses, `motion.speed` and `forget`"
 )]
@@ -39,33 +43,45 @@ pub fn tracker(
     detections: Query<&Detection>,
     frames: Query<&SensorFrame>,
     poses: Query<&VehiclePose>,
+    transform: OptionalQuery<&MapTransform>,
     mut tracks: Owned<Track>,
     mut forest: State<TrackForest>,
     mut vehicle: State<TrackerPose>,
     mut workspace: Cache<Workspace>,
     mut path: Cache<Vec<Step>>,
 ) -> Result {
+    let change = vehicle.odom.follow(transform.first());
+    let odom = vehicle.odom;
+    if change.restarted {
+        forest.trees.truncate(0);
+        vehicle.known = false;
+    }
     if let Some(last) = poses.iter().last() {
-        *vehicle = TrackerPose { known: true, last: *last };
+        *vehicle = TrackerPose { known: true, last: odom.to_odom(*last), odom };
     }
     let lists = lists(frames.iter(), detections.iter(), cx.log());
     // A tick of some other source leaves the tracks as they are, until the sensors have long been silent.
     let idle = lists.is_empty() && poses.is_empty() && cx.time() - forest.now <= settings.forget;
     if idle || !vehicle.known {
+        if change.restarted {
+            tracks.assign([]);
+        } else if let Some(jump) = change.jump {
+            tracks.iter_mut().for_each(|track| track.transform_by(jump));
+        }
         return Ok(());
     }
     let mut stamp = poses.iter().last().map_or(cx.time(), |pose| pose.stamp);
     for list in lists {
         let apart = |pose: &VehiclePose| (pose.stamp - list.stamp).abs();
-        let nearest = poses.iter().min_by(|a, b| apart(a).total_cmp(&apart(b))).unwrap_or(&vehicle.last);
-        let pose = pose_at(nearest, list.stamp);
+        let nearest = poses.iter().min_by(|a, b| apart(a).total_cmp(&apart(b)));
+        let pose = pose_at(&nearest.map_or(vehicle.last, |nearest| odom.to_odom(*nearest)), list.stamp);
         ensure!(
             (pose.x + pose.y + pose.yaw).is_finite(),
             "the vehicle's pose at {} s is not a number",
             list.stamp
         );
         stamp = list.stamp;
-        forest.observe(&in_map_frame(list, pose), &settings, &mut workspace);
+        forest.observe(&in_odom_frame(list, pose), &settings, &mut workspace);
     }
     if forest.trees.len() >= MAX_TREES {
         cx.log().warn(format_args!("{MAX_TREES} objects are being followed, so further ones are ignored"));
@@ -74,11 +90,12 @@ pub fn tracker(
         let points = 1..=(settings.horizon / PATH_INTERVAL).ceil() as u32;
         path.extend(points.map(|point| Step::new(settings.motion, f64::from(point) * PATH_INTERVAL)));
     }
-    tracks.assign_by_key(report(&mut forest, stamp, &path, &settings), |track| track.id);
+    let reported = report(&mut forest, stamp, &path, &settings);
+    tracks.assign_by_key(reported.into_iter().map(|track| odom.to_map(track)), |track| track.id);
     Ok(())
 }
 
-fn in_map_frame(list: List, vehicle: Pose) -> Frame {
+fn in_odom_frame(list: List, vehicle: Pose) -> Frame {
     let object = |(detection, position): (&Detection, Gaussian)| Object {
         position: position.seen_from(vehicle),
         confidence: tempered(detection.confidence),

@@ -152,3 +152,67 @@ fn coasting_for_longer_than_memory_is_refused() {
     let error = TestHost::new::<tracker>(json!({ "coast": 3.0 })).err().unwrap();
     assert!(error.to_string().contains("longer than `forget`"), "{error}");
 }
+
+impl Drive {
+    /// The pose at this stamp, in a map frame that the odom frame lies in as `current` says.
+    fn pose_under(&mut self, stamp: f64, current: Pose, run: u32) -> &mut Self {
+        let pose = current * BEND.over(stamp);
+        self.0.give("poses", VehiclePose { stamp, pose, velocity: BEND, ..VehiclePose::default() });
+        self.transform(current, run)
+    }
+
+    fn transform(&mut self, current: Pose, run: u32) -> &mut Self {
+        self.0.give("transform", MapTransform { current, run, ..MapTransform::default() });
+        self
+    }
+}
+
+fn assert_alike(found: &[Track], expected: &[Track], motion: Pose) {
+    assert_eq!(found.len(), expected.len());
+    for (found, expected) in found.iter().zip(expected) {
+        let expected = expected.clone().transformed(motion);
+        assert_eq!(found.id, expected.id);
+        assert!(found.position.distance(expected.position) < 1e-6);
+        assert!(found.velocity.distance(expected.velocity) < 1e-6);
+        assert!(found.path[5].distance(expected.path[5]) < 1e-6);
+        assert!((found.covariance[0][1] - expected.covariance[0][1]).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn tracks_move_with_a_jumping_map_frame_even_in_idle_ticks() {
+    let (mut plain, mut jumping) = (Drive::new(json!({})), Drive::new(json!({})));
+    let mut expected = Vec::new();
+    for frame in 0..20 {
+        let stamp = f64::from(frame) * 0.1;
+        let current = Pose::new(40.0, -7.0 * f64::from(frame / 5), 1.0 + f64::from(frame / 5));
+        expected = plain.pose(stamp).see("laser", stamp, 0.9, [oncoming(stamp)]).confirmed(stamp);
+        jumping.pose_under(stamp, current, 0).see("laser", stamp, 0.9, [oncoming(stamp)]);
+        assert_alike(&jumping.confirmed(stamp), &expected, current);
+    }
+    assert_eq!(expected.len(), 1);
+    let closed = Pose::new(-3.0, 9.0, -2.0);
+    assert_alike(&jumping.transform(closed, 0).confirmed(1.95), &expected, closed);
+    assert_alike(&jumping.confirmed(1.96), &expected, Pose::default());
+}
+
+#[test]
+fn a_new_odom_frame_ends_the_tracks_and_their_ids_are_not_reused() {
+    let mut drive = Drive::new(json!({}));
+    let ids_in_run = |drive: &mut Drive, run: u32| {
+        let mut ids = BTreeSet::new();
+        for stamp in (5 * run..5 * run + 5).map(|frame| f64::from(frame) * 0.1) {
+            drive.pose_under(stamp, Pose::new(1.0, 2.0, 3.0), run).see(
+                "laser",
+                stamp,
+                0.9,
+                [oncoming(stamp)],
+            );
+            ids.extend(drive.confirmed(stamp).iter().map(|track| track.id));
+        }
+        Vec::from_iter(ids)
+    };
+    assert_eq!(ids_in_run(&mut drive, 0), [1]);
+    assert_eq!(ids_in_run(&mut drive, 1), [2]);
+    assert!(drive.transform(Pose::default(), 2).confirmed(0.95).is_empty());
+}
