@@ -137,6 +137,15 @@ fn the_timing_of_a_backward_sweep_is_found() {
     }
 }
 
+#[test]
+#[ignore = "needs the Python packages"]
+fn calibration_leaves_out_returns_below_the_minimum_range() {
+    // The whole room is nearer than this, which leaves nothing to find the timing by.
+    let options = Options { calibration_min_range: 20.0, ..Options::default() };
+    let (ticks, warnings) = play(&CASES.join("backwards"), options).unwrap();
+    assert!(warnings.is_empty() && ticks[0].scans[0].angle_step > 0.0, "{warnings:?}");
+}
+
 const FILES: [&str; 7] = [
     "ros1.bag",
     "ros1bz2.bag",
