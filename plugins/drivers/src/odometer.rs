@@ -12,7 +12,7 @@ pub fn check_velocity(speed: f64, yaw_rate: f64) -> Result {
 }
 
 /// Adds up a driver's motion readings to a pose that never jumps.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct Odometer {
     /// Of the last reading, in seconds.

@@ -22,7 +22,7 @@ const CLOCK_RESET: f64 = 5.0;
 const MAX_STAMP: f64 = i32::MAX as f64;
 
 /// What a recording holds so far, so that it can go on after a reload or a resume.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct Recorded {
     /// The file.
