@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 use scanloom_sdk::Linked;
 use scanloom_sdk::settings::suggest;
 
-use crate::files::{BUNDLED, Bundle, Files};
+use crate::document::{BUNDLED, Bundle, Files};
 use crate::pipeline::Pipeline;
 use crate::plugins::{Libraries, Plugin, Registry, find_library, libraries_in};
 

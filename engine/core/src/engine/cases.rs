@@ -9,7 +9,8 @@ use scanloom_sdk::reflect::Value;
 use super::stage::{Active, Body};
 use super::{Engine, Level, Options};
 use crate::catalog::Request;
-use crate::pipeline::{Node, Pipeline};
+use crate::document::Node;
+use crate::pipeline::Pipeline;
 use crate::script::{Purpose, Script};
 
 const KEYS: [&str; 8] = ["name", "given", "scene", "input", "set", "seed", "ticks", "assert"];

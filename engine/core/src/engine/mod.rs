@@ -1,5 +1,6 @@
 //! Running a pipeline.
 
+mod atomic;
 mod cases;
 mod install;
 mod journal;

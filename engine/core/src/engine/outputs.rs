@@ -8,7 +8,7 @@ use std::path::{Component, Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::SpooledTempFile;
 
-use crate::files::draft_beside;
+use super::atomic::draft_beside;
 
 /// A file larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;

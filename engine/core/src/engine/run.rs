@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use scanloom_sdk::{Json, Next, json};
 
+use super::atomic::draft_beside;
 use super::pace::{Pacer, wait};
 use super::watch::Watcher;
 use super::{Engine, Level};
-use crate::files::draft_beside;
 use crate::pipeline::Pipeline;
 
 /// The longest that the loop sleeps without being woken.

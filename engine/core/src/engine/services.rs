@@ -7,7 +7,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use scanloom_sdk::reflect::Value;
 
 use super::{Level, Mode};
-use crate::files::Files;
+use crate::document::Files;
 use crate::plugins::Registry;
 use crate::world::{Change, Kind, Lifetime};
 

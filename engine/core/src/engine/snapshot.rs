@@ -12,11 +12,11 @@ use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef};
 use serde::{Deserialize, Serialize};
 
+use super::atomic::write_atomically;
 use super::install::continues;
 use super::stage::{Active, Body, input_of};
 use super::{Engine, Level, Mode, Observer};
-use crate::files::write_atomically;
-use crate::pipeline::Edits;
+use crate::document::Edits;
 use crate::script;
 use crate::world::{Kind, Store};
 

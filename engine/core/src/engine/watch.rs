@@ -14,7 +14,7 @@ use anyhow::{Context, Result};
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use super::wake;
-use crate::files::{Signature, folder_of, signature};
+use crate::document::{Signature, folder_of, signature};
 use crate::pipeline::Pipeline;
 use crate::plugins::Libraries;
 

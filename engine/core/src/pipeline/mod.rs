@@ -1,33 +1,26 @@
 //! From files and flags to a checked plan, in three steps: `reader` gathers what was written into an
 //! outline, `settings` fits that to each stage's schema, and `wiring` connects the ports.
 
-mod edits;
 mod names;
-mod node;
 mod outline;
 mod plan;
 mod reader;
 mod schema;
 mod settings;
-mod variables;
 mod wiring;
-mod yaml;
 
 use std::rc::Rc;
 
 use anyhow::Result;
 use scanloom_sdk::Json;
 
-pub use self::edits::Edits;
-pub use self::node::{Node, Origin};
 use self::outline::Outline;
 use self::plan::Plan;
 pub use self::plan::{Code, Planned};
 pub use self::schema::pipeline_schema;
-pub use self::variables::Variables;
 pub use self::wiring::Wire;
 use crate::catalog::{Catalog, Request};
-use crate::files::Files;
+use crate::document::{Edits, Files, Node};
 use crate::plugins::Registry;
 use crate::script::{Purpose, Script, Shadowed};
 

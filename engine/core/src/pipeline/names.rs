@@ -6,8 +6,8 @@
 
 use anyhow::Result;
 
-use super::node::{Content, Node};
 use super::outline::{Draft, unknown_stage};
+use crate::document::{Content, Node};
 
 /// Which file something is written in: the numbers of the includes that lead there.
 pub type Scope = Vec<usize>;

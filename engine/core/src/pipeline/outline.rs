@@ -7,11 +7,9 @@ use anyhow::{Error, Result, anyhow};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
-use super::node::{Node, Origin};
 use super::reader;
-use super::variables::Variables;
 use crate::catalog::Request;
-use crate::files::{Files, Source};
+use crate::document::{Edits, Files, MAX_DEPTH, Node, Origin, Source, Variables};
 
 #[derive(Default)]
 pub struct Outline {
@@ -127,6 +125,30 @@ impl Outline {
         self.stages.iter().map(kind).collect()
     }
 
+    /// The stages, with the edits on top.
+    pub fn edited_stages(&self, edits: &Edits) -> Result<Vec<Draft>> {
+        let mut stages = self.stages.clone();
+        let origin = Origin::at(&Source::named("the change"), None);
+        for (stage, settings) in &edits.settings {
+            let index = index_of(&stages, stage)?;
+            stages[index].layers.push(Node::from_json(settings, &origin));
+        }
+        for (stage, enabled) in &edits.enabled {
+            let index = index_of(&stages, stage)?;
+            stages[index].enabled = *enabled;
+        }
+        // A stage that a reload has added since keeps its place.
+        let moved: Vec<_> =
+            edits.order.iter().map(|stage| index_of(&stages, stage)).collect::<Result<_>>()?;
+        let mut places = moved.clone();
+        places.sort_unstable();
+        let before = stages.clone();
+        for (place, index) in places.into_iter().zip(moved) {
+            stages[place] = before[index].clone();
+        }
+        Ok(stages)
+    }
+
     pub fn stage(&self, name: &str) -> Option<&Draft> {
         self.stages.iter().find(|stage| stage.name == name)
     }
@@ -146,7 +168,7 @@ fn parse_set(set: &str) -> Result<(&str, Node)> {
     let origin = Origin::at(&Source::named(format!("--set {set}")), None);
     let (target, text) =
         set.split_once('=').ok_or_else(|| origin.error("expected STAGE.SETTING=VALUE or VARIABLE=VALUE"))?;
-    if target.split('.').count() > super::yaml::MAX_DEPTH {
+    if target.split('.').count() > MAX_DEPTH {
         return Err(origin.error("the setting is nested too deeply"));
     }
     let source =

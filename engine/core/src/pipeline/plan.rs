@@ -10,9 +10,9 @@ use scanloom_sdk::manifest::{PortInfo, StageInfo, check_aliasing};
 use scanloom_sdk::settings::suggest;
 
 use super::outline::{Choice, Draft, Outline};
-use super::{Edits, Node, Wire, settings, wiring};
+use super::{Wire, settings, wiring};
+use crate::document::{Edits, Files, Node};
 use crate::engine::Services;
-use crate::files::Files;
 use crate::plugins::{NativeStage, Registry, StageConfig};
 use crate::script::{self, Purpose, Script, Shadowed};
 
@@ -74,7 +74,7 @@ pub struct Plan {
 }
 
 pub fn plan(outline: &Outline, edits: &Edits, files: &Rc<Files>, registry: &Rc<Registry>) -> Result<Plan> {
-    let drafts = edits.apply(outline.stages.clone())?;
+    let drafts = outline.edited_stages(edits)?;
     let services = Services::new(files, registry, Arc::default());
     let mut stages = drafts.iter().map(|draft| plan_stage(draft, &services)).collect::<Result<Vec<_>>>()?;
     for component in drafts.iter().flat_map(|draft| &draft.only_with) {

@@ -8,10 +8,8 @@ use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
 use super::names::{Scope, StageList, map_names};
-use super::node::Node;
 use super::outline::{Choice, Draft, Outline};
-use super::variables::Variables;
-use crate::files::Files;
+use crate::document::{Files, Node, Variables};
 use crate::script;
 
 const VERSION: u64 = 1;

@@ -6,10 +6,8 @@ use anyhow::Result;
 use scanloom_sdk::settings::{check, fill_defaults};
 use scanloom_sdk::{Json, json};
 
-use super::node::{Content, Node};
 use super::outline::Draft;
-use super::yaml::MAX_VALUES;
-use crate::files::Files;
+use crate::document::{Content, Files, MAX_VALUES, Node};
 
 /// The checked settings with their defaults, and the same as written.
 pub fn resolve(draft: &Draft, first: Option<Node>, schema: &Json, files: &Files) -> Result<(Json, Node)> {

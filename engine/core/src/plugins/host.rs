@@ -9,8 +9,8 @@ use scanloom_sdk::abi::{self, Bytes};
 use scanloom_sdk::manifest::PortKind;
 use scanloom_sdk::reflect::{self, Value};
 
+use crate::document::Node;
 use crate::engine::{Effects, Level, Mode, Services, Workers, wake};
-use crate::pipeline::Node;
 use crate::world::{Change, Lifetime, PortView};
 
 /// What is behind `Host.context` during one call.

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use scanloom_sdk::abi;
 
 use super::Plugin;
-use crate::files::{Files, Signature, signature};
+use crate::document::{Files, Signature, signature};
 
 const PROBE_TIMEOUT: Duration = Duration::from_secs(20);
 

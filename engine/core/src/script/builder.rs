@@ -10,8 +10,7 @@ use scanloom_sdk::json;
 
 use super::convert;
 use super::sandbox::{Fallible, Sandbox, fallible, line_and_column};
-use crate::files::{Files, Source};
-use crate::pipeline::{Node, Origin, Variables};
+use crate::document::{Files, Node, Origin, Source, Variables};
 
 /// The first entry with a key counts, so later calls go in front.
 type Keys = Vec<(String, Node)>;

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use rhai::{AST, ASTNode, Engine, EvalAltResult, Expr, Module, ModuleResolver, Position, Scope, Stmt};
 
 use super::sandbox::{Fallible, fallible};
-use crate::files::{Files, Source, folder_of};
+use crate::document::{Files, Source, folder_of};
 
 const MAX_MODULES: usize = 64;
 

@@ -25,9 +25,8 @@ pub use self::shadowed::Shadowed;
 use self::spelling::Spelling;
 pub use self::stage::{load_stage, stage_info};
 pub use self::supervisor::Supervision;
+use crate::document::{Files, Node, Origin, Source};
 use crate::engine::{Effects, Moment};
-use crate::files::{Files, Source};
-use crate::pipeline::{Node, Origin};
 use crate::plugins::Registry;
 use crate::world::Store;
 

@@ -9,8 +9,7 @@ use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, OptimizationLevel, Posit
 
 use super::imports::Imports;
 use super::watchdog::Watchdog;
-use crate::files::{Files, Source};
-use crate::pipeline::Origin;
+use crate::document::{Files, Origin, Source};
 
 pub const MAX_OPERATIONS: u64 = 1_000_000;
 pub const MAX_DEPTH: usize = 64;

@@ -10,8 +10,7 @@ use scanloom_sdk::{Json, json, settings};
 
 use super::sandbox::MAX_OPERATIONS;
 use super::{Purpose, Script, convert};
-use crate::files::Files;
-use crate::pipeline::Node;
+use crate::document::{Files, Node};
 use crate::plugins::Registry;
 
 #[settings]

@@ -9,7 +9,8 @@ use scanloom_sdk::settings::suggest;
 
 use super::world::{during, functions};
 use super::{Session, Shared, convert};
-use crate::pipeline::{Edits, Pipeline, Planned};
+use crate::document::Edits;
+use crate::pipeline::{Pipeline, Planned};
 
 /// The running pipeline, and what a supervisor wants changed in it.
 #[derive(Clone)]

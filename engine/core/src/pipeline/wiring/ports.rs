@@ -8,8 +8,9 @@ use super::frames::Frame;
 use super::placement::{Binding, Mismatch, Placements};
 use super::supply::{Stages, Supply, component};
 use super::{Wire, precedence, shadowing};
+use crate::document::Node;
+use crate::pipeline::Code;
 use crate::pipeline::outline::index_of;
-use crate::pipeline::{Code, Node};
 
 const USABLE: [Supply; 2] = [Supply::Earlier, Supply::Lasting];
 

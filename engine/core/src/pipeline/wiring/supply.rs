@@ -6,8 +6,9 @@ use std::ops::Range;
 use scanloom_sdk::annotations::StageAnnotations;
 use scanloom_sdk::manifest::{PortInfo, Runs};
 
+use crate::document::Node;
 use crate::pipeline::outline::Draft;
-use crate::pipeline::{Code, Node, Planned};
+use crate::pipeline::{Code, Planned};
 use crate::plugins::Registry;
 
 /// How one stage's component can reach another.

@@ -8,8 +8,8 @@ use anyhow::{Error, Result};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::{Problem, Step, suggest};
 
+use super::files::{Files, Source};
 use super::yaml;
-use crate::files::{Files, Source};
 
 /// Where a value was written.
 #[derive(Clone, Debug)]

@@ -10,8 +10,8 @@ use scanloom_sdk::Json;
 use scanloom_sdk::settings::Step;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
+use super::files::Source;
 use super::node::{Content, Node, Origin};
-use crate::files::Source;
 
 pub const MAX_DEPTH: usize = 32;
 pub const MAX_VALUES: usize = 200_000;
