@@ -3,9 +3,12 @@
 //! A [`Catalog`] holds the plugins and bundled files. It loads a [`Request`] into a checked
 //! [`Pipeline`], which an [`Engine`] runs tick by tick while [`Observer`]s look on.
 //!
+//! The modules form layers, and each uses only those before it: `document`, `world`, `call`,
+//! `plugins`, `script`, `pipeline`, `engine`.
+//!
 //! This crate serves the command line. Plugins depend on `scanloom-sdk` alone.
 
-mod catalog;
+mod call;
 mod document;
 mod engine;
 mod pipeline;
@@ -13,11 +16,9 @@ mod plugins;
 mod script;
 mod world;
 
-pub use catalog::{Catalog, Request};
+pub use call::{Level, wake};
 pub use document::Bundle;
-pub use engine::{
-    Engine, Level, Observer, Options, Reload, Reporter, RunOptions, Timing, Verdict, run_cases, wake,
-};
-pub use pipeline::{Pipeline, Planned, Wire, pipeline_schema};
+pub use engine::{Engine, Observer, Options, Reload, Reporter, RunOptions, Timing, Verdict, run_cases};
+pub use pipeline::{Catalog, Pipeline, Planned, Request, Wire, pipeline_schema};
 pub use plugins::{Registry, probe};
 pub use world::{EntityView, Store, TableView};

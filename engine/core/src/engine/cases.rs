@@ -7,10 +7,10 @@ use scanloom_sdk::Next;
 use scanloom_sdk::reflect::Value;
 
 use super::stage::{Active, Body};
-use super::{Engine, Level, Options};
-use crate::catalog::Request;
+use super::{Engine, Options};
+use crate::call::Level;
 use crate::document::Node;
-use crate::pipeline::Pipeline;
+use crate::pipeline::{Pipeline, Request};
 use crate::script::{Purpose, Script};
 
 const KEYS: [&str; 8] = ["name", "given", "scene", "input", "set", "seed", "ticks", "assert"];
@@ -101,7 +101,7 @@ impl Engine {
         let pipeline = Rc::clone(&self.pipeline);
         let mut store = self.store.borrow_mut();
         given.check_keys(&pipeline.stages().iter().map(|plan| &*plan.name).collect::<Vec<_>>())?;
-        let migration = store.prepare(&pipeline.registry)?;
+        let migration = store.prepare(&pipeline.registry.declared())?;
         store.adopt(migration);
         for plan in
             pipeline.stages().iter().filter(|plan| plan.is_source() || given.get(&plan.name).is_some())

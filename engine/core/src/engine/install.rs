@@ -6,9 +6,10 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 
 use super::stage::{Active, Body, Recipe, input_of, stage_seed};
-use super::{Effects, Engine, Level, Reload, Services};
+use super::{Engine, Reload};
+use crate::call::{Effects, Level};
 use crate::pipeline::{Code, Pipeline, Planned};
-use crate::plugins::{Instance, StageConfig};
+use crate::plugins::{Instance, Services, StageConfig};
 use crate::script;
 use crate::world::PortView;
 
@@ -42,7 +43,7 @@ impl Engine {
 
     pub(super) fn install(&mut self, pipeline: Rc<Pipeline>) -> Result<()> {
         let services = Services::new(&pipeline.files, &pipeline.registry, self.services.workers.clone());
-        let migration = self.store.borrow().prepare(&pipeline.registry)?;
+        let migration = self.store.borrow().prepare(&pipeline.registry.declared())?;
         let build = |plan: &Planned| self.new_body(plan, &services).with_context(|| plan.name.clone());
         let bodies = pipeline.stages().iter().map(build).collect::<Result<Vec<_>>>()?;
 
@@ -62,8 +63,11 @@ impl Engine {
                 stage.progress = None;
             }
             stage.seed = stage_seed(self.seed, &plan.name);
-            stage.views =
-                plan.wires.iter().map(|wire| PortView::new(&mut store, stage.owner, wire)).collect();
+            stage.views = plan
+                .wires
+                .iter()
+                .map(|wire| PortView::new(&mut store, stage.owner, &wire.port, &wire.from))
+                .collect();
             self.stages.push(stage);
             plan.warnings.iter().for_each(|warning| self.journal.warn(&plan.name, warning));
         }

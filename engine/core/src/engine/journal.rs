@@ -1,20 +1,9 @@
 use serde::Serialize;
 
-use super::Effects;
+use crate::call::{Effects, Level};
 
 /// After this many, a stage's further warnings are dropped, so that a long run stays small.
 const MAX_WARNINGS_PER_STAGE: usize = 25;
-
-/// How much a message matters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Level {
-    /// How things are going.
-    Info,
-    /// The results may suffer.
-    Warning,
-    /// Something was refused or failed.
-    Error,
-}
 
 /// Shows a message to the user.
 pub type Reporter = Box<dyn Fn(Level, &str)>;

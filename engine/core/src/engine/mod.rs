@@ -7,7 +7,6 @@ mod journal;
 mod outputs;
 mod pace;
 mod run;
-mod services;
 mod snapshot;
 mod stage;
 mod tick;
@@ -25,15 +24,14 @@ use scanloom_sdk::Json;
 
 pub use self::cases::{Verdict, run_cases};
 use self::journal::Journal;
-pub use self::journal::{Level, Reload, Reporter};
-pub use self::outputs::Mode;
+pub use self::journal::{Reload, Reporter};
 use self::outputs::Outputs;
-pub use self::pace::wake;
 pub use self::run::{Observer, RunOptions};
-pub use self::services::{Effects, Moment, Services, Workers, mix};
 use self::stage::Active;
 pub use self::timing::Timing;
+use crate::call::{Effects, Mode, Workers};
 use crate::pipeline::Pipeline;
+use crate::plugins::Services;
 use crate::script::State;
 use crate::world::Store;
 

@@ -9,18 +9,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::SpooledTempFile;
 
 use super::atomic::draft_beside;
+use crate::call::Mode;
 
 /// A file larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;
-
-/// How bytes go into a file.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
-    Whole,
-    Append,
-    /// Only if the file has not been started.
-    Header,
-}
 
 pub struct Outputs {
     folder: PathBuf,

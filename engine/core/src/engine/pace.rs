@@ -1,23 +1,6 @@
-//! Waiting: for real time to catch up, or for something to happen.
+//! Playing a recording in real time.
 
-use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
-
-static WOKEN: Mutex<bool> = Mutex::new(false);
-static BELL: Condvar = Condvar::new();
-
-/// Makes a waiting engine look at its sources, files and observers again. Any thread may call it.
-pub extern "C" fn wake() {
-    *WOKEN.lock().unwrap_or_else(PoisonError::into_inner) = true;
-    BELL.notify_all();
-}
-
-/// Sleeps until the time is up or [`wake`] has been called since the last wait.
-pub fn wait(longest: Duration) {
-    let woken = WOKEN.lock().unwrap_or_else(PoisonError::into_inner);
-    *BELL.wait_timeout_while(woken, longest, |woken| !*woken).unwrap_or_else(PoisonError::into_inner).0 =
-        false;
-}
 
 /// Lets frames through as their stamps fall due.
 pub struct Pacer {

@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use scanloom_sdk::{Json, Next, json};
 
+use super::Engine;
 use super::atomic::draft_beside;
-use super::pace::{Pacer, wait};
+use super::pace::Pacer;
 use super::watch::Watcher;
-use super::{Engine, Level};
+use crate::call::{Level, wait};
 use crate::pipeline::Pipeline;
 
 /// The longest that the loop sleeps without being woken.
@@ -30,7 +31,7 @@ pub struct RunOptions {
     pub save: Option<PathBuf>,
     /// Saves it after every so many ticks too.
     pub save_every: Option<u64>,
-    /// Set this, then call [`wake`](super::wake), to end the run after the current tick.
+    /// Set this, then call [`wake`](crate::wake), to end the run after the current tick.
     pub stop: Arc<AtomicBool>,
 }
 
@@ -40,7 +41,7 @@ pub trait Observer {
     fn after_tick(&mut self, _engine: &Engine) {}
 
     /// Before each tick, and repeatedly while the run waits. Returning false holds the next tick
-    /// back; call [`wake`](super::wake) to be asked again at once.
+    /// back; call [`wake`](crate::wake) to be asked again at once.
     fn may_continue(&mut self, _engine: &mut Engine) -> bool {
         true
     }

@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 use super::atomic::write_atomically;
 use super::install::continues;
 use super::stage::{Active, Body, input_of};
-use super::{Engine, Level, Mode, Observer};
+use super::{Engine, Observer};
+use crate::call::{Level, Mode};
 use crate::document::Edits;
 use crate::script;
 use crate::world::{Kind, Store};
@@ -218,7 +219,7 @@ impl Engine {
     /// Gives the public components and fields whose data had nowhere to go.
     fn decode_world(&self, header: &Header, bytes: &[u8]) -> Result<BTreeSet<String>> {
         let (registry, mut store) = (&self.pipeline.registry, self.store.borrow_mut());
-        let migration = store.prepare(registry)?;
+        let migration = store.prepare(&registry.declared())?;
         store.adopt(migration);
         let layouts = header
             .components

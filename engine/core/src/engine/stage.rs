@@ -13,9 +13,10 @@ use scanloom_sdk::manifest::PortKind;
 use scanloom_sdk::reflect::{Layout, Value};
 use scanloom_sdk::{Json, Next};
 
-use super::{Effects, Moment, Services, Timing, mix};
+use super::Timing;
+use crate::call::{Effects, Moment, mix};
 use crate::pipeline::{Code, Planned};
-use crate::plugins::{Instance, NativeStage};
+use crate::plugins::{Instance, NativeStage, Services};
 use crate::script::{self, Call, State};
 use crate::world::{Change, Kind, Lifetime, Owner, PortView, Store};
 

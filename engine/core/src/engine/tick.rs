@@ -7,8 +7,9 @@ use anyhow::{Context, Result};
 use scanloom_sdk::Next;
 use scanloom_sdk::manifest::Runs;
 
+use super::Engine;
 use super::stage::{Body, Peeked, stage_seed};
-use super::{Engine, Level, Moment, mix};
+use crate::call::{Level, Moment, mix};
 use crate::pipeline::Planned;
 use crate::script::{Call, Supervision};
 use crate::world::Lifetime;
@@ -113,8 +114,10 @@ impl Engine {
         self.discard_frame();
         self.ticks += 1;
         match supervision {
-            Ok(Some(Supervision { pipeline, edits })) if edits != pipeline.edits => {
-                if let Err(error) = pipeline.edited(edits).and_then(|edited| self.install(Rc::new(edited))) {
+            Ok(Some(Supervision { edits, .. })) if edits != self.pipeline.edits => {
+                if let Err(error) =
+                    self.pipeline.edited(edits).and_then(|edited| self.install(Rc::new(edited)))
+                {
                     self.journal.warn("supervisor", &format!("a change was refused: {error:#}"));
                 }
             }

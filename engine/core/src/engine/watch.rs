@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
-use super::wake;
+use crate::call::wake;
 use crate::document::{Signature, folder_of, signature};
 use crate::pipeline::Pipeline;
 use crate::plugins::Libraries;

@@ -1,10 +1,12 @@
 //! From files and flags to a checked plan, in three steps: `reader` gathers what was written into an
 //! outline, `settings` fits that to each stage's schema, and `wiring` connects the ports.
 
+mod catalog;
 mod names;
 mod outline;
 mod plan;
 mod reader;
+mod request;
 mod schema;
 mod settings;
 mod wiring;
@@ -14,15 +16,16 @@ use std::rc::Rc;
 use anyhow::Result;
 use scanloom_sdk::Json;
 
+pub use self::catalog::Catalog;
 use self::outline::Outline;
 use self::plan::Plan;
 pub use self::plan::{Code, Planned};
+pub use self::request::Request;
 pub use self::schema::pipeline_schema;
 pub use self::wiring::Wire;
-use crate::catalog::{Catalog, Request};
 use crate::document::{Edits, Files, Node};
 use crate::plugins::Registry;
-use crate::script::{Purpose, Script, Shadowed};
+use crate::script::{Purpose, Script, Shadowed, StageState, Supervised};
 
 /// A pipeline that has passed every check.
 pub struct Pipeline {
@@ -36,6 +39,13 @@ pub struct Pipeline {
     pub(crate) edits: Edits,
     pub(crate) catalog: Catalog,
     pub(crate) request: Request,
+}
+
+impl Catalog {
+    /// Loads and checks a pipeline. Nothing runs, and no input is opened.
+    pub fn load(&self, request: &Request) -> Result<Pipeline> {
+        Pipeline::load(self, request, self.files())
+    }
 }
 
 impl Pipeline {
@@ -169,5 +179,18 @@ impl Pipeline {
 
     pub(crate) fn cases(&self) -> &[Node] {
         &self.outline.cases
+    }
+}
+
+impl Supervised for Pipeline {
+    fn stage_states(&self) -> Vec<StageState<'_>> {
+        let stages = self.stages.iter();
+        stages
+            .map(|stage| StageState { name: &stage.name, enabled: stage.enabled, settings: &stage.settings })
+            .collect()
+    }
+
+    fn edits(&self) -> &Edits {
+        &self.edits
     }
 }

@@ -7,8 +7,7 @@ use anyhow::{Error, Result, anyhow};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
-use super::reader;
-use crate::catalog::Request;
+use super::{Request, reader};
 use crate::document::{Edits, Files, MAX_DEPTH, Node, Origin, Source, Variables};
 
 #[derive(Default)]

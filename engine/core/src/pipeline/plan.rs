@@ -12,8 +12,7 @@ use scanloom_sdk::settings::suggest;
 use super::outline::{Choice, Draft, Outline};
 use super::{Wire, settings, wiring};
 use crate::document::{Edits, Files, Node};
-use crate::engine::Services;
-use crate::plugins::{NativeStage, Registry, StageConfig};
+use crate::plugins::{NativeStage, Registry, Services, StageConfig};
 use crate::script::{self, Purpose, Script, Shadowed};
 
 /// One stage of a checked pipeline.

@@ -9,8 +9,9 @@ use scanloom_sdk::abi::{self, Bytes};
 use scanloom_sdk::manifest::PortKind;
 use scanloom_sdk::reflect::{self, Value};
 
+use super::Services;
+use crate::call::{Effects, Level, Mode, Workers, wake};
 use crate::document::Node;
-use crate::engine::{Effects, Level, Mode, Services, Workers, wake};
 use crate::world::{Change, Lifetime, PortView};
 
 /// What is behind `Host.context` during one call.

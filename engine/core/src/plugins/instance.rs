@@ -8,8 +8,8 @@ use anyhow::{Result, bail, ensure};
 use scanloom_sdk::abi::{self, Bytes};
 use scanloom_sdk::{Json, Next};
 
-use super::{NativeStage, host};
-use crate::engine::{Effects, Moment, Services};
+use super::{NativeStage, Services, host};
+use crate::call::{Effects, Moment};
 use crate::world::{PortView, Store};
 
 /// What a stage is created from.

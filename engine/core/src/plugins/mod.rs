@@ -9,8 +9,10 @@ mod instance;
 mod library;
 mod plugin;
 mod registry;
+mod services;
 
 pub use instance::{Instance, StageConfig};
 pub use library::{Libraries, find_library, libraries_in, probe};
 pub use plugin::{NativeStage, Plugin};
 pub use registry::Registry;
+pub use services::Services;

@@ -2,14 +2,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail};
-use scanloom_sdk::annotations::{ComponentAnnotations, StageAnnotations, StageFrame};
+use scanloom_sdk::annotations::{ComponentAnnotations, StageFrame};
 use scanloom_sdk::manifest::{Schema, StageInfo};
 use scanloom_sdk::reflect::Layout;
 use scanloom_sdk::settings::suggest;
 
 use super::components::Components;
 use super::{NativeStage, Plugin};
-use crate::script;
+use crate::world::Declared;
 
 /// The stages and components of a set of plugins that agree with each other.
 pub struct Registry {
@@ -21,8 +21,8 @@ pub struct Registry {
 }
 
 impl Registry {
-    /// A plugin replaces one of the same name in an earlier group.
-    pub(crate) fn new(groups: impl IntoIterator<Item = Vec<Arc<Plugin>>>) -> Result<Self> {
+    /// A plugin replaces one of the same name in an earlier group. `script` is the engine's own stage.
+    pub(crate) fn new(script: StageInfo, groups: impl IntoIterator<Item = Vec<Arc<Plugin>>>) -> Result<Self> {
         let mut plugins: Vec<Arc<Plugin>> = Vec::new();
         for group in groups {
             plugins.retain(|earlier| group.iter().all(|plugin| plugin.name != earlier.name));
@@ -40,8 +40,7 @@ impl Registry {
             }
         }
         let components = Components::of(&plugins)?;
-        let mut registry =
-            Self { plugins, stages: BTreeMap::new(), components, script: script::stage_info() };
+        let mut registry = Self { plugins, stages: BTreeMap::new(), components, script };
         (0..registry.plugins.len()).try_for_each(|index| registry.index_stages(index))?;
         Ok(registry)
     }
@@ -85,11 +84,6 @@ impl Registry {
         self.stages.get(name).map(|&(plugin, index)| self.plugins[plugin].stages[index].clone())
     }
 
-    /// Which frames the ports of this kind of stage are in.
-    pub fn stage_annotations(&self, name: &str) -> StageAnnotations {
-        self.native(name).map(|stage| stage.annotations.clone()).unwrap_or_default()
-    }
-
     /// Whether any stage of the same plugin as this kind has a frame option.
     pub(crate) fn plugin_declares_frames(&self, name: &str) -> bool {
         let stages = self.stages.get(name).map_or(&[][..], |&(plugin, _)| &self.plugins[plugin].stages);
@@ -106,6 +100,17 @@ impl Registry {
     /// Every component, private ones included, by name.
     pub fn components(&self) -> impl Iterator<Item = &(Schema, Arc<Layout>)> {
         self.components.iter().map(|agreed| agreed.declaration.component())
+    }
+
+    /// The same with their annotations, for the world to adopt.
+    pub(crate) fn declared(&self) -> Vec<Declared<'_>> {
+        let agreed = self.components.iter();
+        agreed
+            .map(|agreed| Declared {
+                component: agreed.declaration.component(),
+                annotations: &agreed.annotations,
+            })
+            .collect()
     }
 
     /// The component with this name or alias.

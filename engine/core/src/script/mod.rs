@@ -24,9 +24,9 @@ use self::sandbox::Sandbox;
 pub use self::shadowed::Shadowed;
 use self::spelling::Spelling;
 pub use self::stage::{load_stage, stage_info};
-pub use self::supervisor::Supervision;
+pub use self::supervisor::{StageState, Supervised, Supervision};
+use crate::call::{Effects, Moment};
 use crate::document::{Files, Node, Origin, Source};
-use crate::engine::{Effects, Moment};
 use crate::plugins::Registry;
 use crate::world::Store;
 

@@ -10,12 +10,27 @@ use scanloom_sdk::settings::suggest;
 use super::world::{during, functions};
 use super::{Session, Shared, convert};
 use crate::document::Edits;
-use crate::pipeline::{Pipeline, Planned};
+
+/// What a supervisor sees of the running pipeline.
+pub trait Supervised {
+    /// In the order that they run.
+    fn stage_states(&self) -> Vec<StageState<'_>>;
+
+    /// The edits that are in effect.
+    fn edits(&self) -> &Edits;
+}
+
+#[derive(Clone, Copy)]
+pub struct StageState<'a> {
+    pub name: &'a str,
+    pub enabled: bool,
+    pub settings: &'a Json,
+}
 
 /// The running pipeline, and what a supervisor wants changed in it.
 #[derive(Clone)]
 pub struct Supervision {
-    pub pipeline: Rc<Pipeline>,
+    pub pipeline: Rc<dyn Supervised>,
     pub edits: Edits,
 }
 
@@ -23,7 +38,7 @@ pub fn register(engine: &mut Engine, shared: &Shared) {
     functions! { engine, shared as session:
         fn stages() = Ok(Array::from_iter(session.supervised()?.order().into_iter().map(Dynamic::from)));
         fn is_enabled(stage: &str) = Ok(session.supervised()?.stage(stage)?.enabled);
-        fn settings(stage: &str) = Ok(convert::from_json(&session.supervised()?.stage(stage)?.settings));
+        fn settings(stage: &str) = Ok(convert::from_json(session.supervised()?.stage(stage)?.settings));
         fn enable(stage: &str) = session.supervised()?.switch(stage, true);
         fn disable(stage: &str) = session.supervised()?.switch(stage, false);
         fn tune(stage: &str, with: Map) = session.supervised()?.tune(stage, convert::to_json(&with.into())?);
@@ -39,17 +54,16 @@ impl Session {
 }
 
 impl Supervision {
-    fn stage(&self, name: &str) -> Result<&Planned> {
-        let stages = self.pipeline.stages();
-        let unknown = || {
-            format!("there is no stage `{name}`{}", suggest(name, stages.iter().map(|stage| &*stage.name)))
-        };
-        stages.iter().find(|stage| stage.name == name).with_context(unknown)
+    fn stage(&self, name: &str) -> Result<StageState<'_>> {
+        let stages = self.pipeline.stage_states();
+        let unknown =
+            || format!("there is no stage `{name}`{}", suggest(name, stages.iter().map(|stage| stage.name)));
+        stages.iter().find(|stage| stage.name == name).copied().with_context(unknown)
     }
 
     fn order(&self) -> Vec<String> {
-        let names = || self.pipeline.stages().iter().map(|stage| stage.name.clone()).collect();
-        if self.edits.order == self.pipeline.edits.order { names() } else { self.edits.order.clone() }
+        let names = || self.pipeline.stage_states().iter().map(|stage| stage.name.to_owned()).collect();
+        if self.edits.order == self.pipeline.edits().order { names() } else { self.edits.order.clone() }
     }
 
     fn switch(&mut self, stage: &str, enabled: bool) -> Result<()> {

@@ -8,7 +8,7 @@ use scanloom_sdk::settings::suggest;
 
 use super::sandbox::{Fallible, fallible};
 use super::{Session, Shared, convert};
-use crate::engine::{Level, mix};
+use crate::call::{Level, mix};
 use crate::world::{Change, Kind, Lifetime, Store};
 
 /// How much one run may queue, so that a script cannot fill the memory through the world.

@@ -8,7 +8,21 @@ use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Layout, Value, ValueRef};
 
 use super::{Kind, Store};
-use crate::plugins::Registry;
+
+/// A component that the store is to hold.
+#[derive(Clone, Copy)]
+pub struct Declared<'a> {
+    pub component: &'a (Schema, Arc<Layout>),
+    pub annotations: &'a ComponentAnnotations,
+}
+
+impl Declared<'_> {
+    /// Its name, then its aliases.
+    fn names(&self) -> impl Iterator<Item = &String> {
+        let (schema, _) = self.component;
+        std::iter::once(&schema.name).chain(&self.annotations.aliases)
+    }
+}
 
 /// The components that are new or changed.
 pub struct Migration<'a>(Vec<Changed<'a>>);
@@ -42,16 +56,16 @@ impl Store {
         convert().with_context(|| format!("cannot migrate the component `{}`", schema.name))
     }
 
-    pub(crate) fn prepare<'a>(&self, registry: &'a Registry) -> Result<Migration<'a>> {
+    pub(crate) fn prepare<'a>(&self, all: &[Declared<'a>]) -> Result<Migration<'a>> {
         let mut changed = Vec::new();
-        for component @ (schema, layout) in registry.components() {
-            let annotations = registry.component_annotations(&schema.name);
-            let old = self.predecessor(&schema.name, &annotations, registry);
+        for declared @ &Declared { component, annotations } in all {
+            let (schema, layout) = component;
+            let old = self.predecessor(declared, all);
             let mut values = Vec::new();
             if let Some(old) = old {
                 let old_schema = self.schema(old);
                 let same_schema = Arc::ptr_eq(self.layout(old), layout) || old_schema == schema;
-                if same_schema && *self.annotations(old) == annotations {
+                if same_schema && self.annotations(old) == annotations {
                     continue;
                 }
                 for entity in self.entities_with(&old_schema.name) {
@@ -59,22 +73,19 @@ impl Store {
                     values.push((entity.id(), Self::migrated(value, old_schema.version, component)?));
                 }
             }
-            changed.push(Changed { component, annotations, old, values });
+            changed.push(Changed { component, annotations: annotations.clone(), old, values });
         }
         Ok(Migration(changed))
     }
 
-    /// The running component whose entities the registry's component `name` takes over.
-    fn predecessor(
-        &self,
-        name: &str,
-        annotations: &ComponentAnnotations,
-        registry: &Registry,
-    ) -> Option<Kind> {
-        let mut names = std::iter::once(name).chain(annotations.aliases.iter().map(String::as_str));
+    /// The running component whose entities a declared one takes over.
+    fn predecessor(&self, declared: &Declared, all: &[Declared]) -> Option<Kind> {
+        let (schema, _) = declared.component;
         // A reload may also undo a renaming, so that only the running component has the alias.
-        let is_gone = |kind: &Kind| registry.component(&self.schema(*kind).name).is_err();
-        names.find_map(|name| self.current.get(name).copied()).or_else(|| self.kind(name).filter(is_gone))
+        let is_gone =
+            |kind: &Kind| all.iter().flat_map(Declared::names).all(|name| *name != self.schema(*kind).name);
+        let by_name = declared.names().find_map(|name| self.current.get(name).copied());
+        by_name.or_else(|| self.kind(&schema.name).filter(is_gone))
     }
 
     pub(crate) fn adopt(&mut self, migration: Migration) {

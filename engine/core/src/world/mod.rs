@@ -14,5 +14,6 @@ mod store;
 mod tables;
 
 pub use inspect::{EntityView, TableView};
+pub use migrate::Declared;
 pub use port::PortView;
 pub use store::{Change, Kind, Lifetime, Owner, Store};

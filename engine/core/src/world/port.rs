@@ -1,12 +1,11 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use scanloom_sdk::manifest::{Access, PortKind};
+use scanloom_sdk::manifest::{Access, PortInfo, PortKind};
 use scanloom_sdk::reflect::Layout;
 
 use super::tables::TableInfo;
 use super::{Kind, Lifetime, Owner, Store};
-use crate::pipeline::Wire;
 
 /// One port of one stage, bound to the store.
 pub struct PortView {
@@ -23,14 +22,14 @@ pub struct PortView {
 }
 
 impl PortView {
-    /// The store must have adopted the registry that the wire was checked against.
-    pub fn new(store: &mut Store, stage: Owner, wire: &Wire) -> Self {
+    /// The store must have adopted the registry that the port was checked against.
+    pub fn new(store: &mut Store, stage: Owner, port: &PortInfo, suppliers: &[String]) -> Self {
         let kind = |name| store.kind(name).expect("ports are checked at load");
-        let terms: Vec<_> = wire.port.terms.iter().map(|term| (kind(&term.component), term.access)).collect();
+        let terms: Vec<_> = port.terms.iter().map(|term| (kind(&term.component), term.access)).collect();
         let (component, layout) = (terms[0].0, store.layout(terms[0].0).clone());
-        let suppliers = wire.from.iter().map(|name| store.owner(name)).collect();
+        let suppliers = suppliers.iter().map(|name| store.owner(name)).collect();
         Self {
-            kind: wire.port.kind,
+            kind: port.kind,
             component,
             layout,
             terms,

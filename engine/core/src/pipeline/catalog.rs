@@ -1,3 +1,5 @@
+//! The plugins and bundled files at hand.
+
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -8,21 +10,8 @@ use scanloom_sdk::Linked;
 use scanloom_sdk::settings::suggest;
 
 use crate::document::{BUNDLED, Bundle, Files};
-use crate::pipeline::Pipeline;
 use crate::plugins::{Libraries, Plugin, Registry, find_library, libraries_in};
-
-/// What the user asked to run.
-#[derive(Clone, Debug, Default)]
-pub struct Request {
-    /// A file, or the name of a bundled pipeline.
-    pub pipeline: String,
-    /// A recording, folder or URL; empty for none.
-    pub input: String,
-    /// Each is `STAGE.SETTING=VALUE` or `VARIABLE=VALUE`.
-    pub sets: Vec<String>,
-    /// Shared libraries to load.
-    pub plugins: Vec<String>,
-}
+use crate::script;
 
 /// Everything that pipelines can be made of.
 #[derive(Clone)]
@@ -86,11 +75,6 @@ impl Catalog {
         self.bundle.get(name).copied()
     }
 
-    /// Loads and checks a pipeline. Nothing runs, and no input is opened.
-    pub fn load(&self, request: &Request) -> Result<Pipeline> {
-        Pipeline::load(self, request, self.files())
-    }
-
     /// The stages and components at hand, with these further libraries.
     pub fn registry(&self, libraries: &[String]) -> Result<Registry> {
         self.registry_with(&self.files(), Vec::new(), libraries)
@@ -132,14 +116,14 @@ impl Catalog {
         let found = paths.iter().map(|path| self.libraries.load(path)).collect::<Result<_>>()?;
         let flagged =
             flagged.iter().map(|name| self.library(files, Path::new(""), name)).collect::<Result<_>>()?;
-        Registry::new([built_in, found, listed, flagged])
+        Registry::new(script::stage_info(), [built_in, found, listed, flagged])
     }
 
     /// Only the built-in plugins that have these stages or schemes.
     pub(crate) fn registry_of(&self, names: &[String]) -> Result<Registry> {
         let is_wanted = |built_in: &&BuiltIn| names.iter().any(|name| built_in.has_stage_or_scheme(name));
         let wanted = self.built_in.iter().filter(is_wanted).map(BuiltIn::plugin).collect::<Result<_>>()?;
-        Registry::new([wanted])
+        Registry::new(script::stage_info(), [wanted])
     }
 
     /// Whether libraries may be loaded that no pipeline or command names.
