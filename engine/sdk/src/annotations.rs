@@ -11,6 +11,30 @@
 //!   "stages": { "beacon-fix": { "frame": "map", "in_odom": ["poses"] } }
 //! }
 //! ```
+//!
+//! In Rust, the attributes fill the table:
+//!
+//! ```
+//! # use scanloom_sdk::prelude::*;
+//! #[component(framed)]
+//! #[derive(Default)]
+//! struct Beacon { x: f64, y: f64 }
+//!
+//! #[stage(frame = "map", in_odom = "seen")]
+//! fn beacon_fix(seen: Query<&Beacon>, mut mapped: Spawn<Beacon>) -> Result {
+//!     mapped.extend(seen.iter().cloned());
+//!     Ok(())
+//! }
+//! ```
+//!
+//! A port's name must be that of an argument:
+//!
+//! ```compile_fail
+//! # use scanloom_sdk::prelude::*;
+//! # #[component(framed)] #[derive(Default)] struct Beacon { x: f64 }
+//! #[stage(frame = "map", in_odom = "sen")]
+//! fn beacon_fix(seen: Query<&Beacon>) -> Result { Ok(()) }
+//! ```
 
 use std::collections::BTreeMap;
 

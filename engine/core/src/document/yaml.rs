@@ -139,7 +139,9 @@ impl<'de> Visitor<'de> for Builder<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Node, A::Error> {
-        let (mut entries, mut merged, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut entries = Vec::new();
+        let mut merged = Vec::new();
+        let mut seen = HashSet::new();
         while let Some(key) = map.next_key_seed(Key(|key: &str| !seen.insert(key.to_owned())))? {
             let node = map.next_value_seed(self.child(Step::Key(key.clone())))?;
             if key == "<<" {

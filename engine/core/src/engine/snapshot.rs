@@ -149,8 +149,10 @@ impl Engine {
         ensure!(header.ticks.max(header.last_id) <= MAX_COUNT, "its count of ticks or entities is not valid");
         let entities = sections.next()?;
         self.supervisor_state = script::load_state(sections.next()?)?;
-        (self.seed, self.ticks, self.time, self.effects.last_id) =
-            (seed.unwrap_or(header.seed), header.ticks, header.time, header.last_id);
+        self.seed = seed.unwrap_or(header.seed);
+        self.ticks = header.ticks;
+        self.time = header.time;
+        self.effects.last_id = header.last_id;
         self.journal.warnings.clone_from(&header.warnings);
 
         let mut store = self.store.borrow_mut();
@@ -218,7 +220,8 @@ impl Engine {
 
     /// Gives the public components and fields whose data had nowhere to go.
     fn decode_world(&self, header: &Header, bytes: &[u8]) -> Result<BTreeSet<String>> {
-        let (registry, mut store) = (&self.pipeline.registry, self.store.borrow_mut());
+        let registry = &self.pipeline.registry;
+        let mut store = self.store.borrow_mut();
         let migration = store.prepare(&registry.declared())?;
         store.adopt(migration);
         let layouts = header
@@ -229,7 +232,8 @@ impl Engine {
         let mut dropped = BTreeSet::new();
         let mut decoder = Decoder::new(bytes);
         while !decoder.is_done() {
-            let (table, id) = (decoder.number()?, decoder.number()?);
+            let table = decoder.number()?;
+            let id = decoder.number()?;
             let table = header.tables.get(table as usize).context("an entity has no table")?;
             let wanted = self.continued(&table.owner).is_some();
             let mut components = Vec::new();
@@ -251,10 +255,8 @@ impl Engine {
             }
             if !components.is_empty() {
                 ensure!(id <= header.last_id && !store.contains(id), "the entity id {id} is not valid");
-                let (owner, contributors): (_, Vec<_>) = (
-                    store.owner(&table.owner),
-                    table.contributors.iter().map(|name| store.owner(name)).collect(),
-                );
+                let owner = store.owner(&table.owner);
+                let contributors: Vec<_> = table.contributors.iter().map(|name| store.owner(name)).collect();
                 store.restore(id, owner, &contributors, components);
             }
         }
@@ -305,7 +307,8 @@ fn annotations_of(schemas: &[Schema], store: &Store) -> BTreeMap<String, Compone
 
 /// Each entity is its table's number, its id and its components.
 fn encode_world(store: &Store) -> (Vec<Table>, Vec<Schema>, Vec<u8>) {
-    let (mut tables, mut encoder) = (Vec::new(), Encoder::default());
+    let mut tables = Vec::new();
+    let mut encoder = Encoder::default();
     for entity in store.entities() {
         let table = Table {
             owner: entity.owner().into(),

@@ -121,7 +121,8 @@ impl Components {
 fn check_agreement(newer: &Declaration, older: &Declaration) -> Result<()> {
     let (schema, layout) = newer.component();
     let (older_schema, older_layout) = older.component();
-    let (name, older_name) = (&schema.name, &older_schema.name);
+    let name = &schema.name;
+    let older_name = &older_schema.name;
     if name != older_name && Arc::ptr_eq(&newer.plugin, &older.plugin) {
         bail!("{} has a component `{older_name}`, which is also an alias of `{name}`", newer.plugin.label());
     }

@@ -115,7 +115,8 @@ callback!(fn spawn(call, port: usize, value: *const c_void) -> u64 {
     let fits = |kind| matches!(kind, PortKind::Spawn | PortKind::Owned) && !value.is_null();
     let Some(port) = call.port(port, "spawn", fits) else { return 0 };
     let lifetime = if port.kind == PortKind::Owned { Lifetime::Lasting } else { Lifetime::Tick };
-    let (component, value) = (port.component, Value::take(&port.layout, value.cast()));
+    let component = port.component;
+    let value = Value::take(&port.layout, value.cast());
     call.effects.spawn(lifetime, component, value)
 });
 
@@ -125,7 +126,8 @@ callback!(fn despawn(call, id: u64) {
 
 callback!(fn insert(call, port: usize, id: u64, value: *const c_void) {
     let Some(port) = call.port(port, "insert", |kind| kind == PortKind::Insert) else { return };
-    let (component, value) = (port.component, (!value.is_null()).then(|| Value::take(&port.layout, value.cast())));
+    let component = port.component;
+    let value = (!value.is_null()).then(|| Value::take(&port.layout, value.cast()));
     call.effects.changes.push(Change::Set { id, component, value });
 });
 

@@ -22,8 +22,11 @@ pub struct StageConfig<'a> {
 
 impl StageConfig<'_> {
     fn lend<R>(&self, call: impl FnOnce(&abi::Config) -> R) -> R {
-        let (settings, out) = (self.settings.to_string(), self.out.to_string_lossy());
-        let (name, settings, out) = (Bytes::of(self.name), Bytes::of(&settings), Bytes::of(&*out));
+        let settings = self.settings.to_string();
+        let out = self.out.to_string_lossy();
+        let name = Bytes::of(self.name);
+        let settings = Bytes::of(&settings);
+        let out = Bytes::of(&*out);
         call(&abi::Config { size: size_of::<abi::Config>(), name, settings, out, seed: self.seed })
     }
 }
@@ -77,7 +80,8 @@ impl Instance {
         let Some(run) = self.stage.functions.run else { return Ok(()) };
         self.gather(store, views);
         let Moment { tick: number, time, seed, finishing } = now;
-        let (ports, port_count) = (self.ports.as_ptr(), self.ports.len());
+        let ports = self.ports.as_ptr();
+        let port_count = self.ports.len();
         let tick =
             abi::Tick { size: size_of::<abi::Tick>(), number, time, seed, finishing, ports, port_count };
         // SAFETY: the store is borrowed mutably and every change to it is queued, so the columns
@@ -98,16 +102,19 @@ impl Instance {
             });
             ports.push(abi::Port { chunks: std::ptr::null(), len: chunks.len() - before });
         }
-        let (mut column, mut chunk) = (columns.as_ptr(), 0);
+        let mut column = columns.as_ptr();
+        let mut chunk = 0;
         for (port, view) in ports.iter().zip(&*views) {
             for linked in &mut chunks[chunk..chunk + port.len] {
-                (linked.columns, column) = (column, column.wrapping_add(view.term_count()));
+                linked.columns = column;
+                column = column.wrapping_add(view.term_count());
             }
             chunk += port.len;
         }
         let mut chunk = chunks.as_ptr();
         for port in ports {
-            (port.chunks, chunk) = (chunk, chunk.wrapping_add(port.len));
+            port.chunks = chunk;
+            chunk = chunk.wrapping_add(port.len);
         }
     }
 

@@ -51,7 +51,8 @@ impl Plugin {
         let (plugin, json) = unsafe { (&*plugin, (*plugin).manifest.as_slice()) };
         let manifest: Manifest = serde_json::from_slice(json).context("its manifest is not valid")?;
         ensure!(!manifest.name.is_empty(), "its manifest has no `name`");
-        let (described, present) = (manifest.stages.len(), plugin.stage_count);
+        let described = manifest.stages.len();
+        let present = plugin.stage_count;
         ensure!(described == present, "its manifest describes {described} stages, but it has {present}");
         let AnnotationTable { annotations } =
             serde_json::from_slice(json).context("its annotations are not valid")?;

@@ -101,7 +101,8 @@ impl Script {
         files: &Rc<Files>,
         registry: &Registry,
     ) -> Result<Self> {
-        let (mut sandbox, session) = (Sandbox::new(source, inline, files), Shared::default());
+        let mut sandbox = Sandbox::new(source, inline, files);
+        let session = Shared::default();
         world::register(&mut sandbox.engine, &session, purpose == Purpose::Stage);
         if purpose == Purpose::Supervisor {
             supervisor::register(&mut sandbox.engine, &session);

@@ -42,8 +42,9 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn new(source: &Rc<Source>, inline: Option<Origin>, files: &Rc<Files>) -> Self {
-        let (mut engine, imports, watchdog) =
-            (Engine::new_raw(), Imports::new(files, &source.folder), Rc::new(Watchdog::new()));
+        let mut engine = Engine::new_raw();
+        let imports = Imports::new(files, &source.folder);
+        let watchdog = Rc::new(Watchdog::new());
         let guard = watchdog.clone();
         engine
             .register_global_module(LIBRARY.with(Rc::clone))
@@ -95,16 +96,20 @@ impl Sandbox {
 
     /// The innermost cause, in the file where it arose.
     fn explain(&self, mut error: EvalAltResult) -> Error {
-        let (mut file, mut outer) = (None, (None, Position::NONE));
+        let mut file = None;
+        // Where the innermost call or import stands, for an error that has no place of its own.
+        let mut call_site = (None, Position::NONE);
         while let EvalAltResult::ErrorInFunctionCall(_, name, inner, position)
         | EvalAltResult::ErrorInModule(name, inner, position) = error
         {
-            outer = (file.clone(), position);
-            file = if name.is_empty() { file } else { self.imports.source(&name) };
+            call_site = (file.clone(), position);
+            if !name.is_empty() {
+                file = self.imports.source(&name);
+            }
             error = *inner;
         }
-        let (file, position) =
-            Some(error.take_position()).filter(|at| !at.is_none()).map_or(outer, |at| (file, at));
+        let own_position = error.take_position();
+        let (file, position) = if own_position.is_none() { call_site } else { (file, own_position) };
         let message = match error {
             EvalAltResult::ErrorRuntime(thrown, _) | EvalAltResult::ErrorTerminated(thrown, _) => {
                 thrown.to_string()

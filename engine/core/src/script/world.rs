@@ -64,7 +64,8 @@ pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
         fn random() = Ok(session.random());
         fn warn(message: Dynamic) = session.say(Level::Warning, message.to_string());
     }
-    let (reader, printer) = (shared.clone(), shared.clone());
+    let reader = shared.clone();
+    let printer = shared.clone();
     engine
         .register_type_with_name::<Entity>("Entity")
         .register_fn("entity", |entity: Entity| entity.id as INT)

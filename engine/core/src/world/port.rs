@@ -26,7 +26,8 @@ impl PortView {
     pub fn new(store: &mut Store, stage: Owner, port: &PortInfo, suppliers: &[String]) -> Self {
         let kind = |name| store.kind(name).expect("ports are checked at load");
         let terms: Vec<_> = port.terms.iter().map(|term| (kind(&term.component), term.access)).collect();
-        let (component, layout) = (terms[0].0, store.layout(terms[0].0).clone());
+        let (component, _) = terms[0];
+        let layout = store.layout(component).clone();
         let suppliers = suppliers.iter().map(|name| store.owner(name)).collect();
         Self {
             kind: port.kind,

@@ -174,7 +174,8 @@ impl Store {
     }
 
     fn spawn(&mut self, mut id: u64, owner: Owner, lifetime: Lifetime, component: Kind, value: Value) {
-        let (owner, kind) = (&self.owners[owner.0], &self.kinds[component.0]);
+        let owner = &self.owners[owner.0];
+        let kind = &self.kinds[component.0];
         assert!(value.get().layout() == &*kind.layout, "values are made from their component's layout");
         let ids =
             [self.key, if lifetime == Lifetime::Tick { owner.per_tick } else { owner.lasting }, kind.id];

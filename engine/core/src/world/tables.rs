@@ -40,10 +40,12 @@ impl Store {
         if world.archetypes().len() == tables.archetypes_seen {
             return;
         }
-        let (kind_name, owner_name) =
-            (|kind: &Kind| &kinds[kind.0].schema.name, |owner: &Owner| &owners[owner.0].name);
+        let kind_name = |kind: &Kind| &kinds[kind.0].schema.name;
+        let owner_name = |owner: &Owner| &owners[owner.0].name;
         for archetype in world.archetypes().iter().skip(tables.archetypes_seen) {
-            let (mut made, mut kinds, mut touched) = (None, Vec::new(), Vec::new());
+            let mut made = None;
+            let mut kinds = Vec::new();
+            let mut touched = Vec::new();
             for role in archetype.components().iter().filter_map(|id| tables.roles.get(id)) {
                 match *role {
                     Role::Data(kind) => kinds.push(kind),
@@ -85,7 +87,8 @@ impl Store {
 
     /// The first value of a column; null if the table is empty or has no such column.
     pub(super) fn column(&self, info: &TableInfo, kind: Kind) -> *mut u8 {
-        let (table, first) = (self.table(info), TableRow::new(Default::default()));
+        let table = self.table(info);
+        let first = TableRow::new(Default::default());
         // SAFETY: the table has a first row.
         let value = (!table.is_empty()).then(|| unsafe { table.get_component(self.kinds[kind.0].id, first) });
         value.flatten().map_or(std::ptr::null_mut(), |value| value.as_ptr().cast_mut())

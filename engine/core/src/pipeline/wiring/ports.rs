@@ -77,7 +77,8 @@ impl<'a> Reader<'a> {
 
     /// The suppliers of a port with `from:`.
     fn named(&self, port: &PortInfo, named: &Node) -> Result<Vec<usize>> {
-        let (reader, component) = (self.name, component(port));
+        let reader = self.name;
+        let component = component(port);
         let mut suppliers = Vec::new();
         for node in named.items() {
             let name = node.text()?;
@@ -143,7 +144,8 @@ impl<'a> Reader<'a> {
                 && (any_frame_counts || self.refusal(port, *later).is_none())
                 && !self.stages.needs_output_of(*later, self.index)
         };
-        let (reader, component) = (self.name, component(port));
+        let reader = self.name;
+        let component = component(port);
         match self.offering(component, &[Supply::TooLate]).into_iter().find(should_come_first) {
             Some(later) => Err(self.error(format!(
                 "`{reader}` runs before `{}`, which makes its {component}; move it after that",
@@ -193,8 +195,11 @@ impl<'a> Reader<'a> {
 
     fn ambiguous(&self, port: &PortInfo, suppliers: &[usize]) -> Error {
         let names = self.stages.names(suppliers);
-        let (reader, component, port) = (self.name, component(port), &port.name);
-        let (last, all) = (&names[names.len() - 1], names.join(", "));
+        let reader = self.name;
+        let component = component(port);
+        let port = &port.name;
+        let last = &names[names.len() - 1];
+        let all = names.join(", ");
         let choices = format!("`from: {{ {port}: {last} }}` or `from: {{ {port}: [{all}] }}`");
         self.error(format!("several stages supply {component} to `{reader}`; choose with {choices}"))
     }
@@ -204,7 +209,8 @@ impl<'a> Reader<'a> {
         let mismatch =
             self.placements.mismatch(self.index, port, supplier).filter(|mismatch| !mismatch.is_tolerated)?;
         let mixing = self.describe(port, supplier, &mismatch);
-        let (reader, supplier) = (self.name, self.stages.name(supplier));
+        let reader = self.name;
+        let supplier = self.stages.name(supplier);
         let advice = match self.placements.results_stage() {
             Some(results) if self.placements.binding(self.index, port) == Binding::Results => format!(
                 "all results are in the frame of `{}`, so use `from:` to put that and `{supplier}` on the same poses",
@@ -220,8 +226,11 @@ impl<'a> Reader<'a> {
     }
 
     fn describe(&self, port: &PortInfo, supplier: usize, mismatch: &Mismatch) -> String {
-        let (wanted, supplied) = (self.frame_name(mismatch.wanted), self.frame_name(mismatch.supplied));
-        let (supplier, component, port) = (self.stages.name(supplier), component(port), &port.name);
+        let wanted = self.frame_name(mismatch.wanted);
+        let supplied = self.frame_name(mismatch.supplied);
+        let supplier = self.stages.name(supplier);
+        let component = component(port);
+        let port = &port.name;
         format!(
             "its input `{port}` is in the frame of `{wanted}`, but `{supplier}` supplies {component} in the frame of `{supplied}`"
         )
