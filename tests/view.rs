@@ -72,7 +72,9 @@ fn the_report_has_no_times_unless_asked_and_can_be_switched_off() {
 fn every_rule_names_a_component() {
     let sandbox = Sandbox::new();
     for rule in scanloom_layers::LASER_PERCEPTION.rules {
-        sandbox.succeed(&["stages", rule.component]);
+        // Rules go by a component's current name, so an alias will not do.
+        let entry = sandbox.succeed(&["stages", rule.component]).stdout;
+        assert_eq!(entry.lines().next(), Some(rule.component));
     }
 }
 
