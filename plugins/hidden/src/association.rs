@@ -10,7 +10,7 @@ use scanloom_types::{Point, Pose};
 /// The most detections that are assigned jointly; the work doubles with each.
 const MAX_JOINT: usize = 10;
 /// The weight of a detection that no obstacle is left to explain.
-const UNEXPLAINED: f64 = 1e-15;
+const UNEXPLAINED_WEIGHT: f64 = 1e-15;
 
 /// What a detection was taken for.
 #[data]
@@ -93,13 +93,8 @@ pub(crate) fn associate(rows: &[Row], mut unseen: Unseen) -> Vec<Option<Choice>>
             choices.push(choice);
         }
         if let Unseen::Exactly(left) = &mut unseen {
-            *left -= choices
-                .iter()
-                .rev()
-                .take(group.len())
-                .flatten()
-                .filter(|choice| choice.known.is_none())
-                .count();
+            let of_group = &choices[choices.len() - group.len()..];
+            *left -= of_group.iter().flatten().filter(|choice| choice.known.is_none()).count();
         }
     }
     if let ([row], [Some(choice)], Unseen::Exactly(left)) = (rows, &mut choices[..], unseen) {
@@ -123,7 +118,7 @@ struct Table {
     /// For each obstacle, the known ones first, the weight of each detection.
     columns: Vec<Vec<f64>>,
     /// For each detection, its weight if no column takes it.
-    spare: Vec<f64>,
+    unassigned_weights: Vec<f64>,
 }
 
 impl Table {
@@ -134,45 +129,61 @@ impl Table {
         };
         let known = (0..rows[0].known.len()).map(|known| rows.iter().map(|row| row.known[known]).collect());
         let new = std::iter::repeat_n(rows.iter().map(|row| row.unseen).collect(), copies);
-        let spare = rows.iter().map(|row| expected * row.unseen + UNEXPLAINED).collect();
-        Self { columns: known.chain(new).collect(), spare }
+        let unassigned_weights = rows.iter().map(|row| expected * row.unseen + UNEXPLAINED_WEIGHT).collect();
+        Self { columns: known.chain(new).collect(), unassigned_weights }
     }
 
     fn all(&self) -> usize {
-        (1 << self.spare.len()) - 1
+        (1 << self.unassigned_weights.len()) - 1
     }
 
     /// For each set of detections, its weight if no column takes any of them.
     fn unassigned(&self) -> Vec<f64> {
-        (0..=self.all()).map(|set| members(set).map(|row| self.spare[row]).product()).collect()
+        (0..=self.all()).map(|set| members(set).map(|row| self.unassigned_weights[row]).product()).collect()
     }
 
-    /// The weights once another column may take one detection of each set. `merge` is a sum or a maximum.
-    fn extend(weights: &[f64], column: &[f64], merge: fn(f64, f64) -> f64) -> Vec<f64> {
-        let taking = |set: usize| members(set).map(move |row| column[row] * weights[set ^ 1 << row]);
-        (0..weights.len()).map(|set| taking(set).fold(weights[set], merge)).collect()
+    /// For each detection of a set, the set's weight if this column takes it and earlier ones the rest.
+    fn options(weights: &[f64], column: &[f64], set: usize) -> impl Iterator<Item = (usize, f64)> {
+        members(set).map(move |row| (row, column[row] * weights[without(set, row)]))
     }
 
     /// For each set of detections, the weight of all its assignments that leave out one column.
-    fn totals(&self, without: Option<usize>) -> Vec<f64> {
-        let columns = self.columns.iter().enumerate().filter(|(index, _)| Some(*index) != without);
-        columns.fold(self.unassigned(), |weights, (_, column)| Self::extend(&weights, column, |a, b| a + b))
+    fn totals(&self, left_out: Option<usize>) -> Vec<f64> {
+        let mut weights = self.unassigned();
+        for (_, column) in self.columns.iter().enumerate().filter(|(index, _)| Some(*index) != left_out) {
+            let total = |set| {
+                Self::options(&weights, column, set).fold(weights[set], |sum, (_, weight)| sum + weight)
+            };
+            weights = (0..weights.len()).map(total).collect();
+        }
+        weights
     }
 
-    /// Each detection's column in the assignment of most weight.
+    /// Each detection's column in the assignment of most weight, by dynamic programming over the sets.
     fn likeliest(&self) -> Vec<Option<usize>> {
-        let mut best = vec![self.unassigned()];
+        let mut best = self.unassigned();
+        // For each column and set, the detection that the column takes in the set's best assignment.
+        let mut back_pointers = Vec::new();
         for column in &self.columns {
-            best.push(Self::extend(&best[best.len() - 1], column, f64::max));
+            let before = best.clone();
+            let mut taken = vec![None; best.len()];
+            for set in 0..best.len() {
+                for (row, weight) in Self::options(&before, column, set) {
+                    if weight > best[set] {
+                        best[set] = weight;
+                        taken[set] = Some(row);
+                    }
+                }
+            }
+            back_pointers.push(taken);
         }
-        let (mut set, mut chosen) = (self.all(), vec![None; self.spare.len()]);
-        for (index, column) in self.columns.iter().enumerate().rev() {
-            let (before, weight) = (&best[index], best[index + 1][set]);
-            if let Some(row) = members(set)
-                .find(|row| weight > before[set] && column[*row] * before[set ^ 1 << row] == weight)
-            {
-                chosen[row] = Some(index);
-                set ^= 1 << row;
+
+        let mut set = self.all();
+        let mut chosen = vec![None; self.unassigned_weights.len()];
+        for (column, taken) in back_pointers.iter().enumerate().rev() {
+            if let Some(row) = taken[set] {
+                chosen[row] = Some(column);
+                set = without(set, row);
             }
         }
         chosen
@@ -183,18 +194,23 @@ impl Table {
         let known = column.filter(|column| *column < row.known.len());
         let p = known.map_or(row.unseen, |known| row.known[known]);
         // It is right to call it new if it is any one of the unseen obstacles.
-        let alike = match (known, column, unseen) {
+        let multiplicity = match (known, column, unseen) {
             (Some(_), ..) => 1.0,
             (None, None, Unseen::Exactly(_)) => return None,
             (None, _, Unseen::Exactly(count)) => count as f64,
             (None, _, Unseen::About(count)) => count,
         };
-        let right = alike * p * self.totals(column)[self.all() ^ 1 << index] / self.totals(None)[self.all()];
+        let of_others = self.totals(column)[without(self.all(), index)];
+        let right = multiplicity * p * of_others / self.totals(None)[self.all()];
         let error = (1.0 - right).clamp(0.0, 1.0);
         let association =
             Association { p, error, upper_bound: 1.0, lower_bound_holds: true, ..Association::default() };
         Some(Choice { known, association })
     }
+}
+
+fn without(set: usize, row: usize) -> usize {
+    set & !(1 << row)
 }
 
 fn members(set: usize) -> impl Iterator<Item = usize> {

@@ -35,12 +35,12 @@ impl Field {
 
 /// What is known of the static world.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Surroundings<'a> {
+pub(crate) struct StaticMap<'a> {
     pub field: Option<Field>,
     pub grid: Option<&'a Grid>,
 }
 
-impl Surroundings<'_> {
+impl StaticMap<'_> {
     #[inline]
     pub fn is_wall(self, point: Point) -> bool {
         self.grid.is_some_and(|grid| grid.at(point) > WALL)
@@ -65,7 +65,7 @@ impl Surroundings<'_> {
     }
 
     /// Whether no wall stands between two points.
-    pub fn in_sight(self, from: Point, to: Point) -> bool {
+    pub fn has_line_of_sight(self, from: Point, to: Point) -> bool {
         let Some(grid) = self.grid else { return true };
         let steps = (2.0 * from.distance(to) / grid.resolution).min(1e4) as u32;
         (1..steps).all(|step| !self.is_wall(from + (to - from) * (f64::from(step) / f64::from(steps))))

@@ -20,7 +20,7 @@ impl Outcome {
 }
 
 /// The rows of `associations.csv` that wait for the final path.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct WaitingAssociations {
     rows: Buf<Association>,

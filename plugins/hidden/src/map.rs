@@ -36,7 +36,7 @@ impl ProbabilityMap {
             let mass = part.gather(density.window, &density.marginal());
             for (place, row) in window.rows_of(part).zip(mass.chunks(part.columns.max(1) as usize)) {
                 for (any, mass) in probability[place].iter_mut().zip(row) {
-                    *any += (1.0 - *any) * (1.0 - none_of(density.count, (*mass).into())) as f32;
+                    *any += (1.0 - *any) * (1.0 - probability_of_none(density.count, (*mass).into())) as f32;
                 }
             }
         }
@@ -49,15 +49,15 @@ impl ProbabilityMap {
     }
 }
 
-/// The probability that none of `count` obstacles does what each does with that `chance`. A
+/// The probability that none of `count` obstacles does what each does with that `probability`. A
 /// fraction of an obstacle is one that is there so often.
-pub(crate) fn none_of(count: f64, chance: f64) -> f64 {
-    let chance = chance.min(1.0);
+pub(crate) fn probability_of_none(count: f64, probability: f64) -> f64 {
+    let probability = probability.min(1.0);
     if count <= 1.0 {
-        1.0 - count * chance
+        1.0 - count * probability
     } else {
         let whole = count as i32;
-        (1.0 - chance).powi(whole) * (1.0 - (count - f64::from(whole)).min(1.0) * chance)
+        (1.0 - probability).powi(whole) * (1.0 - (count - f64::from(whole)).min(1.0) * probability)
     }
 }
 

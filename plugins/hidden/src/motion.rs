@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use scanloom_sdk::prelude::*;
 
-use crate::density::{HEADINGS, Sighting};
+use crate::density::{Direction, HEADINGS, Measurement};
 
 /// How obstacles move: straight on, turning at the times of a Poisson process.
 #[component]
@@ -43,14 +43,15 @@ impl MotionModel {
     }
 
     /// The probability of turning by each number of heading steps, unless it heads for targets.
-    pub(crate) fn turn_shares(&self) -> Option<[f32; HEADINGS]> {
-        let (mut shares, total) = ([0.0; HEADINGS], self.turns.iter().sum::<f64>());
+    pub(crate) fn turn_probabilities(&self) -> Option<[f32; HEADINGS]> {
+        let mut probabilities = [0.0; HEADINGS];
+        let total: f64 = self.turns.iter().sum();
         for (turn, weight) in self.turns.iter().enumerate() {
             let steps = (turn * HEADINGS) as f64 / self.turns.len() as f64;
-            shares[steps as usize] += (weight / total * (1.0 - steps.fract())) as f32;
-            shares[(steps as usize + 1) % HEADINGS] += (weight / total * steps.fract()) as f32;
+            probabilities[steps as usize] += (weight / total * (1.0 - steps.fract())) as f32;
+            probabilities[(steps as usize + 1) % HEADINGS] += (weight / total * steps.fract()) as f32;
         }
-        (!self.turns.is_empty()).then_some(shares)
+        (!self.turns.is_empty()).then_some(probabilities)
     }
 
     /// Where obstacles of this speed get to in that time: those that keep their way, and the others,
@@ -58,24 +59,30 @@ impl MotionModel {
     pub(crate) fn drift(&self, speed: f64, seconds: f64) -> [Drift; 2] {
         let cosine =
             |(turn, weight): (usize, &f64)| weight * (TAU * turn as f64 / self.turns.len() as f64).cos();
-        let kept = self.turns.iter().enumerate().map(cosine).sum::<f64>()
+        let mean_cosine = self.turns.iter().enumerate().map(cosine).sum::<f64>()
             / self.turns.iter().sum::<f64>().max(1e-300);
-        let decay = (self.turn_rate * (1.0 - kept) * seconds).max(1e-4);
-        let (distance, straight, blur) = (speed * seconds, (-decay).exp(), self.diffusion * seconds);
-        let mean = (1.0 - straight) / decay;
-        let [mean, square] =
-            [mean, 2.0 * (1.0 - mean) / decay].map(|moment| (moment - straight) / (1.0 - straight));
+        let decay = (self.turn_rate * (1.0 - mean_cosine) * seconds).max(1e-4);
+        let straight = (-decay).exp();
+        // The moments of the displacement of them all, in units of the distance travelled.
+        let first_moment = (1.0 - straight) / decay;
+        let second_moment = 2.0 * (1.0 - first_moment) / decay;
+        let of_those_that_turn = |moment: f64| (moment - straight) / (1.0 - straight);
+        let mean = of_those_that_turn(first_moment);
+        let square = of_those_that_turn(second_moment);
+
+        let distance = speed * seconds;
+        let blur = self.diffusion * seconds;
         let variance = distance.powi(2) * (square - mean.powi(2)).max(0.0) / 2.0 + blur;
         [
-            Drift { share: straight, along: distance, variance: blur },
-            Drift { share: 1.0 - straight, along: distance * mean, variance },
+            Drift { fraction: straight, along: distance, variance: blur },
+            Drift { fraction: 1.0 - straight, along: distance * mean, variance },
         ]
     }
 }
 
 /// Where some of the obstacles get to.
 pub(crate) struct Drift {
-    pub share: f64,
+    pub fraction: f64,
     /// The mean distance along the heading that they had.
     pub along: f64,
     /// About there, along each axis.
@@ -99,7 +106,7 @@ pub struct Settings {
     /// How often they turn: the paper's λ.
     #[param(default = 1.6, min = 0.0, max = 100.0, unit = "1/s")]
     turn_rate: f64,
-    /// The deviation of a turn. Without it, a turn heads for a uniform random target in the field.
+    /// The standard deviation of a turn. Without it, a turn heads for a uniform random target in the field.
     #[param(above = 0.0, max = 6.3, unit = "rad")]
     turn_deviation: Option<f64>,
     /// The variance that each axis gains besides, which covers changes of speed.
@@ -111,10 +118,13 @@ pub struct Settings {
 #[stage]
 pub fn obstacle_model(params: Params<Settings>, mut models: Spawn<MotionModel>) -> Result {
     let Settings { speed, turn_rate, turn_deviation, diffusion } = *params;
-    let turns = turn_deviation.map_or_else(Buf::new, |deviation| {
-        let straight_on =
-            Sighting { position: Default::default(), deviation: 0.0, heading: Some((0.0, deviation)) };
-        straight_on.heading_shares(0.0).into_iter().map(f64::from).collect()
+    let turns = turn_deviation.map_or_else(Buf::new, |sigma| {
+        let straight_on = Measurement {
+            position: Default::default(),
+            sigma: 0.0,
+            heading: Some(Direction { angle: 0.0, sigma }),
+        };
+        straight_on.heading_probabilities(0.0).into_iter().map(f64::from).collect()
     });
     models.spawn(MotionModel { obstacle: 0, speed, turn_rate, turns, diffusion });
     Ok(())

@@ -16,7 +16,7 @@ const HEAT: &str = "probability, 0.0003 to 1 by decades";
 /// One frame, kept for drawing.
 #[data]
 #[derive(Default)]
-struct Moment {
+struct KeptFrame {
     map: ProbabilityMap,
     field: Field,
     grid: Grid,
@@ -28,17 +28,17 @@ struct Moment {
 }
 
 /// The frames that `probability-pictures` draws when the run ends.
-#[component]
+#[component(private, alias = "PictureAlbum")]
 #[derive(Default)]
-pub struct PictureAlbum {
+pub struct PictureFrames {
     /// One obstacle's density, from its last detection on.
     spreading: Buf<Density>,
-    new: Moment,
-    returned: Moment,
-    last: Moment,
+    new: KeptFrame,
+    returned: KeptFrame,
+    last: KeptFrame,
 }
 
-impl PictureAlbum {
+impl PictureFrames {
     /// Follows an obstacle until it has been out of sight for long enough.
     fn watch(&mut self, known: &[&Density], now: f64) {
         if self.spreading.len() == PANELS {
@@ -103,7 +103,7 @@ fn spreading(densities: &[Density]) -> Result<Vec<u8>> {
     canvas.into_png(&[(Color::heat(0.6), HEAT)])
 }
 
-impl Moment {
+impl KeptFrame {
     /// Figure 3: the whole field.
     fn draw(&self) -> Result<Vec<u8>> {
         let Self { map, field, grid, vehicle, view, truth, association } = self;
@@ -143,7 +143,7 @@ pub fn probability_pictures(
     poses: Query<&VehiclePose>,
     frames: Query<&SensorFrame>,
     truth: OptionalQuery<&TrueObject>,
-    mut album: State<PictureAlbum>,
+    mut album: State<PictureFrames>,
 ) -> Result {
     if cx.finishing() {
         if album.spreading.len() == PANELS {
@@ -166,7 +166,7 @@ pub fn probability_pictures(
     let known: Vec<_> = densities.iter().filter(|density| density.standing == Standing::Known).collect();
     known.iter().try_for_each(|density| density.check())?;
     album.watch(&known, cx.time());
-    let moment = Moment {
+    let moment = KeptFrame {
         map: map.clone(),
         field,
         grid: grid.first().cloned().unwrap_or_default(),
@@ -179,9 +179,9 @@ pub fn probability_pictures(
     for &association in
         associations.iter().filter(|found| found.outcome != Outcome::Followed && known.len() > 1)
     {
-        let kept = if association.outcome == Outcome::New { &mut album.new } else { &mut album.returned };
-        if kept.association.obstacle == 0 || association.error < kept.association.error {
-            *kept = Moment { association, ..moment.clone() };
+        let surest = if association.outcome == Outcome::New { &mut album.new } else { &mut album.returned };
+        if surest.association.obstacle == 0 || association.error < surest.association.error {
+            *surest = KeptFrame { association, ..moment.clone() };
         }
     }
     album.last = moment;

@@ -6,9 +6,9 @@ use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{MapTransform, Point, Track, VehiclePose};
 
-use crate::map::none_of;
+use crate::map::probability_of_none;
 use crate::motion::{Drift, model_for};
-use crate::normal::{mean_deviation, share_in};
+use crate::normal::{interval_probability, isotropic_sigma};
 use crate::{Density, MotionModel};
 
 /// One moment of the vehicle's predicted path.
@@ -42,7 +42,7 @@ pub struct PathRisk {
 }
 
 /// Where `path-risk` last saw the frame of the densities.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct RiskFrame {
     odom: OdomFrame,
@@ -64,10 +64,10 @@ pub struct Settings {
 fn meets_density(density: &Density, model: &MotionModel, at: Point, time: f64, side: f64) -> f64 {
     let speed = if model.speed > 0.0 { model.speed } else { density.speed };
     let within_cell = density.window.resolution.powi(2) / 12.0;
-    let inside = |Drift { share, along, variance }| {
-        share * density.mass_in(at, side, (variance + within_cell).sqrt(), along).iter().sum::<f64>()
+    let inside = |Drift { fraction, along, variance }| {
+        fraction * density.mass_in(at, side, (variance + within_cell).sqrt(), along).iter().sum::<f64>()
     };
-    1.0 - none_of(
+    1.0 - probability_of_none(
         density.count,
         model.drift(speed, (time - density.stamp).max(0.0)).into_iter().map(inside).sum(),
     )
@@ -75,10 +75,9 @@ fn meets_density(density: &Density, model: &MotionModel, at: Point, time: f64, s
 
 fn meets_track(track: &Track, at: Point, time: f64, side: f64) -> f64 {
     let seconds = (time - track.stamp).max(0.0);
-    let deviation =
-        mean_deviation(track.covariance).hypot(mean_deviation(track.velocity_covariance) * seconds);
+    let sigma = isotropic_sigma(track.covariance).hypot(isotropic_sigma(track.velocity_covariance) * seconds);
     let miss = at - (track.position + track.velocity * seconds);
-    (share_in(miss.x, side, deviation) * share_in(miss.y, side, deviation)).into()
+    (interval_probability(miss.x, side, sigma) * interval_probability(miss.y, side, sigma)).into()
 }
 
 /// States the probability of meeting an obstacle, hidden or tracked, along the vehicle's predicted path.
@@ -98,7 +97,8 @@ pub fn path_risk(
     }
     let odom = frame.odom;
     let Some(vehicle) = poses.iter().last().map(|vehicle| odom.to_odom(*vehicle)) else { return Ok(()) };
-    let (models, mut hidden) = (models.iter().collect::<Vec<_>>(), Vec::new());
+    let models: Vec<_> = models.iter().collect();
+    let mut hidden = Vec::new();
     for density in densities.iter().filter(|density| density.count > 0.0) {
         density.check()?;
         hidden.push((density, model_for(density.id, &models)?));
@@ -108,26 +108,27 @@ pub fn path_risk(
     let seen = tracks.iter().filter(|track| track.confirmed && !has_density(track));
     let seen: Vec<_> = seen.map(|track| odom.to_odom(track.clone())).collect();
 
-    // A square of the disc's area stands in for it, as its share of a normal distribution is a product.
+    // A square of the disc's area stands in for it, as its probability under a normal distribution is a product.
     let side = params.radius * PI.sqrt();
     *risk = PathRisk { stamp: vehicle.stamp, ..PathRisk::default() };
     for point in 1..=params.points {
         let ahead = params.horizon * f64::from(point) / f64::from(params.points);
-        let (position, time) =
-            ((vehicle.pose * vehicle.velocity.over(ahead)).position(), vehicle.stamp + ahead);
+        let position = (vehicle.pose * vehicle.velocity.over(ahead)).position();
+        let time = vehicle.stamp + ahead;
         let of_hidden = hidden
             .iter()
             .map(|(density, model)| (density.id, meets_density(density, model, position, time, side)));
         let of_seen = seen.iter().map(|track| (track.id, meets_track(track, position, time, side)));
-        let chances: Vec<_> = of_hidden.chain(of_seen).collect();
-        let any =
-            |chances: &[(u64, f64)]| 1.0 - chances.iter().map(|(_, chance)| 1.0 - chance).product::<f64>();
-        let probability = any(&chances);
+        let risks: Vec<_> = of_hidden.chain(of_seen).collect();
+        let any = |risks: &[(u64, f64)]| 1.0 - risks.iter().map(|(_, each)| 1.0 - each).product::<f64>();
+        let probability = any(&risks);
         if probability > risk.peak {
-            let worst = chances.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(id, _)| *id);
-            (risk.peak, risk.peak_ahead, risk.obstacle) = (probability, ahead, worst);
+            let worst = risks.iter().max_by(|(_, a), (_, b)| a.total_cmp(b));
+            risk.obstacle = worst.map_or(0, |(id, _)| *id);
+            risk.peak = probability;
+            risk.peak_ahead = ahead;
         }
-        let hidden = any(&chances[..hidden.len()]);
+        let hidden = any(&risks[..hidden.len()]);
         risk.path.push(RiskPoint { ahead, position: odom.to_map(position), probability, hidden });
     }
     Ok(())
@@ -139,14 +140,17 @@ mod tests {
     use scanloom_types::{Pose, Twist};
 
     use super::*;
-    use crate::density::Sighting;
-    use crate::field::Surroundings;
+    use crate::density::{Direction, Measurement};
+    use crate::field::StaticMap;
     use crate::predict::predict;
 
     fn walker(id: u64, heading: f64) -> Density {
-        let sighting =
-            Sighting { position: Point::new(6.0, -3.0), deviation: 0.2, heading: Some((heading, 0.1)) };
-        Density { id, speed: 1.5, ..Density::measured(&sighting, None, 0.4) }
+        let measurement = Measurement {
+            position: Point::new(6.0, -3.0),
+            sigma: 0.2,
+            heading: Some(Direction { angle: heading, sigma: 0.1 }),
+        };
+        Density { id, speed: 1.5, ..Density::measured(&measurement, None, 0.4) }
     }
 
     #[test]
@@ -208,7 +212,7 @@ mod tests {
     fn the_short_cut_comes_near_to_a_full_prediction() {
         let model = MotionModel { turn_rate: 0.5, ..MotionModel::default() };
         let (now, mut later, at) = (walker(1, PI / 2.0), walker(1, PI / 2.0), Point::new(6.0, -1.0));
-        predict(&mut later, &model, Surroundings::default(), 2.0);
+        predict(&mut later, &model, StaticMap::default(), 2.0);
         let within =
             later.window.centres().zip(later.marginal()).filter(|(centre, _)| centre.distance(at) < 1.5);
         let (full, short) = (

@@ -10,12 +10,12 @@ use scanloom_types::{
     VehiclePose, wrap_angle,
 };
 
-use crate::field::Surroundings;
+use crate::field::StaticMap;
 use crate::update::view::Cone;
 use crate::{Field, Heading};
 
 const SENSOR: &str = "cone";
-/// Obstacles feel for walls at steps of this many metres.
+/// Obstacles are checked against walls at steps of this many metres.
 const STRIDE: f64 = 0.2;
 
 /// A simulated obstacle.
@@ -31,7 +31,7 @@ pub(crate) struct Obstacle {
 }
 
 /// The true state of the `roboflag` stage.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct RoboFlagGame {
     /// In the order of their ids, from 1.
@@ -39,8 +39,9 @@ pub struct RoboFlagGame {
 }
 
 impl Obstacle {
-    fn placed(field: Field, around: Surroundings, random: &mut Random) -> Result<Self> {
-        let position = (0..1000).map(|_| uniform_point(field, random)).find(|point| !around.is_wall(*point));
+    fn placed(field: Field, static_map: StaticMap, random: &mut Random) -> Result<Self> {
+        let position =
+            (0..1000).map(|_| uniform_point(field, random)).find(|point| !static_map.is_wall(*point));
         let mut obstacle =
             Self { position: position.context("walls fill the whole field")?, ..Self::default() };
         obstacle.switch(field, random);
@@ -59,13 +60,13 @@ impl Obstacle {
         speed: f64,
         rate: f64,
         field: Field,
-        around: Surroundings,
+        static_map: StaticMap,
         random: &mut Random,
     ) {
         let mut left = seconds;
         loop {
             let wait = random.sample::<f64, _>(Exp1) / rate;
-            self.approach(speed * wait.min(left), around);
+            self.approach(speed * wait.min(left), static_map);
             if wait >= left {
                 return;
             }
@@ -75,13 +76,13 @@ impl Obstacle {
     }
 
     /// Goes towards the target, sliding along any wall in the way.
-    fn approach(&mut self, distance: f64, around: Surroundings) {
+    fn approach(&mut self, distance: f64, static_map: StaticMap) {
         let way = self.target - self.position;
-        let strides = if around.grid.is_some() { (distance / STRIDE).ceil() } else { 1.0 };
+        let strides = if static_map.grid.is_some() { (distance / STRIDE).ceil() } else { 1.0 };
         let stride = way * ((distance / way.norm()).min(1.0) / strides);
         for _ in 0..strides as u32 {
             for step in [Point::new(stride.x, 0.0), Point::new(0.0, stride.y)] {
-                if !around.is_wall(self.position + step) {
+                if !static_map.is_wall(self.position + step) {
                     self.position += step;
                 }
             }
@@ -103,10 +104,10 @@ struct Sensor {
     /// The cone's whole opening: the paper's Ω.
     #[param(default = 2.0, above = 0.0, max = 6.3, unit = "rad")]
     field_of_view: f64,
-    /// The deviation of a detection's position.
+    /// The standard deviation of a detection's position.
     #[param(default = 0.3, min = 0.0, max = 10.0, unit = "m")]
     position_noise: f64,
-    /// The deviation of its heading.
+    /// The standard deviation of its heading.
     #[param(default = 0.1, min = 0.0, max = 6.3, unit = "rad")]
     heading_noise: f64,
     /// The probability that an obstacle in view is detected.
@@ -204,7 +205,7 @@ fn sense(sensor: &Sensor, in_view: impl Iterator<Item = Pose>, random: &mut Rand
         );
         found.push(Pose::at(Point::polar(range, bearing), random.random_range(-PI..PI)));
     }
-    let mut noise = |deviation: f64| deviation * random.sample::<f64, _>(StandardNormal);
+    let mut noise = |sigma: f64| sigma * random.sample::<f64, _>(StandardNormal);
     for Pose { x, y, yaw } in &mut found {
         (*x, *y) = (*x + noise(sensor.position_noise), *y + noise(sensor.position_noise));
         *yaw = wrap_angle(*yaw + noise(sensor.heading_noise));
@@ -233,39 +234,47 @@ pub fn roboflag(
     clock.time += clock.settings.interval;
     let (settings, sensor) = (&clock.settings, &clock.settings.sensor);
     let field = *field.first().context("there is no field to play on; put a `playing-field` stage first")?;
-    let (around, mut random) = (Surroundings { field: Some(field), grid: grid.first() }, cx.random());
+    let static_map = StaticMap { field: Some(field), grid: grid.first() };
+    let mut random = cx.random();
     for obstacle in game.obstacles.make_mut() {
-        obstacle.wander(settings.interval, settings.speed, settings.turn_rate, field, around, &mut random);
+        obstacle.wander(
+            settings.interval,
+            settings.speed,
+            settings.turn_rate,
+            field,
+            static_map,
+            &mut random,
+        );
     }
     game.obstacles.truncate(settings.obstacles as usize);
     while game.obstacles.len() < settings.obstacles as usize {
-        game.obstacles.push(Obstacle::placed(field, around, &mut random)?);
+        game.obstacles.push(Obstacle::placed(field, static_map, &mut random)?);
     }
 
-    let (pose, velocity) =
-        (settings.vehicle_at(stamp), Twist { forward: settings.vehicle_speed, ..Twist::default() });
+    let pose = settings.vehicle_at(stamp);
+    let velocity = Twist { forward: settings.vehicle_speed, ..Twist::default() };
     let view = FieldOfView { mount: Pose::default(), angle: sensor.field_of_view, range: sensor.max_range };
     poses.spawn(VehiclePose { stamp, pose, velocity, quality: 1.0, ..VehiclePose::default() });
     true_poses.spawn(TruePose { stamp, pose });
     frames.spawn(SensorFrame { sensor: SENSOR.into(), stamp, view });
 
-    let (cone, mut in_view) = (Cone::of(pose, view), Vec::new());
+    let cone = Cone::of(pose, view);
+    let mut in_view = Vec::new();
     for (id, &Obstacle { position, target, heading }) in (1..).zip(&game.obstacles) {
         let outline = Rectangle { pose: Pose::at(position, heading), length: 0.0, width: 0.0 };
         let velocity =
             Point::polar(if position.distance(target) < 1e-9 { 0.0 } else { settings.speed }, heading);
-        let visible = cone.covers(position) && around.in_sight(cone.apex, position);
+        let visible = cone.covers(position) && static_map.has_line_of_sight(cone.apex, position);
         true_objects.spawn(TrueObject { id, outline, velocity, visible, ..TrueObject::default() });
         in_view.extend(visible.then(|| pose.between(outline.pose)));
     }
     let variance = sensor.position_noise.powi(2);
     for found in sense(sensor, in_view.into_iter(), &mut cx.random()) {
-        let (position, covariance) = (found.position(), [[variance, 0.0], [0.0, variance]]);
         let detection = Detection {
             sensor: SENSOR.into(),
             stamp,
-            position,
-            covariance,
+            position: found.position(),
+            covariance: [[variance, 0.0], [0.0, variance]],
             confidence: 1.0,
             sensors: 1,
             ..Detection::default()

@@ -23,7 +23,7 @@ struct Tally {
 }
 
 /// The running totals of `hidden-score`.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct HiddenScore {
     /// Pairs of an obstacle's id and the true object that was last taken for it.

@@ -1,7 +1,7 @@
 //! Sums over planes of cells, in a form that compiles to vector instructions.
 
 /// Mass below this counts as none, long before it would become a slow subnormal number.
-const VANISHING: f32 = 1e-15;
+const MIN_MASS: f32 = 1e-15;
 
 /// Runs a loop with AVX2 if the processor has it. The operations, and so the results, are the same.
 #[inline(always)]
@@ -35,7 +35,7 @@ pub(crate) fn add_scaled(sum: &mut [f32], part: &[f32], weight: f32) {
 /// A scaled mass, or none if next to nothing is left.
 #[inline(always)]
 pub(crate) fn scaled(mass: f32, scale: f32) -> f32 {
-    if mass * scale > VANISHING { mass * scale } else { 0.0 }
+    if mass * scale > MIN_MASS { mass * scale } else { 0.0 }
 }
 
 pub(crate) fn sum_of_planes(mass: &[f32], cells: usize) -> Vec<f32> {

@@ -32,9 +32,9 @@ impl Window {
         }
     }
 
-    /// The cells within `reach` of a point along both axes, and at least the one that holds it.
-    pub(crate) fn around(centre: Point, reach: f64, resolution: f64) -> Self {
-        let half = Point::new(1.0, 1.0) * (reach + resolution / 2.0);
+    /// The cells within `radius` of a point along both axes, and at least the one that holds it.
+    pub(crate) fn around(centre: Point, radius: f64, resolution: f64) -> Self {
+        let half = Point::new(1.0, 1.0) * (radius + resolution / 2.0);
         Self::between(centre - half, centre + half, resolution)
     }
 
@@ -110,12 +110,13 @@ impl Window {
             inside.map(|part| ((part / parts) as usize, place(part) as usize)).collect()
         };
         let offset = other.origin - self.origin;
-        let (columns, share) = (axis(offset.x, other.columns, self.columns), 1.0 / (parts * parts) as f32);
+        let columns = axis(offset.x, other.columns, self.columns);
+        let fraction = 1.0 / (parts * parts) as f32;
         let mut gathered = vec![0.0; self.cells()];
         for (from, to) in axis(offset.y, other.rows, self.rows) {
             let (from, to) =
                 (&mass[from * other.columns as usize..], &mut gathered[to * self.columns as usize..]);
-            columns.iter().for_each(|(theirs, ours)| to[*ours] += share * from[*theirs]);
+            columns.iter().for_each(|(theirs, ours)| to[*ours] += fraction * from[*theirs]);
         }
         gathered
     }

@@ -6,7 +6,7 @@ use scanloom_types::{MapTransform, ObjectClass, Point, Pose, Track, VehiclePose}
 const FILE: &str = "tracks.csv";
 
 /// What `tracks-file` remembers from tick to tick.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct WrittenTracks {
     /// The stamps of the tracks when they were last taken. Tracks outlast the ticks that update them.

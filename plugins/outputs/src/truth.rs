@@ -22,9 +22,9 @@ const REVISIT_DISTANCE: f64 = 3.0;
 const SAME_PLACE: f64 = 0.25;
 
 /// What the references need to know of earlier frames.
-#[component]
+#[component(private, alias = "TruthSoFar")]
 #[derive(Default)]
-pub struct TruthSoFar {
+pub struct TruthHistory {
     keys: Buf<StampedPose>,
     /// The objects that were ever visible, in order.
     seen: Buf<u64>,
@@ -38,7 +38,7 @@ pub fn truth_files(
     poses: OptionalQuery<&TruePose>,
     objects: OptionalQuery<&TrueObject>,
     scans: Every<&Scan>,
-    mut so_far: State<TruthSoFar>,
+    mut so_far: State<TruthHistory>,
     cx: Context,
 ) -> Result {
     let mut objects: Vec<_> = objects.iter().collect();
@@ -62,7 +62,7 @@ pub fn truth_files(
     Ok(())
 }
 
-impl TruthSoFar {
+impl TruthHistory {
     fn note(&mut self, objects: &[&TrueObject]) {
         for object in objects {
             for (ids, belongs) in [(&mut self.seen, object.visible), (&mut self.moved, !stands(object))] {
@@ -142,16 +142,16 @@ fn write_cars(now: TruePose, objects: &[&TrueObject], hits: &[Point], cx: &Conte
 fn shows_two_sides(car: Rectangle, hits: &[Point]) -> bool {
     const NOISE: f64 = 0.15;
     const CORNER: f64 = 0.4;
-    const LEAST_RETURNS: usize = 3;
+    const MIN_RETURNS: usize = 3;
     let (to_car, half) = (car.pose.inverse().transform(), Point::new(car.length, car.width) / 2.0);
     let (mut flank, mut end) = (0, 0);
-    let reach = half.norm() + NOISE;
-    for local in hits.iter().filter(|hit| (hit.x - car.pose.x).abs() < reach).map(|&hit| to_car(hit)) {
+    let radius = half.norm() + NOISE;
+    for local in hits.iter().filter(|hit| (hit.x - car.pose.x).abs() < radius).map(|&hit| to_car(hit)) {
         let (past_end, past_flank) = (local.x.abs() - half.x, local.y.abs() - half.y);
         flank += usize::from(past_flank.abs() < NOISE && past_end < -CORNER);
         end += usize::from(past_end.abs() < NOISE && past_flank < -CORNER);
     }
-    flank.min(end) >= LEAST_RETURNS
+    flank.min(end) >= MIN_RETURNS
 }
 
 #[cfg(test)]

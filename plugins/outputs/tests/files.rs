@@ -36,7 +36,7 @@ fn an_empty_run_leaves_headers() {
 }
 
 #[test]
-fn the_path_in_hindsight_replaces_the_live_one() {
+fn the_smoothed_path_replaces_the_live_one() {
     let mut host = TestHost::new::<trajectory_file>(json!({})).unwrap();
     let pose = Pose::new(1.0, -2.0, std::f64::consts::PI);
     host.give("poses", VehiclePose { stamp: 5.0, pose, ..Default::default() }).tick(5.0).unwrap();
@@ -110,7 +110,7 @@ fn references_tell_parked_from_moving_and_seen_from_hidden() {
 }
 
 #[test]
-fn scan_points_follow_the_path_in_hindsight() {
+fn scan_points_follow_the_smoothed_path() {
     let picture = |drift: f64, corrected: bool| {
         // A coarse clock gives each stamp twice.
         let mut host = TestHost::new::<map_picture>(json!({ "size": 200 })).unwrap();

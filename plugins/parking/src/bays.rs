@@ -12,17 +12,17 @@ use crate::movers::moves_in;
 
 /// A return this near to a bay's line may be of the neighbour. In metres.
 const LINE: f64 = 0.2;
-/// Any car covers the middle of its bay: this share of the shorter side. As much is left at the ends.
+/// Any car covers the middle of its bay: this fraction of the shorter side. As much is left at the ends.
 const CORE: f64 = 0.35;
 /// Fewer beams than this may be noise.
 const MIN_BEAMS: u32 = 2;
 /// Returns from a track that is faster than this, in metres per second, do not take a bay.
-const PASSING: f64 = 0.5;
+const PASSING_SPEED: f64 = 0.5;
 
 /// What is known of a bay.
 #[data]
 pub enum BayStatus {
-    /// The laser has not had a good look at it.
+    /// Too few scans have seen into it.
     Unseen,
     /// Beams passed through it.
     Free,
@@ -129,15 +129,17 @@ pub fn parking_bays(
     if transform.first().is_some_and(|transform| transform.searching) {
         return Ok(());
     }
-    let (Some(vehicle), settings) = (poses.iter().last(), &list.settings) else { return Ok(()) };
+    let Some(vehicle) = poses.iter().last() else { return Ok(()) };
+    let settings = &list.settings;
     for bay in bays
         .iter_mut()
         .filter(|bay| bay.outline.pose.position().distance(vehicle.pose.position()) <= settings.max_range)
     {
-        let (outline, reach) = (bay.outline, bay.outline.length.max(bay.outline.width));
+        let outline = bay.outline;
+        let radius = outline.length.max(outline.width);
         let mut cars = landmarks.iter().map(|car| car.outline.pose.position());
-        let mapped = cars.any(|car| car.distance(outline.pose.position()) < reach && outline.contains(car));
-        let in_passing = || tracks.iter().any(|track| moves_in(track, outline, PASSING));
+        let mapped = cars.any(|car| car.distance(outline.pose.position()) < radius && outline.contains(car));
+        let in_passing = || tracks.iter().any(|track| moves_in(track, outline, PASSING_SPEED));
         for scan in scans.iter() {
             match looks_taken(Rectangle { pose: vehicle.pose.between(outline.pose), ..outline }, scan, mapped)
             {
@@ -205,15 +207,16 @@ mod tests {
     }
 
     #[test]
-    fn a_bay_looks_taken_free_or_hidden() {
-        let look = |boxes: &[Rectangle], mapped| looks_taken(at(8.0, 0.0, 5.0, 2.5), &scan_of(boxes), mapped);
-        assert_eq!(look(&[at(8.2, 0.2, 4.2, 1.7)], false), Some(true));
+    fn a_scan_finds_a_bay_taken_free_or_hidden() {
+        let occupied =
+            |boxes: &[Rectangle], mapped| looks_taken(at(8.0, 0.0, 5.0, 2.5), &scan_of(boxes), mapped);
+        assert_eq!(occupied(&[at(8.2, 0.2, 4.2, 1.7)], false), Some(true));
         assert_eq!(
-            look(&[at(8.0, 2.2, 4.2, 1.7), at(8.0, -2.2, 4.2, 1.7), at(13.0, 0.0, 4.2, 1.7)], true),
+            occupied(&[at(8.0, 2.2, 4.2, 1.7), at(8.0, -2.2, 4.2, 1.7), at(13.0, 0.0, 4.2, 1.7)], true),
             Some(false)
         );
-        assert_eq!(look(&[at(3.0, 0.0, 0.2, 9.0)], false), None);
-        assert_eq!((look(&[], false), look(&[], true)), (Some(false), None));
+        assert_eq!(occupied(&[at(3.0, 0.0, 0.2, 9.0)], false), None);
+        assert_eq!((occupied(&[], false), occupied(&[], true)), (Some(false), None));
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::path::GeoJsonPath;
 const EQUATOR_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 6.694_379_990_14e-3;
 
-/// Where on Earth the vehicle's first pose is.
+/// Where on Earth the origin of the map frame is: the vehicle's first pose, or that of a saved map.
 #[settings]
 pub struct Georeference {
     /// Of the vehicle's first pose, north of the equator.
@@ -31,11 +31,23 @@ impl Georeference {
     fn place(&self, point: Point) -> [f64; 2] {
         let Point { x: east, y: north } = point.rotated((90.0 - self.bearing).to_radians());
         let (sin, cos) = self.latitude.to_radians().sin_cos();
-        let flattening = 1.0 - ECCENTRICITY_SQUARED * sin * sin;
-        let across = EQUATOR_RADIUS / flattening.sqrt();
-        let along = across * (1.0 - ECCENTRICITY_SQUARED) / flattening;
-        [self.longitude + (east / (across * cos)).to_degrees(), self.latitude + (north / along).to_degrees()]
-            .map(|degrees| rounded(degrees, 1e8))
+        let denominator = 1.0 - ECCENTRICITY_SQUARED * sin * sin;
+        let prime_vertical_radius = EQUATOR_RADIUS / denominator.sqrt();
+        let meridian_radius = prime_vertical_radius * (1.0 - ECCENTRICITY_SQUARED) / denominator;
+        let longitude = self.longitude + (east / (prime_vertical_radius * cos)).to_degrees();
+        let latitude = self.latitude + (north / meridian_radius).to_degrees();
+        [longitude, latitude].map(|degrees| rounded(degrees, 1e8))
+    }
+
+    /// A parked car as a polygon, and any other landmark as a point.
+    fn landmark(&self, &Landmark { id, outline, oriented, disputed, .. }: &Landmark) -> Json {
+        let kind = if oriented { "vehicle" } else { "landmark" };
+        let properties = json!({ "kind": kind, "id": id.to_string(), "disputed": disputed });
+        if oriented {
+            self.polygon(outline, properties)
+        } else {
+            feature("Point", json!(self.place(outline.pose.position())), properties)
+        }
     }
 
     /// A closed, counter-clockwise ring, with the box in the map frame among its properties.
@@ -82,10 +94,7 @@ pub fn geojson_file(
     let mut features: Vec<_> = in_order(bays.iter()).into_iter().map(bay).collect();
     let mut landmarks: Vec<_> = landmarks.iter().collect();
     landmarks.sort_by_key(|landmark| landmark.id);
-    features.extend(landmarks.into_iter().map(|&Landmark { id, outline, oriented, disputed, .. }| {
-        let properties = json!({ "kind": if oriented { "vehicle" } else { "landmark" }, "id": id.to_string(), "disputed": disputed });
-        if oriented { georeference.polygon(outline, properties) } else { feature("Point", json!(georeference.place(outline.pose.position())), properties) }
-    }));
+    features.extend(landmarks.into_iter().map(|landmark| georeference.landmark(landmark)));
     if path.len() > 1 {
         let places = path.placed(transform.first()).map(|point| json!(georeference.place(point))).collect();
         features.push(feature("LineString", places, json!({ "kind": "path" })));

@@ -7,7 +7,7 @@ use scanloom_types::{Anchor, MapTransform, Point};
 const MAX_POINTS: usize = 20_000;
 
 /// The vehicle's path, thinned as it grows.
-#[component]
+#[component(private)]
 pub struct GeoJsonPath {
     /// The first part, which stays where it is.
     points: Buf<Point>,

@@ -7,22 +7,22 @@ use crate::gaussian::Gaussian;
 
 /// How far a size moves towards a larger and a smaller measurement. A sensor often sees only a part
 /// of an object, and seldom more than the whole.
-const GROWTH: f64 = 0.3;
-const SHRINKAGE: f64 = 0.02;
+const GROWTH_GAIN: f64 = 0.3;
+const SHRINK_GAIN: f64 = 0.02;
 
-/// The scatter of measured sizes, and of speeds above the usual top, as a share of their value.
-const SIZE_SCATTER: f64 = 0.3;
-const SPEED_SCATTER: f64 = 0.2;
+/// The relative standard deviations of measured sizes, and of speeds above the usual top.
+const SIZE_SIGMA: f64 = 0.3;
+const SPEED_SIGMA: f64 = 0.2;
 
 /// The cost of explaining an outline as just the front or back of something longer.
-const END_ON: f64 = 1.0;
+const END_ON_COST: f64 = 1.0;
 
-/// Typical lengths and widths in metres, and top speeds in metres per second.
-const CLASSES: [(ObjectClass, f64, f64, f64); 4] = [
-    (ObjectClass::Pedestrian, 0.5, 0.4, 2.5),
-    (ObjectClass::TwoWheeler, 1.8, 0.6, 40.0),
-    (ObjectClass::Car, 4.3, 1.8, 60.0),
-    (ObjectClass::Truck, 10.0, 2.5, 30.0),
+/// What is usual for a class, in metres and metres per second.
+const CLASSES: [(ObjectClass, Features); 4] = [
+    (ObjectClass::Pedestrian, Features { length: 0.5, width: 0.4, top_speed: 2.5 }),
+    (ObjectClass::TwoWheeler, Features { length: 1.8, width: 0.6, top_speed: 40.0 }),
+    (ObjectClass::Car, Features { length: 4.3, width: 1.8, top_speed: 60.0 }),
+    (ObjectClass::Truck, Features { length: 10.0, width: 2.5, top_speed: 30.0 }),
 ];
 
 /// Sizes below this many metres are lost in the sensor's noise.
@@ -31,7 +31,7 @@ const RESOLUTION: f64 = 0.3;
 /// What has been seen of an object's size and speed.
 #[data]
 #[derive(Copy, Default)]
-pub struct Traits {
+pub struct Features {
     /// In metres; 0 if unknown.
     pub length: f64,
     /// In metres; 0 if unknown.
@@ -40,32 +40,33 @@ pub struct Traits {
     pub top_speed: f64,
 }
 
-impl Traits {
+impl Features {
     pub fn observe(&mut self, length: f64, width: f64, velocity: &Gaussian) {
         for (size, seen) in [(&mut self.length, length), (&mut self.width, width)] {
             if seen > 0.0 && seen.is_finite() {
-                let rate = if seen > *size { GROWTH } else { SHRINKAGE };
+                let rate = if seen > *size { GROWTH_GAIN } else { SHRINK_GAIN };
                 *size = if *size == 0.0 { seen } else { *size + rate * (seen - *size) };
             }
         }
-        let surely = velocity.mean.norm() - 2.0 * velocity.covariance.trace().sqrt();
-        self.top_speed = self.top_speed.max(surely);
+        let speed_lower_bound = velocity.mean.norm() - 2.0 * velocity.covariance.trace().sqrt();
+        self.top_speed = self.top_speed.max(speed_lower_bound);
     }
 
-    /// The class that explains the traits best. Speed alone tells too little.
+    /// The class that explains the features best. Speed alone tells too little.
     pub fn class(&self) -> ObjectClass {
         if self.length == 0.0 {
             return ObjectClass::Unknown;
         }
-        let misfit = |seen: f64, typical: f64| (seen.max(RESOLUTION) / typical).ln() / SIZE_SCATTER;
-        let costs = CLASSES.map(|(class, length, width, top_speed)| {
+        let residual = |seen: f64, typical: f64| (seen.max(RESOLUTION) / typical).ln() / SIZE_SIGMA;
+        let costs = CLASSES.map(|(class, Features { length, width, top_speed })| {
             // Seen from the side, an object shows little of its width: only too much counts.
-            let whole = misfit(self.length, length).powi(2) + misfit(self.width, width).max(0.0).powi(2);
-            let end_on = misfit(self.length, width).powi(2) + END_ON;
-            let speeding = (self.top_speed / top_speed - 1.0).max(0.0) / SPEED_SCATTER;
+            let whole = residual(self.length, length).powi(2) + residual(self.width, width).max(0.0).powi(2);
+            let end_on = residual(self.length, width).powi(2) + END_ON_COST;
+            let speeding = (self.top_speed / top_speed - 1.0).max(0.0) / SPEED_SIGMA;
             (class, whole.min(end_on) + speeding.powi(2))
         });
-        costs.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(ObjectClass::Unknown, |(class, _)| class)
+        let best = costs.into_iter().min_by(|(_, a), (_, b)| a.total_cmp(b));
+        best.map_or(ObjectClass::Unknown, |(class, _)| class)
     }
 }
 
@@ -88,7 +89,7 @@ mod tests {
             (0.0, 0.0, 22.0, Unknown),
         ] {
             assert_eq!(
-                Traits { length, width, top_speed }.class(),
+                Features { length, width, top_speed }.class(),
                 class,
                 "{length} × {width} m at {top_speed} m/s"
             );
@@ -98,9 +99,9 @@ mod tests {
     #[test]
     fn a_lorry_stays_one_while_only_its_back_shows() {
         let velocity = Gaussian { mean: [20.0, 0.0].into(), covariance: nalgebra::Matrix2::identity() };
-        let mut traits = Traits::default();
-        (0..10).for_each(|_| traits.observe(12.0, 2.5, &velocity));
-        (0..25).for_each(|_| traits.observe(2.5, 0.0, &velocity));
-        assert_eq!(traits.class(), Truck);
+        let mut features = Features::default();
+        (0..10).for_each(|_| features.observe(12.0, 2.5, &velocity));
+        (0..25).for_each(|_| features.observe(2.5, 0.0, &velocity));
+        assert_eq!(features.class(), Truck);
     }
 }

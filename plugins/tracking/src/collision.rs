@@ -9,7 +9,7 @@ use crate::reckoning::pose_at;
 const INTERVAL: f64 = 0.1;
 
 /// Below this many metres per second, a velocity says nothing of an object's heading.
-const CRAWL: f64 = 0.5;
+const MIN_HEADING_SPEED: f64 = 0.5;
 
 #[settings]
 pub struct Settings {
@@ -60,25 +60,29 @@ fn expected(track: &Track, seconds: f64) -> Point {
 /// The first contact along `route`: the vehicle's middle, every [`INTERVAL`] from the track's stamp.
 fn first_contact(route: &[Pose], track: &Track, settings: &Settings) -> Option<Collision> {
     // A wide margin around the vehicle's box spares most tracks the exact test.
-    let reach = (settings.length + settings.width + track.length + track.width) / 2.0 + 2.0 * settings.margin;
+    let radius =
+        (settings.length + settings.width + track.length + track.width) / 2.0 + 2.0 * settings.margin;
     route.windows(2).enumerate().find_map(|(index, leg)| {
         let start = index as f64 * INTERVAL;
         let (from, to) = (expected(track, start), expected(track, start + INTERVAL));
         let closing = (to - from) - (leg[1].position() - leg[0].position());
-        if from.distance(leg[0].position()) > reach + closing.norm() {
+        if from.distance(leg[0].position()) > radius + closing.norm() {
             return None;
         }
         // The vehicle's box grows by the object's extent, and the object shrinks to a point.
-        let heading =
-            if from.distance(to) > CRAWL * INTERVAL { (to - from).angle() - leg[0].yaw } else { 0.0 };
+        let heading = if from.distance(to) > MIN_HEADING_SPEED * INTERVAL {
+            (to - from).angle() - leg[0].yaw
+        } else {
+            0.0
+        };
         let (across, along) = (heading.sin().abs(), heading.cos().abs());
         let length = settings.length + along * track.length + across * track.width;
         let width = settings.width + across * track.length + along * track.width;
         let zone = Rectangle { pose: Pose::default(), length, width }.grown(settings.margin);
         let local = leg[0].to_local(from);
-        let (share, _) = zone.crossing(local, leg[1].to_local(to) - local)?;
-        let seconds = start + share * INTERVAL;
-        (share <= 1.0 && seconds <= settings.horizon).then(|| Collision {
+        let (fraction, _) = zone.crossing(local, leg[1].to_local(to) - local)?;
+        let seconds = start + fraction * INTERVAL;
+        (fraction <= 1.0 && seconds <= settings.horizon).then(|| Collision {
             track: track.id,
             class: track.class,
             seconds,

@@ -5,13 +5,13 @@ use scanloom_estimation::covariance::rotated_2d;
 use scanloom_types::{Detection, Point, Pose};
 
 /// No sensor is taken to be better than a millimetre, which keeps every covariance invertible.
-const LEAST_VARIANCE: f64 = 1e-6;
+const MIN_VARIANCE: f64 = 1e-6;
 
 /// Positions, and standard deviations, beyond this many metres are faults.
-const FARTHEST: f64 = 1e5;
+const MAX_DISTANCE: f64 = 1e5;
 
-/// No detection is taken to be surer than this, so that later ones can outweigh it.
-const SUREST: f64 = 0.999;
+/// No detection is taken to be more confident than this, so that later ones can outweigh it.
+const MAX_CONFIDENCE: f64 = 0.999;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Gaussian {
@@ -23,14 +23,14 @@ impl Gaussian {
     /// A detection's position, unless its numbers make no sense.
     pub fn of(detection: &Detection) -> Option<Self> {
         let [[xx, xy], [_, yy]] = detection.covariance;
-        let (xx, yy) = (xx + LEAST_VARIANCE, yy + LEAST_VARIANCE);
+        let (xx, yy) = (xx + MIN_VARIANCE, yy + MIN_VARIANCE);
         let positive = xx > 0.0 && xx * yy > xy * xy;
-        let sane = positive && detection.position.norm() < FARTHEST && xx + yy < FARTHEST.powi(2);
+        let sane = positive && detection.position.norm() < MAX_DISTANCE && xx + yy < MAX_DISTANCE.powi(2);
         sane.then(|| Self { mean: detection.position.into(), covariance: Matrix2::new(xx, xy, xy, yy) })
     }
 
     /// In the frame that `pose` is given in.
-    pub fn seen_from(self, pose: Pose) -> Self {
+    pub fn transformed(self, pose: Pose) -> Self {
         Self { mean: (pose * self.point()).into(), covariance: rotated_2d(self.covariance, pose.yaw) }
     }
 
@@ -87,8 +87,8 @@ impl Gaussian {
 }
 
 /// A detection's confidence, kept away from 0 and 1. One that is not a number says nothing.
-pub fn tempered(confidence: f64) -> f64 {
-    if confidence.is_nan() { 0.5 } else { confidence.clamp(1.0 - SUREST, SUREST) }
+pub fn clamped_confidence(confidence: f64) -> f64 {
+    if confidence.is_nan() { 0.5 } else { confidence.clamp(1.0 - MAX_CONFIDENCE, MAX_CONFIDENCE) }
 }
 
 pub fn log_odds(probability: f64) -> f64 {

@@ -56,7 +56,7 @@ pub fn lists<'a>(
             "keeping only the {MAX_DETECTIONS} most confident detections in a frame of `{}`",
             list.sensor
         ));
-        list.detections.sort_by(|a, b| b.0.confidence.total_cmp(&a.0.confidence));
+        list.detections.sort_by(|(a, _), (b, _)| b.confidence.total_cmp(&a.confidence));
         list.detections.truncate(MAX_DETECTIONS);
     }
     lists.sort_by(|a, b| a.stamp.total_cmp(&b.stamp));

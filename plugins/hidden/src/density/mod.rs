@@ -6,7 +6,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, wrap_angle};
 
 use crate::Window;
-use crate::normal::{Footprint, TAILS, share_in};
+use crate::normal::{CUTOFF_SIGMAS, Footprint, interval_probability};
 use crate::sums::{add_scaled, combine, scaled, sum_of_planes, total, vectorised};
 
 /// The number of evenly spaced headings in a [`Density`].
@@ -14,14 +14,14 @@ pub const HEADINGS: usize = 16;
 pub(crate) const HEADING_STEP: f64 = TAU / HEADINGS as f64;
 
 /// Rows and columns at a window's edge with less mass than this are dropped.
-const NEGLIGIBLE: f32 = 1e-5;
+const MIN_EDGE_MASS: f32 = 1e-5;
 
-/// Added to every prior mass, so that a sighting which the model ruled out still has a posterior.
-const SURPRISE: f32 = 1e-9;
+/// Added to every prior mass, so that a measurement which the model ruled out still has a posterior.
+const PRIOR_FLOOR: f32 = 1e-9;
 /// The most half cells that a density is predicted on.
-const NARROW: usize = 800;
+const MAX_FINE_CELLS: usize = 800;
 /// Coordinates up to this many cells from the origin are exact.
-const FARTHEST_CELL: f64 = 1e12;
+const MAX_CELL_INDEX: f64 = 1e12;
 
 /// Whose density it is.
 #[data]
@@ -34,7 +34,7 @@ pub enum Standing {
     Unseen,
 }
 
-/// How well a known obstacle explains a detection.
+/// The association likelihood: how well a known obstacle explains a detection.
 #[data]
 #[derive(Copy, Default)]
 pub struct Claim {
@@ -54,7 +54,7 @@ pub struct Density {
     pub id: u64,
     /// Whose it is.
     pub standing: Standing,
-    /// How many obstacles it stands for. Below 1, the probability that the obstacle is still there.
+    /// How many obstacles it stands for. Below 1, its existence probability.
     pub count: f64,
     /// The time that it is for, in seconds.
     pub stamp: f64,
@@ -70,7 +70,7 @@ pub struct Density {
     pub first_heading: f64,
     /// For each heading in turn, the probability of each cell of the window. It adds up to 1.
     pub mass: Buf<f32>,
-    /// For a candidate: in how many frames in a row it was detected.
+    /// For a candidate, its hit count: in how many frames in a row it was detected.
     pub sightings: u32,
     /// For a candidate: who could have caused its first detection.
     pub claims: Buf<Claim>,
@@ -78,57 +78,65 @@ pub struct Density {
 
 /// A measurement of one obstacle, in the frame of the densities.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sighting {
+pub(crate) struct Measurement {
     pub position: Point,
-    /// Of the position, along any axis.
-    pub deviation: f64,
-    /// The heading and its deviation, if it was measured.
-    pub heading: Option<(f64, f64)>,
+    /// The standard deviation of the position, along any axis.
+    pub sigma: f64,
+    /// If it was measured.
+    pub heading: Option<Direction>,
 }
 
-impl Sighting {
-    /// The share of the heading's likelihood that falls to each of the headings from `first` on.
-    pub fn heading_shares(&self, first: f64) -> [f32; HEADINGS] {
-        let Some((heading, deviation)) = self.heading else { return [1.0 / HEADINGS as f32; HEADINGS] };
-        let shares: [f32; HEADINGS] = std::array::from_fn(|k| {
-            let turn = wrap_angle(first + k as f64 * HEADING_STEP - heading);
-            share_in(turn, HEADING_STEP, deviation.min(TAU))
+/// An uncertain heading, in radians.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Direction {
+    pub angle: f64,
+    pub sigma: f64,
+}
+
+impl Measurement {
+    /// The fraction of the heading's likelihood that falls to each of the headings from `first` on.
+    pub fn heading_probabilities(&self, first: f64) -> [f32; HEADINGS] {
+        let Some(Direction { angle, sigma }) = self.heading else { return [1.0 / HEADINGS as f32; HEADINGS] };
+        let probabilities: [f32; HEADINGS] = std::array::from_fn(|k| {
+            let turn = wrap_angle(first + k as f64 * HEADING_STEP - angle);
+            interval_probability(turn, HEADING_STEP, sigma.min(TAU))
         });
-        let total: f32 = shares.iter().sum();
-        shares.map(|share| share / total)
+        let total: f32 = probabilities.iter().sum();
+        probabilities.map(|probability| probability / total)
     }
 }
 
 impl Density {
     /// Equal mass on every heading of the cells that are `open`, which is 1 or 0 for each.
     pub(crate) fn uniform(window: Window, open: &[f32]) -> Self {
-        let share = 1.0 / (total(open) * HEADINGS as f32);
-        let mass = open.iter().map(|open| open * share).collect::<Vec<_>>().repeat(HEADINGS).into();
+        let each = 1.0 / (total(open) * HEADINGS as f32);
+        let mass = open.iter().map(|open| open * each).collect::<Vec<_>>().repeat(HEADINGS).into();
         Self { count: 1.0, window, cell: window.resolution, mass, ..Self::default() }
     }
 
-    /// The posterior after a sighting: equation 1, or equation 4 if there is no `prior`.
-    pub(crate) fn measured(sighting: &Sighting, prior: Option<&Self>, cell: f64) -> Self {
+    /// The posterior after a measurement: equation 1, or equation 4 if there is no `prior`.
+    pub(crate) fn measured(measurement: &Measurement, prior: Option<&Self>, cell: f64) -> Self {
         /// Keeps a hopelessly vague detection from filling the memory.
-        const WIDEST: f64 = 16.0;
+        const MAX_SIGMA_CELLS: f64 = 16.0;
         let resolution = cell / 2.0;
-        let deviation = sighting.deviation.min(WIDEST * resolution);
-        let window = Window::around(sighting.position, TAILS * deviation, resolution);
-        let first_heading = match (sighting.heading, prior) {
-            (Some((heading, _)), _) => heading,
+        let sigma = measurement.sigma.min(MAX_SIGMA_CELLS * resolution);
+        let window = Window::around(measurement.position, CUTOFF_SIGMAS * sigma, resolution);
+        let first_heading = match (measurement.heading, prior) {
+            (Some(heading), _) => heading.angle,
             (None, prior) => prior.map_or(0.0, |prior| prior.first_heading),
         };
-        let Footprint { columns, rows, .. } = Footprint::of(window, sighting.position, deviation, resolution);
+        let Footprint { columns, rows, .. } = Footprint::of(window, measurement.position, sigma, resolution);
         let likelihood: Vec<_> =
             rows.iter().flat_map(|row| columns.iter().map(move |column| row * column)).collect();
         let places: Vec<_> = window.centres().map(|centre| prior?.window.index(centre)).collect();
         let mut mass = vec![0.0; HEADINGS * window.cells()];
-        let planes = mass.chunks_exact_mut(window.cells()).zip(sighting.heading_shares(first_heading));
-        for (k, (plane, share)) in planes.enumerate().filter(|(_, (_, share))| *share != 0.0) {
+        let planes =
+            mass.chunks_exact_mut(window.cells()).zip(measurement.heading_probabilities(first_heading));
+        for (k, (plane, heading)) in planes.enumerate().filter(|(_, (_, heading))| *heading != 0.0) {
             let prior = prior.map(|prior| prior.mass_towards(first_heading + k as f64 * HEADING_STEP));
             for ((mass, likelihood), place) in plane.iter_mut().zip(&likelihood).zip(&places) {
-                let prior = prior.as_ref().map_or(1.0, |prior| place.map_or(0.0, prior) + SURPRISE);
-                *mass = share * likelihood * prior;
+                let prior = prior.as_ref().map_or(1.0, |prior| place.map_or(0.0, prior) + PRIOR_FLOOR);
+                *mass = heading * likelihood * prior;
             }
         }
         let mut density = Self { count: 1.0, cell, first_heading, ..Self::default() };
@@ -143,11 +151,12 @@ impl Density {
         let columns = sum_of_planes(&marginal, frame.columns as usize);
         let all = total(&rows);
         let kept = |sums: &[f32]| {
-            let matters = |sum: &f32| *sum > NEGLIGIBLE * all;
+            let matters = |sum: &f32| *sum > MIN_EDGE_MASS * all;
             let first = sums.iter().position(matters).unwrap_or(0);
             (first as f64, sums.iter().rposition(matters).unwrap_or(first) as f64 + 1.0)
         };
-        let ((left, right), (bottom, top)) = (kept(&columns), kept(&rows));
+        let (left, right) = kept(&columns);
+        let (bottom, top) = kept(&rows);
         let corner = |column, row| frame.origin + Point::new(column, row) * frame.resolution;
         self.window = Window::between(corner(left, bottom), corner(right, top), frame.resolution);
         let scale = 1.0 / frame.rows_of(self.window).map(|row| total(&marginal[row])).sum::<f32>();
@@ -170,7 +179,7 @@ impl Density {
 
     /// Goes over to whole cells if it has spread too far to need half ones.
     pub(crate) fn coarsen(&mut self) {
-        if self.window.cells() > NARROW && self.is_halved() {
+        if self.window.cells() > MAX_FINE_CELLS && self.is_halved() {
             let frame =
                 Window { resolution: 2.0 * self.window.resolution, ..self.window }.covering(self.window);
             let planes = self.mass.chunks_exact(self.window.cells());
@@ -182,7 +191,7 @@ impl Density {
     /// Refuses what a script or a plugin may have left in no fit state.
     pub(crate) fn check(&self) -> Result {
         let Self { id, window, .. } = self;
-        let near = window.origin.norm() / window.resolution < FARTHEST_CELL;
+        let near = window.origin.norm() / window.resolution < MAX_CELL_INDEX;
         ensure!(
             near && (1e-3..=1e3).contains(&window.resolution)
                 && (1..=Window::MAX_CELLS).contains(&window.cells()),
@@ -222,41 +231,35 @@ impl Density {
 
     /// The mass of a cell, between the two headings nearest to the one given.
     fn mass_towards(&self, heading: f64) -> impl Fn(usize) -> f32 {
-        let (place, cells) =
-            ((heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP, self.window.cells());
+        let place = (heading - self.first_heading).rem_euclid(TAU) / HEADING_STEP;
+        let cells = self.window.cells();
         let [before, after] =
             [place as usize, place as usize + 1].map(|k| &self.mass[k % HEADINGS * cells..]);
-        let share = place.fract() as f32;
-        move |cell| before[cell] * (1.0 - share) + after[cell] * share
+        let fraction = place.fract() as f32;
+        move |cell| before[cell] * (1.0 - fraction) + after[cell] * fraction
     }
 
     /// Equation 7 for each heading, per square metre: the overlap with a normal distribution, once
     /// all mass has gone `travelled` metres straight on.
-    pub(crate) fn overlap(&self, centre: Point, deviation: f64, travelled: f64) -> [f64; HEADINGS] {
+    pub(crate) fn overlap(&self, centre: Point, sigma: f64, travelled: f64) -> [f64; HEADINGS] {
         let cell = self.window.resolution;
-        self.mass_in(centre, cell, deviation, travelled).map(|mass| mass / cell.powi(2))
+        self.mass_in(centre, cell, sigma, travelled).map(|mass| mass / cell.powi(2))
     }
 
     /// For each heading, the mass in a square once all has gone `travelled` metres straight on, give
-    /// or take `deviation`.
-    pub(crate) fn mass_in(
-        &self,
-        centre: Point,
-        side: f64,
-        deviation: f64,
-        travelled: f64,
-    ) -> [f64; HEADINGS] {
+    /// or take `sigma`.
+    pub(crate) fn mass_in(&self, centre: Point, side: f64, sigma: f64, travelled: f64) -> [f64; HEADINGS] {
         let (cells, width) = (self.window.cells(), self.window.columns as usize);
         let half = (self.window.far_corner() - self.window.origin) / 2.0;
         if centre.distance(self.window.origin + half)
-            > half.norm() + travelled + side + 2.0 * TAILS * deviation
+            > half.norm() + travelled + side + 2.0 * CUTOFF_SIGMAS * sigma
         {
             return [0.0; HEADINGS];
         }
-        let footprint = |k| {
-            Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), deviation, side)
-        };
-        let (mut near, mut sums) = (None, Vec::new());
+        let footprint =
+            |k| Footprint::of(self.window, centre - Point::polar(travelled, self.heading(k)), sigma, side);
+        let mut near = None;
+        let mut sums = Vec::new();
         std::array::from_fn(|k| {
             let plane = &self.mass[k * cells..][..cells];
             if plane.iter().all(|mass| *mass == 0.0) {
@@ -274,26 +277,26 @@ impl Density {
         })
     }
 
-    /// The probability that the obstacle escapes a look which detects it in each cell with that `chance`.
-    pub(crate) fn escapes(&self, chance: &[f32]) -> f64 {
+    /// The probability that a frame misses the obstacle, given the probability of `detection` in each cell.
+    pub(crate) fn miss_probability(&self, detection: &[f32]) -> f64 {
         let mut left = self.marginal();
-        combine(&mut left, chance, |mass, chance| mass * (1.0 - chance));
+        combine(&mut left, detection, |mass, detection| mass * (1.0 - detection));
         f64::from(total(&left)).max(1e-6)
     }
 
-    /// Equation 1 for a look that did not detect the obstacle. Returns the probability of that.
-    pub(crate) fn missed(&mut self, chance: &[f32]) -> f64 {
-        let escapes = self.escapes(chance);
-        let scale = 1.0 / escapes as f32;
-        for plane in self.mass.make_mut().chunks_exact_mut(chance.len()) {
-            combine(plane, chance, move |mass, chance| mass * (1.0 - chance) * scale);
+    /// Equation 1 for a frame that did not detect the obstacle. Returns the probability of that.
+    pub(crate) fn update_for_miss(&mut self, detection: &[f32]) -> f64 {
+        let miss_probability = self.miss_probability(detection);
+        let scale = 1.0 / miss_probability as f32;
+        for plane in self.mass.make_mut().chunks_exact_mut(detection.len()) {
+            combine(plane, detection, move |mass, detection| mass * (1.0 - detection) * scale);
         }
-        escapes
+        miss_probability
     }
 
-    /// Bayes' rule for whether the obstacle is still there, after a look that it `escapes` so often.
-    pub(crate) fn doubt(&mut self, escapes: f64) {
-        self.count = self.count * escapes / (1.0 - self.count + self.count * escapes);
+    /// Bayes' rule for the existence probability, after a miss that has this probability if the obstacle is there.
+    pub(crate) fn update_existence(&mut self, miss_probability: f64) {
+        self.count = self.count * miss_probability / (1.0 - self.count + self.count * miss_probability);
     }
 }
 

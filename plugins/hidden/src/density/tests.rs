@@ -1,7 +1,7 @@
 use super::*;
 
-fn seen_at(x: f64, deviation: f64) -> Sighting {
-    Sighting { position: Point::new(x, 0.0), deviation, heading: None }
+fn seen_at(x: f64, sigma: f64) -> Measurement {
+    Measurement { position: Point::new(x, 0.0), sigma, heading: None }
 }
 
 fn mean_x(density: &Density) -> f64 {
@@ -9,7 +9,7 @@ fn mean_x(density: &Density) -> f64 {
 }
 
 #[test]
-fn two_sightings_combine_as_normal_distributions_do() {
+fn two_measurements_combine_as_normal_distributions_do() {
     let prior = Density::measured(&seen_at(0.0, 1.0), None, 0.25);
     let posterior = Density::measured(&seen_at(1.0, 0.5), Some(&prior), 0.25);
     assert!((mean_x(&posterior) - 0.8).abs() < 0.01, "{}", mean_x(&posterior));
@@ -25,16 +25,16 @@ fn a_uniform_density_has_a_p_of_one_over_the_area() {
 }
 
 #[test]
-fn seeing_nothing_moves_mass_out_of_view_and_raises_doubt() {
+fn a_miss_moves_mass_out_of_view_and_lowers_the_existence_probability() {
     let window = Window::between(Point::ZERO, Point::new(2.0, 1.0), 1.0);
     let mut density = Density { count: 0.5, ..Density::uniform(window, &[1.0, 1.0]) };
-    let escapes = density.missed(&[0.9, 0.0]);
-    density.doubt(escapes);
+    let miss_probability = density.update_for_miss(&[0.9, 0.0]);
+    density.update_existence(miss_probability);
     assert!((density.marginal()[1] - 1.0 / 1.1).abs() < 1e-6 && (density.count - 0.55 / 1.55).abs() < 1e-6);
 }
 
 #[test]
-fn an_exact_or_impossible_sighting_still_has_a_posterior() {
+fn an_exact_or_impossible_measurement_still_has_a_posterior() {
     let prior = Density::measured(&seen_at(0.0, 0.0), None, 1.0);
     let posterior = Density::measured(&seen_at(50.25, 0.0), Some(&prior), 1.0);
     assert!(prior.check_masses().is_ok() && posterior.check_masses().is_ok());

@@ -2,7 +2,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::density::Sighting;
+use crate::density::{Direction, Measurement};
 use crate::field::walled;
 use crate::roboflag::Obstacle;
 use crate::sums::total;
@@ -12,8 +12,12 @@ fn paper_model() -> MotionModel {
 }
 
 fn lost_at(x: f64, y: f64, heading: f64) -> Density {
-    let sighting = Sighting { position: Point::new(x, y), deviation: 0.3, heading: Some((heading, 0.1)) };
-    Density { speed: 5.0, ..Density::measured(&sighting, None, 1.0) }
+    let measurement = Measurement {
+        position: Point::new(x, y),
+        sigma: 0.3,
+        heading: Some(Direction { angle: heading, sigma: 0.1 }),
+    };
+    Density { speed: 5.0, ..Density::measured(&measurement, None, 1.0) }
 }
 
 fn mass_where(density: &Density, inside: impl Fn(Point) -> bool) -> f32 {
@@ -24,7 +28,7 @@ fn mass_where(density: &Density, inside: impl Fn(Point) -> bool) -> f32 {
 fn distances_from_monte_carlo(x: f64, y: f64, heading: f64) -> [f64; 8] {
     const SAMPLES: u32 = 200_000;
     let (field, _) = walled(&[]);
-    let (around, cells) = (Surroundings { field: Some(field), grid: None }, field.window(1.0));
+    let (static_map, cells) = (StaticMap { field: Some(field), grid: None }, field.window(1.0));
     let (mut density, mut random) = (lost_at(x, y, heading), Random::seed_from_u64(1));
     let mut lost = |_| {
         let [along, across, turn] = [(); 3].map(|()| random.sample::<f64, _>(StandardNormal));
@@ -37,10 +41,10 @@ fn distances_from_monte_carlo(x: f64, y: f64, heading: f64) -> [f64; 8] {
     };
     let mut obstacles: Vec<_> = (0..SAMPLES).map(&mut lost).collect();
     [(); 8].map(|()| {
-        predict(&mut density, &paper_model(), around, 0.5);
+        predict(&mut density, &paper_model(), static_map, 0.5);
         let mut difference = vec![0.0; cells.cells()];
         for obstacle in &mut obstacles {
-            obstacle.wander(0.5, 5.0, 1.6, field, around, &mut random);
+            obstacle.wander(0.5, 5.0, 1.6, field, static_map, &mut random);
             cells.index(obstacle.position).inspect(|cell| difference[*cell] += 1.0 / f64::from(SAMPLES));
         }
         for (centre, mass) in density.window.centres().zip(density.marginal()) {
@@ -70,12 +74,12 @@ fn prediction_lies_within_a_tenth_of_monte_carlo() {
 #[test]
 fn a_step_conserves_mass_at_edges_and_walls_before_any_normalising() {
     let (field, grid) = walled(&[[2.0, -20.0, 2.5, 18.0]]);
-    let around = Surroundings { field: Some(field), grid: Some(&grid) };
+    let static_map = StaticMap { field: Some(field), grid: Some(&grid) };
     let veering = MotionModel { turns: vec![3.0, 1.0, 0.0].into(), diffusion: 0.5, ..paper_model() };
     for model in [paper_model(), veering] {
         let mut density = lost_at(-1.0, 17.0, 1.0);
         for _ in 0..10 {
-            let (frame, mass) = step(&density, &model, around, 0.5);
+            let (frame, mass) = step(&density, &model, static_map, 0.5);
             assert!((total(&mass) - 1.0).abs() < 1e-5 && mass.iter().all(|mass| *mass >= 0.0));
             density.store(frame, &mass);
         }
@@ -88,7 +92,7 @@ fn mass_passes_a_wall_only_through_its_door() {
     let beyond = |walls: &[[f64; 4]]| {
         let (field, grid) = walled(walls);
         let mut density = lost_at(27.0, 0.0, 0.0);
-        predict(&mut density, &paper_model(), Surroundings { field: Some(field), grid: Some(&grid) }, 2.0);
+        predict(&mut density, &paper_model(), StaticMap { field: Some(field), grid: Some(&grid) }, 2.0);
         mass_where(&density, |at| at.x > 30.0)
     };
     assert_eq!(beyond(&[[30.0, -20.0, 30.1, 20.0]]), 0.0);
@@ -99,7 +103,7 @@ fn mass_passes_a_wall_only_through_its_door() {
 fn the_cells_worked_on_follow_the_density_and_not_the_field() {
     let cells_in = |half: f64| {
         let field = Field { least: Point::new(-half, -half), most: Point::new(half, half) };
-        step(&lost_at(0.0, 0.0, 0.0), &paper_model(), Surroundings { field: Some(field), grid: None }, 0.5)
+        step(&lost_at(0.0, 0.0, 0.0), &paper_model(), StaticMap { field: Some(field), grid: None }, 0.5)
             .0
             .cells()
     };

@@ -5,29 +5,31 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Beam, MapTransform, Point, Pose, Scan, Track, VehiclePose};
 
 use crate::association::{Choice, Row, Unseen, associate};
-use crate::density::{HEADINGS, Sighting};
-use crate::normal::mean_deviation;
+use crate::density::{Direction, HEADINGS, Measurement};
+use crate::normal::isotropic_sigma;
 use crate::{Association, Density, Outcome};
 
-/// What a tracker's covariances leave out: the centre wanders as an object slips behind another.
-const POSITION_WANDER: f64 = 0.3;
-const VELOCITY_WANDER: f64 = 0.25;
-/// The deviation of the logarithm of speed, between a loss and a return.
-const SPEED_CHANGE: f64 = 0.35;
+/// The standard deviations that a tracker's covariances leave out: the centre wanders as an object slips behind another.
+const EXTRA_POSITION_SIGMA: f64 = 0.3;
+const EXTRA_VELOCITY_SIGMA: f64 = 0.25;
+/// The standard deviation of the logarithm of speed, between a loss and a return.
+const SAME_MOVER_SPEED_SIGMA: f64 = 0.35;
 /// The same between any two movers.
-const SPEED_VARIETY: f64 = 0.9;
+const ANY_MOVER_SPEED_SIGMA: f64 = 0.9;
 /// Speeds below this many metres per second are all alike.
-const SLOW: f64 = 0.5;
+const SPEED_FLOOR: f64 = 0.5;
 /// A beam must pass a place by this many metres to show that nobody is there.
 const CLEARANCE: f64 = 0.6;
 /// The probability that a mover in plain view has a track, over one prediction's time.
-const DETECTION: f32 = 0.6;
+const DETECTION_PROBABILITY: f32 = 0.6;
 /// One that is less likely than this to be there is forgotten.
-const FORGOTTEN: f64 = 0.02;
-/// The probability that a lost track was a real mover.
-const REAL: f64 = 0.95;
+const MIN_EXISTENCE: f64 = 0.02;
+/// The existence probability of a track when it is lost.
+const INITIAL_EXISTENCE: f64 = 0.95;
 /// A density's cells are as wide as its mover goes in this many seconds, at least.
 const CELL_TIME: f64 = 0.25;
+/// A mover's new track may start this many seconds before its old one is last detected.
+const MAX_OVERLAP: f64 = 1.0;
 /// Past this many densities, the oldest are forgotten.
 const MAX_DENSITIES: usize = 64;
 
@@ -43,14 +45,16 @@ struct Link {
 }
 
 /// What `reidentify-tracks` remembers besides its densities.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct Identities {
     links: Buf<Link>,
     /// The identity that was given out last.
-    last: u64,
+    #[alias("last")]
+    last_identity: u64,
     /// The stamp of the last scan.
-    looked: f64,
+    #[alias("looked")]
+    last_scan: f64,
     /// The frame of the links and the densities.
     odom: OdomFrame,
 }
@@ -63,7 +67,7 @@ pub struct Settings {
     /// The least side of a cell. Fast movers get larger ones.
     #[param(default = 0.4, min = 0.02, max = 10.0, unit = "m")]
     cell: f64,
-    /// How densely movers that were never tracked are expected where tracks appear. A lost one's p must beat this.
+    /// The birth density: how densely movers that were never tracked are expected where tracks appear. A lost one's p must beat this.
     #[param(default = 0.0005, above = 0.0, max = 100.0, unit = "1/m²")]
     strangers: f64,
     /// Whether a beam that passes a place is evidence that the lost mover is not there.
@@ -71,48 +75,66 @@ pub struct Settings {
     negative_evidence: bool,
 }
 
-fn sighting(track: &Track) -> Sighting {
-    let turn = mean_deviation(track.velocity_covariance).hypot(VELOCITY_WANDER) / track.velocity.norm();
-    let deviation = mean_deviation(track.covariance).hypot(POSITION_WANDER).hypot(track.length / 4.0);
-    Sighting { position: track.position, deviation, heading: Some((track.velocity.angle(), turn)) }
+fn measurement(track: &Track) -> Measurement {
+    let heading_sigma =
+        isotropic_sigma(track.velocity_covariance).hypot(EXTRA_VELOCITY_SIGMA) / track.velocity.norm();
+    let sigma = isotropic_sigma(track.covariance).hypot(EXTRA_POSITION_SIGMA).hypot(track.length / 4.0);
+    Measurement {
+        position: track.position,
+        sigma,
+        heading: Some(Direction { angle: track.velocity.angle(), sigma: heading_sigma }),
+    }
 }
 
 fn density_of(Link { identity, seen, .. }: &Link, cell: f64) -> Density {
     let speed = seen.velocity.norm();
-    let cell = cell * (speed * CELL_TIME / cell).log2().round().clamp(0.0, 6.0).exp2();
-    let density = Density::measured(&sighting(seen), None, cell);
-    Density { id: *identity, count: REAL, stamp: seen.stamp, last_seen: seen.stamp, speed, ..density }
+    // Powers of two keep the cells of all densities on one lattice.
+    let doublings = (speed * CELL_TIME / cell).log2().round().clamp(0.0, 6.0);
+    let cell = cell * doublings.exp2();
+    let density = Density::measured(&measurement(seen), None, cell);
+    Density {
+        id: *identity,
+        count: INITIAL_EXISTENCE,
+        stamp: seen.stamp,
+        last_seen: seen.stamp,
+        speed,
+        ..density
+    }
 }
 
-/// Equation 7, times how much better than a stranger's the heading and the speed fit.
-fn p(density: &Density, track: &Track) -> f64 {
-    let sighting = sighting(track);
+/// Equation 7, times how much better than a new mover's the heading and the speed fit.
+fn likelihood(density: &Density, track: &Track) -> f64 {
+    let measurement = measurement(track);
     let overlap = density.overlap(
-        sighting.position,
-        sighting.deviation,
+        measurement.position,
+        measurement.sigma,
         density.speed * (track.stamp - density.stamp).max(0.0),
     );
-    let shares = sighting.heading_shares(density.first_heading);
-    let place: f64 =
-        overlap.iter().zip(shares).map(|(overlap, share)| overlap * f64::from(share) * HEADINGS as f64).sum();
-    let change = ((track.velocity.norm() + SLOW) / (density.speed + SLOW)).ln();
-    let normal = |deviation: f64| (-0.5 * (change / deviation).powi(2)).exp() / deviation;
-    density.count * place * normal(SPEED_CHANGE) / normal(SPEED_VARIETY)
+    let headings = measurement.heading_probabilities(density.first_heading);
+    let place: f64 = overlap
+        .iter()
+        .zip(headings)
+        .map(|(overlap, heading)| overlap * f64::from(heading) * HEADINGS as f64)
+        .sum();
+    let change = ((track.velocity.norm() + SPEED_FLOOR) / (density.speed + SPEED_FLOOR)).ln();
+    let normal = |sigma: f64| (-0.5 * (change / sigma).powi(2)).exp() / sigma;
+    density.count * place * normal(SAME_MOVER_SPEED_SIGMA) / normal(ANY_MOVER_SPEED_SIGMA)
 }
 
 /// Whether a scan shows that nobody stands at a point in the vehicle frame.
-fn seen_empty(scan: &Scan, point: Point) -> bool {
+fn is_free(scan: &Scan, point: Point) -> bool {
     let distance = point.distance(scan.mount.position()) + CLEARANCE;
     scan.beam_towards(point)
         .is_some_and(|beam| matches!(scan.beam(beam), Beam::Hit(range) if range > distance))
 }
 
 /// Equation 1 for a scan in which the mover was not found.
-fn rule_out(density: &mut Density, scan: &Scan, vehicle: Pose) {
+fn apply_negative_evidence(density: &mut Density, scan: &Scan, vehicle: Pose) {
     let to_vehicle = vehicle.inverse().transform();
-    let chance = |centre| if seen_empty(scan, to_vehicle(centre)) { DETECTION } else { 0.0 };
-    let escapes = density.missed(&density.window.centres().map(chance).collect::<Vec<_>>());
-    density.doubt(escapes);
+    let detection = |centre| if is_free(scan, to_vehicle(centre)) { DETECTION_PROBABILITY } else { 0.0 };
+    let miss_probability =
+        density.update_for_miss(&density.window.centres().map(detection).collect::<Vec<_>>());
+    density.update_existence(miss_probability);
 }
 
 impl Identities {
@@ -120,7 +142,7 @@ impl Identities {
         self.links.iter().find(|link| link.seen.id == track.id)
     }
 
-    /// Keeps up with the tracker: a track that it stops vouching for gets a density, until it vouches again.
+    /// Keeps up with the tracker: a track that is no longer confirmed gets a density, until it is again.
     fn follow(&mut self, tracks: &[Track], densities: &mut Vec<Density>, cell: f64) {
         let current = |link: &Link| tracks.iter().find(|track| track.id == link.seen.id);
         for link in self.links.make_mut() {
@@ -139,39 +161,37 @@ impl Identities {
     }
 
     /// Algorithm 1 for the tracks that have just been confirmed.
-    fn welcome(
+    fn associate_new_tracks(
         &mut self,
-        newcomers: &[&Track],
+        new_tracks: &[&Track],
         densities: &mut Vec<Density>,
-        strangers: f64,
+        birth_density: f64,
     ) -> Vec<Association> {
         let row = |track: &&Track| {
             // A track that was there while the lost one still showed is another object's.
             let p = |density: &Density| {
-                if track.stamp - track.age < density.last_seen - 1.0 { 0.0 } else { p(density, track) }
+                let coexisted = track.stamp - track.age < density.last_seen - MAX_OVERLAP;
+                if coexisted { 0.0 } else { likelihood(density, track) }
             };
-            Row { known: densities.iter().map(p).collect(), unseen: strangers }
+            Row { known: densities.iter().map(p).collect(), unseen: birth_density }
         };
-        let choices = associate(&newcomers.iter().map(row).collect::<Vec<_>>(), Unseen::About(1.0));
+        let choices = associate(&new_tracks.iter().map(row).collect::<Vec<_>>(), Unseen::About(1.0));
         let mut associations = Vec::new();
-        for (track, Choice { known, association }) in newcomers.iter().zip(choices.into_iter().flatten()) {
-            let (obstacle, outcome, hidden_for) = match known.map(|index| &densities[index]) {
-                Some(density) => (density.id, Outcome::Returned, track.stamp - density.last_seen),
+        for (track, Choice { known, association }) in new_tracks.iter().zip(choices.into_iter().flatten()) {
+            let association = Association { stamp: track.stamp, position: track.position, ..association };
+            let association = match known.map(|index| &densities[index]) {
+                Some(&Density { id, last_seen, .. }) => {
+                    let hidden_for = track.stamp - last_seen;
+                    Association { obstacle: id, outcome: Outcome::Returned, hidden_for, ..association }
+                }
                 None => {
-                    self.last += 1;
-                    (self.last, Outcome::New, 0.0)
+                    self.last_identity += 1;
+                    Association { obstacle: self.last_identity, outcome: Outcome::New, ..association }
                 }
             };
-            self.links.retain(|link| link.identity != obstacle);
-            self.links.push(Link { identity: obstacle, seen: (*track).clone(), lost: false });
-            associations.push(Association {
-                stamp: track.stamp,
-                position: track.position,
-                obstacle,
-                outcome,
-                hidden_for,
-                ..association
-            });
+            self.links.retain(|link| link.identity != association.obstacle);
+            self.links.push(Link { identity: association.obstacle, seen: (*track).clone(), lost: false });
+            associations.push(association);
         }
         densities.retain(|density| associations.iter().all(|association| association.obstacle != density.id));
         associations
@@ -205,20 +225,20 @@ pub fn reidentify_tracks(
     let tracks: Vec<_> = in_map.iter().map(|&track| odom.to_odom(track.clone())).collect();
 
     identities.follow(&tracks, &mut hidden, params.cell);
-    hidden.retain(|density| cx.time() - density.last_seen < params.memory && density.count > FORGOTTEN);
+    hidden.retain(|density| cx.time() - density.last_seen < params.memory && density.count > MIN_EXISTENCE);
     hidden.sort_by(|a, b| b.last_seen.total_cmp(&a.last_seen).then(a.id.cmp(&b.id)));
     hidden.truncate(MAX_DENSITIES);
-    let newcomers: Vec<_> =
+    let new_tracks: Vec<_> =
         tracks.iter().filter(|track| track.confirmed && identities.link(track).is_none()).collect();
-    let decided = identities.welcome(&newcomers, &mut hidden, params.strangers);
+    let decided = identities.associate_new_tracks(&new_tracks, &mut hidden, params.strangers);
     associations.extend(decided.into_iter().map(|association| odom.to_map(association)));
 
     if let Some(vehicle) = poses.iter().last().filter(|_| params.negative_evidence && !scans.is_empty()) {
-        // One look for each prediction: the scans between two say much the same.
-        for density in hidden.iter_mut().filter(|density| density.stamp > identities.looked) {
-            scans.iter().for_each(|scan| rule_out(density, scan, odom.to_odom(vehicle.pose)));
+        // One update for each prediction: the scans between two say much the same.
+        for density in hidden.iter_mut().filter(|density| density.stamp > identities.last_scan) {
+            scans.iter().for_each(|scan| apply_negative_evidence(density, scan, odom.to_odom(vehicle.pose)));
         }
-        identities.looked = cx.time();
+        identities.last_scan = cx.time();
     }
     densities.assign_by_key(hidden, |density| density.id);
     let renamed =

@@ -60,14 +60,16 @@ fn without_memory_a_new_track_is_a_new_identity_and_a_revived_one_is_not() {
 }
 
 #[test]
-fn a_scan_that_sees_past_a_lost_mover_casts_doubt_and_one_that_is_blocked_does_not() {
+fn a_scan_that_sees_past_a_lost_mover_lowers_its_existence_probability_and_one_that_is_blocked_does_not() {
     let still_there = |range: f32| {
         let mut host = after_losing_two(json!({}));
         host.give("scans", Scan { angle_step: 0.01, ranges: Buf::filled(314, range), ..Scan::default() });
         show(&mut host, 0.6, &[]);
         host.made::<Density>()[0].count
     };
-    assert!((still_there(5.0) - REAL).abs() < 1e-4 && still_there(20.0) < REAL - 0.05);
+    assert!(
+        (still_there(5.0) - INITIAL_EXISTENCE).abs() < 1e-4 && still_there(20.0) < INITIAL_EXISTENCE - 0.05
+    );
 }
 
 /// As [`show`], with the tracks and the vehicle given in the odom frame.
@@ -103,7 +105,7 @@ fn a_scan_is_held_against_a_density_in_the_odom_frame_and_a_new_one_forgets_it()
     let mut host = after_losing_two(json!({}));
     host.give("scans", Scan { angle_step: 0.01, ranges: Buf::filled(314, 20.0), ..Scan::default() });
     show_under(&mut host, &turned(100.0, 3.0, 0), 0.6, &[]);
-    assert!(host.made::<Density>()[0].count < REAL - 0.05);
+    assert!(host.made::<Density>()[0].count < INITIAL_EXISTENCE - 0.05);
     assert_eq!(show_under(&mut host, &turned(0.0, 0.0, 1), 3.0, &[walker(13, 1.6, 1.3)]), [3]);
     assert!(host.made::<Density>().is_empty());
 }

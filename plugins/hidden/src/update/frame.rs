@@ -3,25 +3,26 @@
 use std::f64::consts::TAU;
 
 use scanloom_sdk::Buf;
+use scanloom_types::Point;
 
 use super::view::View;
-use super::{ObstacleLedger, Settings, UnseenP};
+use super::{AssociationState, Settings, UnseenP};
 use crate::association::{Choice, Row, Unseen, associate};
-use crate::density::Sighting;
+use crate::density::Measurement;
 use crate::sums::add_scaled;
 use crate::{Association, Claim, Density, Field, HEADINGS, Outcome, Standing};
 
-/// Every obstacle keeps this share of a uniform p, as the model and earlier decisions may be wrong.
-const ANYWHERE: f64 = 1e-3;
+/// Every obstacle keeps this fraction of a uniform p, as the model and earlier decisions may be wrong.
+const UNIFORM_FRACTION: f64 = 1e-3;
 /// With an unknown number of obstacles, one that is less likely than this to be there is forgotten.
-const FORGOTTEN: f64 = 0.05;
+const MIN_EXISTENCE: f64 = 0.05;
 
 /// The densities of one frame, as they are updated.
 pub(super) struct Update<'a> {
     pub settings: &'a Settings,
     pub field: Field,
     pub now: f64,
-    pub ledger: &'a mut ObstacleLedger,
+    pub state: &'a mut AssociationState,
     pub unseen: Density,
     /// The known obstacles and the candidates.
     pub densities: Vec<Density>,
@@ -29,16 +30,16 @@ pub(super) struct Update<'a> {
 }
 
 impl Update<'_> {
-    pub fn run(&mut self, sightings: &[Sighting], view: &View) {
-        let rows = self.rows(sightings, view);
+    pub fn run(&mut self, measurements: &[Measurement], view: &View) {
+        let rows = self.rows(measurements, view);
         let choices = associate(&rows, self.unseen_count());
-        let candidates = self.follow(sightings, &rows, choices);
+        let candidates = self.follow(measurements, &rows, choices);
         if self.settings.negative_evidence {
-            self.rule_out(view);
+            self.apply_negative_evidence(view);
         }
-        self.densities.retain(|density| density.standing == Standing::Known && density.count > FORGOTTEN);
-        self.settle(candidates);
-        self.ledger.last_frame = self.now;
+        self.densities.retain(|density| density.standing == Standing::Known && density.count > MIN_EXISTENCE);
+        self.associate_deferred(candidates);
+        self.state.last_frame = self.now;
     }
 
     fn unseen_count(&self) -> Unseen {
@@ -49,21 +50,21 @@ impl Update<'_> {
         }
     }
 
-    /// Equation 7 for each sighting and density. With negative evidence, an obstacle that no sighting
-    /// takes must have escaped the look, so its p is divided by the probability of that.
-    fn rows(&self, sightings: &[Sighting], view: &View) -> Vec<Row> {
-        if sightings.is_empty() {
+    /// Equation 7 for each measurement and density. With negative evidence, an obstacle that no measurement
+    /// takes must have been missed, so its p is divided by the probability of that.
+    fn rows(&self, measurements: &[Measurement], view: &View) -> Vec<Row> {
+        if measurements.is_empty() {
             return Vec::new();
         }
         let uniform = 1.0 / self.field.area();
         let odds = |density: &Density, count: f64| match self.settings.negative_evidence {
-            true => count / (1.0 - count + count * density.escapes(&view.over(density.window))),
+            true => count / (1.0 - count + count * density.miss_probability(&view.over(density.window))),
             false => count,
         };
-        let p = |density: &Density, sighting: &Sighting| {
+        let p = |density: &Density, measurement: &Measurement| {
             let travelled = density.speed * (self.now - density.stamp).max(0.0);
-            density.overlap(sighting.position, sighting.deviation, travelled).iter().sum::<f64>()
-                + ANYWHERE * uniform
+            density.overlap(measurement.position, measurement.sigma, travelled).iter().sum::<f64>()
+                + UNIFORM_FRACTION * uniform
         };
         let known: Vec<_> =
             self.densities.iter().map(|density| odds(density, density.count.min(1.0))).collect();
@@ -71,46 +72,44 @@ impl Update<'_> {
             Some(_) => 1.0,
             None => odds(&self.unseen, 1.0),
         };
-        let row = |sighting| Row {
+        let row = |measurement| Row {
             known: self
                 .densities
                 .iter()
                 .zip(&known)
-                .map(|(density, odds)| odds * p(density, sighting))
+                .map(|(density, odds)| odds * p(density, measurement))
                 .collect(),
             unseen: match self.settings.unseen_p {
                 UnseenP::Consistent => uniform,
                 UnseenP::Paper => uniform / TAU,
-                UnseenP::Predicted => unseen * p(&self.unseen, sighting),
+                UnseenP::Predicted => unseen * p(&self.unseen, measurement),
             },
         };
-        sightings.iter().map(row).collect()
+        measurements.iter().map(row).collect()
     }
 
-    /// Updates the obstacles that stay in sight (equation 1). Every other sighting is a candidate.
+    /// Updates the obstacles that stay in sight (equation 1). Every other measurement is a candidate.
     fn follow(
         &mut self,
-        sightings: &[Sighting],
+        measurements: &[Measurement],
         rows: &[Row],
         choices: Vec<Option<Choice>>,
     ) -> Vec<Candidate> {
         let mut candidates = Vec::new();
-        for ((sighting, row), choice) in sightings.iter().zip(rows).zip(choices) {
+        for ((measurement, row), choice) in measurements.iter().zip(rows).zip(choices) {
             let Some(Choice { known, association }) = choice else { continue };
             let prior = known.map(|index| &self.densities[index]);
-            let mut density = Density::measured(sighting, prior, self.settings.cell);
-            (density.stamp, density.last_seen) = (self.now, self.now);
+            let mut density = Density::measured(measurement, prior, self.settings.cell);
+            density.stamp = self.now;
+            density.last_seen = self.now;
             density.speed = prior.unwrap_or(&self.unseen).speed;
-            let association = Association { stamp: self.now, position: sighting.position, ..association };
-            let in_sight =
-                prior.filter(|prior| prior.last_seen >= self.ledger.last_frame && association.p > row.unseen);
-            match in_sight {
+            let association = Association { stamp: self.now, position: measurement.position, ..association };
+            let followed =
+                prior.filter(|prior| prior.last_seen >= self.state.last_frame && association.p > row.unseen);
+            match followed {
                 Some(prior) if prior.standing == Standing::Candidate => {
-                    let (sightings, claims) = (prior.sightings + 1, prior.claims.clone());
-                    candidates.push((
-                        Density { standing: Standing::Candidate, sightings, claims, ..density },
-                        association,
-                    ));
+                    let claims = prior.claims.clone();
+                    candidates.push(Candidate::new(density, prior.sightings + 1, claims, association));
                 }
                 None if self.settings.sightings > 1 => {
                     let claims = self
@@ -120,10 +119,7 @@ impl Update<'_> {
                         .filter(|(density, _)| density.standing == Standing::Known);
                     let claims = claims.map(|(density, &p)| Claim { obstacle: density.id, p });
                     let claims = claims.chain([Claim { obstacle: 0, p: row.unseen }]).collect();
-                    candidates.push((
-                        Density { standing: Standing::Candidate, sightings: 1, claims, ..density },
-                        association,
-                    ));
+                    candidates.push(Candidate::new(density, 1, claims, association));
                 }
                 _ => self.accept(density, Choice { known, association }),
             }
@@ -134,19 +130,25 @@ impl Update<'_> {
     /// Step 5 of Algorithm 1: the density becomes that of a known obstacle, or of a new one.
     fn accept(&mut self, density: Density, Choice { known, association }: Choice) {
         let known = known.filter(|index| self.densities[*index].standing == Standing::Known);
-        let (obstacle, outcome, hidden_for) = match known.map(|index| &self.densities[index]) {
-            Some(&Density { id, last_seen, .. }) if last_seen >= self.ledger.last_frame => {
-                (id, Outcome::Followed, self.now - last_seen)
+        let association = match known.map(|index| &self.densities[index]) {
+            Some(&Density { id, last_seen, .. }) => {
+                let outcome =
+                    if last_seen >= self.state.last_frame { Outcome::Followed } else { Outcome::Returned };
+                Association { obstacle: id, outcome, hidden_for: self.now - last_seen, ..association }
             }
-            Some(&Density { id, last_seen, .. }) => (id, Outcome::Returned, self.now - last_seen),
             None => {
-                self.ledger.last_id += 1;
-                (self.ledger.last_id, Outcome::New, 0.0)
+                self.state.last_id += 1;
+                Association { obstacle: self.state.last_id, outcome: Outcome::New, ..association }
             }
         };
-        self.associations.push(Association { obstacle, outcome, hidden_for, ..association });
-        let density =
-            Density { id: obstacle, standing: Standing::Known, sightings: 0, claims: Buf::new(), ..density };
+        self.associations.push(association);
+        let density = Density {
+            id: association.obstacle,
+            standing: Standing::Known,
+            sightings: 0,
+            claims: Buf::new(),
+            ..density
+        };
         match known {
             Some(index) => self.densities[index] = density,
             None => self.densities.push(density),
@@ -154,32 +156,33 @@ impl Update<'_> {
     }
 
     /// Equation 1 for the obstacles that were not detected.
-    fn rule_out(&mut self, view: &View) {
+    fn apply_negative_evidence(&mut self, view: &View) {
         for density in &mut self.densities {
             if !self.associations.iter().any(|association| association.obstacle == density.id) {
-                let escapes = density.missed(&view.over(density.window));
-                density.doubt(escapes);
+                let miss_probability = density.update_for_miss(&view.over(density.window));
+                density.update_existence(miss_probability);
             }
         }
         if self.unseen.count > 0.0 {
-            self.unseen.count *= self.unseen.missed(&view.over(self.unseen.window));
+            self.unseen.count *= self.unseen.update_for_miss(&view.over(self.unseen.window));
         }
     }
 
     /// Associates the candidates that have recurred often enough, by how things stood when each
     /// first appeared: all that was seen of it since is the same whoever it is.
-    fn settle(&mut self, candidates: Vec<Candidate>) {
-        let (ready, waiting): (Vec<_>, Vec<_>) =
-            candidates.into_iter().partition(|(density, _)| density.sightings >= self.settings.sightings);
-        let row = |(candidate, _): &Candidate| {
+    fn associate_deferred(&mut self, candidates: Vec<Candidate>) {
+        let (ready, waiting): (Vec<_>, Vec<_>) = candidates
+            .into_iter()
+            .partition(|candidate| candidate.density.sightings >= self.settings.sightings);
+        let row = |Candidate { density, .. }: &Candidate| {
             let p =
-                |id| candidate.claims.iter().find(|claim| claim.obstacle == id).map_or(0.0, |claim| claim.p);
-            let elsewhere = |known: &Density| known.last_seen >= self.ledger.last_frame;
+                |id| density.claims.iter().find(|claim| claim.obstacle == id).map_or(0.0, |claim| claim.p);
+            let elsewhere = |known: &Density| known.last_seen >= self.state.last_frame;
             let known = self.densities.iter().map(|known| if elsewhere(known) { 0.0 } else { p(known.id) });
             Row { known: known.collect(), unseen: p(0) }
         };
         let choices = associate(&ready.iter().map(row).collect::<Vec<_>>(), self.unseen_count());
-        for ((density, Association { stamp, position, .. }), choice) in ready.into_iter().zip(choices) {
+        for (Candidate { density, stamp, position }, choice) in ready.into_iter().zip(choices) {
             if let Some(Choice { known, association }) = choice {
                 self.accept(
                     density,
@@ -190,21 +193,22 @@ impl Update<'_> {
         if let Unseen::Exactly(count) = self.unseen_count() {
             self.unseen.count = count as f64;
         }
-        self.densities.extend(waiting.into_iter().map(|(density, _)| density));
+        self.densities.extend(waiting.into_iter().map(|candidate| candidate.density));
     }
 
     /// With an unknown number of obstacles, some leave and as many arrive, anywhere.
-    pub fn turn_over(&mut self, stay: f64, anywhere: &Density) {
-        let staying = (-(self.now - self.ledger.last_frame).max(0.0) / stay).exp();
+    pub fn birth_and_death(&mut self, stay: f64, births: &Density) {
+        let staying = (-(self.now - self.state.last_frame).max(0.0) / stay).exp();
         self.densities.iter_mut().for_each(|density| density.count *= staying);
-        let (stayed, arrived) =
-            (self.unseen.count * staying, f64::from(self.settings.obstacles) * (1.0 - staying));
-        if self.unseen.window.resolution != anywhere.window.resolution {
-            (self.unseen.window, self.unseen.mass) = (anywhere.window, anywhere.mass.clone());
+        let stayed = self.unseen.count * staying;
+        let arrived = f64::from(self.settings.obstacles) * (1.0 - staying);
+        if self.unseen.window.resolution != births.window.resolution {
+            self.unseen.window = births.window;
+            self.unseen.mass = births.mass.clone();
         }
-        let frame = anywhere.window.union(self.unseen.window);
+        let frame = births.window.union(self.unseen.window);
         let mut mass = vec![0.0; HEADINGS * frame.cells()];
-        for (density, count) in [(&self.unseen, stayed), (anywhere, arrived + 1e-9)] {
+        for (density, count) in [(&self.unseen, stayed), (births, arrived + 1e-9)] {
             let mut rows = density.mass.chunks_exact(density.window.columns as usize);
             for plane in mass.chunks_exact_mut(frame.cells()) {
                 frame
@@ -218,5 +222,17 @@ impl Update<'_> {
     }
 }
 
-/// A deferred detection's density, and the stamp and position to report for it.
-type Candidate = (Density, Association);
+/// A detection whose association is deferred.
+struct Candidate {
+    density: Density,
+    /// The stamp and position to report for it.
+    stamp: f64,
+    position: Point,
+}
+
+impl Candidate {
+    fn new(density: Density, sightings: u32, claims: Buf<Claim>, association: Association) -> Self {
+        let density = Density { standing: Standing::Candidate, sightings, claims, ..density };
+        Self { density, stamp: association.stamp, position: association.position }
+    }
+}

@@ -8,9 +8,9 @@ use scanloom_types::{Detection, Grid, SensorFrame, VehiclePose};
 
 use self::frame::Update;
 use self::view::{Cone, View};
-use crate::density::Sighting;
-use crate::field::Surroundings;
-use crate::normal::mean_deviation;
+use crate::density::{Direction, Measurement};
+use crate::field::StaticMap;
+use crate::normal::isotropic_sigma;
 use crate::{Association, Density, Field, Standing, Window};
 
 /// The most detections that a frame may have.
@@ -27,9 +27,9 @@ pub struct Heading {
 }
 
 /// What `associate-obstacles` remembers besides its densities.
-#[component]
+#[component(private, alias = "ObstacleLedger")]
 #[derive(Copy, Default)]
-pub struct ObstacleLedger {
+pub struct AssociationState {
     /// The id that was given out last.
     last_id: u64,
     /// The previous frame's stamp.
@@ -61,10 +61,10 @@ pub struct Settings {
     /// The p of an obstacle that was never detected, which a known one must beat.
     #[param(default = UnseenP::Consistent)]
     unseen_p: UnseenP,
-    /// In how many frames in a row a detection must appear before it is associated; 1 does not defer.
+    /// The hits that confirm a detection: in how many frames in a row it must appear before it is associated; 1 does not defer.
     #[param(default = 2, min = 1, max = 20)]
     sightings: u32,
-    /// Whether looking and seeing nothing is evidence.
+    /// Whether a frame that covers a place and detects nothing there is evidence.
     #[param(default = true)]
     negative_evidence: bool,
     /// The probability that an obstacle in view is detected.
@@ -73,9 +73,9 @@ pub struct Settings {
 }
 
 /// The density of an obstacle of which nothing is known.
-fn anywhere(field: Field, around: Surroundings, cell: f64) -> Result<Density> {
+fn uniform_prior(field: Field, static_map: StaticMap, cell: f64) -> Result<Density> {
     let window = field.window(cell);
-    let open = around.open(window);
+    let open = static_map.open(window);
     ensure!(open.contains(&1.0), "walls fill the whole field");
     Ok(Density::uniform(window, &open))
 }
@@ -91,7 +91,7 @@ pub fn associate_obstacles(
     field: Query<&Field>,
     grid: OptionalQuery<&Grid>,
     mut densities: Owned<Density>,
-    mut ledger: State<ObstacleLedger>,
+    mut ledger: State<AssociationState>,
     mut associations: Spawn<Association>,
 ) -> Result {
     if cx.finishing() && ledger.last_id == 0 {
@@ -99,24 +99,27 @@ pub fn associate_obstacles(
             "no obstacle was detected in enough frames in a row; check the sensor's range and `sightings`",
         );
     }
-    let (Some(pose), Some(&field), false) = (poses.iter().last(), field.first(), frames.is_empty()) else {
+    let (Some(pose), Some(&field)) = (poses.iter().last(), field.first()) else { return Ok(()) };
+    if frames.is_empty() {
         return Ok(());
-    };
+    }
     ensure!(
         detections.len() <= MAX_DETECTIONS,
         "a frame has {} detections; the limit is {MAX_DETECTIONS}",
         detections.len()
     );
-    let (now, vehicle, around) =
-        (cx.time(), pose.pose, Surroundings { field: Some(field), grid: grid.first() });
-    let (cells, most) = (field.window(params.cell).cells(), Window::MAX_CELLS);
+    let now = cx.time();
+    let vehicle = pose.pose;
+    let static_map = StaticMap { field: Some(field), grid: grid.first() };
+    let cells = field.window(params.cell).cells();
     ensure!(
-        (1..=most).contains(&cells),
-        "the field has {cells} cells of {} m, but needs 1 to {most}; change `cell`",
-        params.cell
+        (1..=Window::MAX_CELLS).contains(&cells),
+        "the field has {cells} cells of {} m, but needs 1 to {}; change `cell`",
+        params.cell,
+        Window::MAX_CELLS
     );
     densities.iter().try_for_each(Density::check)?;
-    let anywhere = || anywhere(field, around, params.cell);
+    let uniform_prior = || uniform_prior(field, static_map, params.cell);
     let (unseen, mut others): (Vec<_>, Vec<_>) =
         densities.iter_mut().map(std::mem::take).partition(|density| density.standing == Standing::Unseen);
     others.sort_by_key(|density| density.id);
@@ -124,35 +127,43 @@ pub fn associate_obstacles(
         Some(unseen) => unseen,
         None => {
             ledger.last_frame = now;
-            Density { standing: Standing::Unseen, count: params.obstacles.into(), stamp: now, ..anywhere()? }
+            Density {
+                standing: Standing::Unseen,
+                count: params.obstacles.into(),
+                stamp: now,
+                ..uniform_prior()?
+            }
         }
     };
 
-    let sighting = |(detection, heading): (&Detection, Option<&Heading>)| Sighting {
+    let measurement = |(detection, heading): (&Detection, Option<&Heading>)| Measurement {
         position: vehicle * detection.position,
-        deviation: mean_deviation(detection.covariance),
+        sigma: isotropic_sigma(detection.covariance),
         heading: heading
             .filter(|heading| (heading.angle + heading.deviation).is_finite())
-            .map(|heading| (vehicle.yaw + heading.angle, heading.deviation)),
+            .map(|heading| Direction { angle: vehicle.yaw + heading.angle, sigma: heading.deviation }),
     };
-    let sightings: Vec<_> =
-        detections.iter().map(sighting).filter(|sighting| field.contains(sighting.position)).collect();
+    let measurements: Vec<_> = detections
+        .iter()
+        .map(measurement)
+        .filter(|measurement| field.contains(measurement.position))
+        .collect();
     let cones: Vec<_> = frames.iter().map(|frame| Cone::of(vehicle, frame.view)).collect();
-    let view = View::new(&cones, params.detection_probability, field, around, params.cell);
+    let view = View::new(&cones, params.detection_probability, field, static_map, params.cell);
 
     let mut update = Update {
         settings: &params,
         field,
         now,
-        ledger: &mut ledger,
+        state: &mut ledger,
         unseen,
         densities: others,
         associations: Vec::new(),
     };
     if let Some(stay) = params.stay {
-        update.turn_over(stay, &anywhere()?);
+        update.birth_and_death(stay, &uniform_prior()?);
     }
-    update.run(&sightings, &view);
+    update.run(&measurements, &view);
     associations.extend(update.associations);
     densities.assign([update.unseen].into_iter().chain(update.densities));
     Ok(())

@@ -2,7 +2,7 @@
 
 use scanloom_types::{FieldOfView, Point, Pose};
 
-use crate::field::Surroundings;
+use crate::field::StaticMap;
 use crate::{Field, Window};
 
 /// A sensor's sector in the map frame.
@@ -24,42 +24,46 @@ impl Cone {
     #[inline]
     pub fn covers(&self, point: Point) -> bool {
         let ray = point - self.apex;
-        let (square, along) = (ray.dot(ray), ray.dot(self.axis));
+        let square = ray.dot(ray);
+        let along = ray.dot(self.axis);
+        // `along >= range * cosine`, with both sides squared under their own signs to spare a root.
         square <= self.range * self.range && along * along.abs() >= square * self.cosine * self.cosine.abs()
     }
 }
 
-/// The probability of detecting an obstacle in each cell that is within reach.
+/// The probability of detecting an obstacle in each cell that is within range.
 pub(super) struct View {
     window: Window,
-    chance: Vec<f32>,
+    probability: Vec<f32>,
 }
 
 impl View {
-    pub fn new(cones: &[Cone], detection: f64, field: Field, around: Surroundings, resolution: f64) -> Self {
-        let reach = |cone: &Cone| Window::around(cone.apex, cone.range.min(1e4), resolution);
-        let window = cones.iter().map(reach).reduce(Window::union).unwrap_or_default();
+    pub fn new(cones: &[Cone], detection: f64, field: Field, static_map: StaticMap, resolution: f64) -> Self {
+        let bounds = |cone: &Cone| Window::around(cone.apex, cone.range.min(1e4), resolution);
+        let window = cones.iter().map(bounds).reduce(Window::union).unwrap_or_default();
         let window = field.window(resolution).intersection(window);
         let parts = window.subdivide(3);
-        let share = |cone: &Cone, centre: Point| {
+        let covered_fraction = |cone: &Cone, centre: Point| {
             if cone.apex.distance(centre) > cone.range + resolution {
                 return 0.0;
             }
             let covered = parts.iter().filter(|part| cone.covers(centre + **part)).count();
-            if covered > 0 && around.in_sight(cone.apex, centre) {
+            if covered > 0 && static_map.has_line_of_sight(cone.apex, centre) {
                 covered as f64 / parts.len() as f64
             } else {
                 0.0
             }
         };
-        let chance =
-            |centre| (detection * cones.iter().map(|cone| share(cone, centre)).fold(0.0, f64::max)) as f32;
-        Self { window, chance: window.centres().map(chance).collect() }
+        let probability = |centre| {
+            (detection * cones.iter().map(|cone| covered_fraction(cone, centre)).fold(0.0, f64::max)) as f32
+        };
+        Self { window, probability: window.centres().map(probability).collect() }
     }
 
     /// The probability for each cell of another window.
     pub fn over(&self, window: Window) -> Vec<f32> {
-        let (mut chance, shared) = (vec![0.0; window.cells()], window.intersection(self.window));
+        let mut probability = vec![0.0; window.cells()];
+        let shared = window.intersection(self.window);
         // For each shared column or row, which of the view's holds its middle.
         let axis = |start: f64, cells: u32, own_start: f64, own_cells: u32| {
             (0..cells).map(move |cell| {
@@ -71,11 +75,11 @@ impl View {
         let Window { origin, columns, rows, .. } = self.window;
         let across: Vec<_> = axis(shared.origin.x, shared.columns, origin.x, columns).collect();
         for (place, row) in window.rows_of(shared).zip(axis(shared.origin.y, shared.rows, origin.y, rows)) {
-            let Some(row) = row.map(|row| &self.chance[row * columns as usize..]) else { continue };
-            for (chance, column) in chance[place].iter_mut().zip(&across) {
-                *chance = column.map_or(0.0, |column| row[column]);
+            let Some(row) = row.map(|row| &self.probability[row * columns as usize..]) else { continue };
+            for (probability, column) in probability[place].iter_mut().zip(&across) {
+                *probability = column.map_or(0.0, |column| row[column]);
             }
         }
-        chance
+        probability
     }
 }

@@ -87,10 +87,10 @@ export function uncertainty({ x, y }, [[xx, xy], [, yy]]) {
 }
 
 /**
- * The value that this share of some numbers are below.
+ * The value that this fraction of some numbers are below.
  * @param {number[]} numbers
- * @param {number} share
+ * @param {number} fraction
  */
-export function quantile(numbers, share) {
-  return Float64Array.from(numbers).sort()[Math.floor(share * (numbers.length - 1))];
+export function quantile(numbers, fraction) {
+  return Float64Array.from(numbers).sort()[Math.floor(fraction * (numbers.length - 1))];
 }

@@ -15,7 +15,7 @@ import { toMap, truePath } from "./vehicle.js";
 /** How long a trail is while the replay plays, in seconds. */
 const TRAIL_TIME = 6;
 /** Slower than this, in metres per second, a track's heading is noise. */
-const CREEP = 0.3;
+const MIN_HEADING_SPEED = 0.3;
 
 const tracksIn = digest((world) =>
   world.finished("Track").flatMap(
@@ -85,11 +85,11 @@ export const TRACK_LAYER = layerOf(
   (pen, { id, position, velocity, length, width, path, class: kind }) => {
     const [colour, speed, pixel] = [colourOf(id), Math.hypot(velocity.x, velocity.y), 1 / pen.camera.scale];
     const pose = { ...position, yaw: Math.atan2(velocity.y, velocity.x) };
-    const isBox = speed > CREEP && length > 12 * pixel && kind !== "pedestrian";
+    const isBox = speed > MIN_HEADING_SPEED && length > 12 * pixel && kind !== "pedestrian";
     const body = isBox
       ? corners({ pose, length, width: Math.max(width, 6 * pixel) })
       : oval(pose, Math.max(6 * pixel, width / 2));
-    if (speed > CREEP) pen.arrow([position, ...path], { colour, dashed: true });
+    if (speed > MIN_HEADING_SPEED) pen.arrow([position, ...path], { colour, dashed: true });
     pen.polygon(body, { colour, width: 2, fill: 0.3 });
     pen.label(body, `#${id} · ${speed.toFixed(1)} m/s`, colour);
   },

@@ -13,14 +13,14 @@ import { toMap } from "./vehicle.js";
  */
 
 /** Any further names share one layer, so that the legend stays usable. */
-const MOST_SHAPE_LAYERS = 32;
+const MAX_SHAPE_LAYERS = 32;
 
 /** @type {Map<string, Offer>} Each that has been seen so far. */
 const shapeLayers = new Map();
 
 /** @param {{ layer: string }} shape */
 function layerName({ layer }) {
-  return layer && (shapeLayers.has(layer) || shapeLayers.size < MOST_SHAPE_LAYERS) ? layer : "Shapes";
+  return layer && (shapeLayers.has(layer) || shapeLayers.size < MAX_SHAPE_LAYERS) ? layer : "Shapes";
 }
 
 /**

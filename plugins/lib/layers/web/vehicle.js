@@ -58,7 +58,7 @@ function poseReader({ replay }, source = POSE_SOURCES.find((name) => replay.comp
 }
 
 /**
- * The path in hindsight once there is one, or else as it was estimated on the way.
+ * The smoothed path once there is one, or else as it was estimated on the way.
  * @param {World} world
  * @returns {Pose[]}
  */

@@ -11,7 +11,7 @@ use super::memory::View;
 use crate::grid::by_log_odds;
 
 /// Past this many tracks, their numbers would hide them.
-const MOST_LABELS: usize = 40;
+const MAX_LABELS: usize = 40;
 /// A view that is more seconds than this from every pose of the trajectory keeps its live pose.
 const MAX_STAMP_GAP: f64 = 0.5;
 
@@ -91,7 +91,7 @@ impl<'a> Layers<'a> {
             let true_objects = self.true_objects.iter().flat_map(|object| object.outline.corners());
             results.with(self.grid.into_iter().flat_map(known_edges)).with(true_objects)
         } else {
-            results.with(without_strays(points))
+            results.with(without_outliers(points))
         }
     }
 
@@ -126,7 +126,7 @@ impl<'a> Layers<'a> {
     }
 
     fn draw_tracks(&self, canvas: &mut Canvas) {
-        let few = self.tracks.len() <= MOST_LABELS;
+        let few = self.tracks.len() <= MAX_LABELS;
         for (&id, trail) in &self.tracks {
             let (color, end) = (Color::of_identity(id), trail[trail.len() - 1]);
             canvas.line(trail.iter().copied(), if few { 1.5 } else { 1.0 }, color);
@@ -153,15 +153,15 @@ impl<'a> Layers<'a> {
 }
 
 /// Leaves out the few points, seen through a window or down a street, that lie well outside the rest.
-fn without_strays(mut points: Vec<Point>) -> impl Iterator<Item = Point> {
-    const ONE_STRAY_IN: usize = 200;
-    const LEEWAY: f64 = 0.1;
-    let strays = points.len() / ONE_STRAY_IN;
-    let [low, high] = [strays, points.len() - 1 - strays].map(|rank| {
+fn without_outliers(mut points: Vec<Point>) -> impl Iterator<Item = Point> {
+    const POINTS_PER_OUTLIER: usize = 200;
+    const MARGIN: f64 = 0.1;
+    let outliers = points.len() / POINTS_PER_OUTLIER;
+    let [low, high] = [outliers, points.len() - 1 - outliers].map(|rank| {
         let x = points.select_nth_unstable_by(rank, |a, b| a.x.total_cmp(&b.x)).1.x;
         Point::new(x, points.select_nth_unstable_by(rank, |a, b| a.y.total_cmp(&b.y)).1.y)
     });
-    let (low, high) = (low - (high - low) * LEEWAY, high + (high - low) * LEEWAY);
+    let (low, high) = (low - (high - low) * MARGIN, high + (high - low) * MARGIN);
     let clamp =
         move |point: Point| Point::new(point.x.max(low.x).min(high.x), point.y.max(low.y).min(high.y));
     points.into_iter().filter(move |&point| clamp(point) == point)
@@ -177,8 +177,8 @@ fn nearest(by_stamp: &[StampedPose], stamp: f64) -> Option<Pose> {
 
 fn occupancy_color(probability: f64) -> Color {
     /// Cells this far from even odds get their full colour.
-    const SURE: f64 = 0.3;
-    let lean = (probability - 0.5) / SURE;
+    const SATURATION: f64 = 0.3;
+    let lean = (probability - 0.5) / SATURATION;
     Color::PAPER.mix(if lean > 0.0 { Color::INK } else { Color::WHITE }, lean.abs())
 }
 

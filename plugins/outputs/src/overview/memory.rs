@@ -4,8 +4,8 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose, Scan, StampedPose};
 
 /// More of either than a picture can show.
-const MOST_POINTS: usize = 250_000;
-const MOST_POSES: usize = 8_192;
+const MAX_POINTS: usize = 250_000;
+const MAX_POSES: usize = 8_192;
 /// Denser scans are thinned to this, which leaves room for more of them.
 const POINTS_PER_SCAN: usize = 400;
 
@@ -71,7 +71,7 @@ impl Views {
         let view = View { number, frame, from, points: points.into(), tracks: tracks.collect() };
         self.weight += view.weight() as u64;
         self.kept.push(view);
-        if self.weight > MOST_POINTS as u64 {
+        if self.weight > MAX_POINTS as u64 {
             self.halvings += 1;
             self.kept.retain(|view| survives(view.number, self.halvings));
             self.weight = self.kept.iter().map(View::weight).sum::<usize>() as u64;
@@ -105,7 +105,7 @@ impl Trail {
         self.offered += 1;
         self.last = pose;
         self.stamp = stamp;
-        if self.kept.len() > MOST_POSES {
+        if self.kept.len() > MAX_POSES {
             self.kept = self.kept.iter().copied().step_by(2).collect();
             self.halvings += 1;
         }
@@ -134,11 +134,11 @@ mod tests {
             trail.offer(from.stamp, from.pose);
         }
         let points: usize = views.kept.iter().map(|view| view.points.len()).sum();
-        assert!((MOST_POINTS / 3..=MOST_POINTS).contains(&points), "{points}");
+        assert!((MAX_POINTS / 3..=MAX_POINTS).contains(&points), "{points}");
         let odd = views.kept.iter().filter(|view| view.number % 2 == 1).count();
         assert!(odd.abs_diff(views.kept.len() / 2) < 10);
         assert!(views.kept.windows(2).all(|pair| pair[1].number - pair[0].number < 2_000));
-        assert!(trail.kept.len() <= MOST_POSES);
+        assert!(trail.kept.len() <= MAX_POSES);
         assert!(trail.kept.windows(2).all(|pair| pair[1].x - pair[0].x == 32.0));
     }
 }

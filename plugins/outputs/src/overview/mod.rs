@@ -20,7 +20,7 @@ pub struct Settings {
 }
 
 /// What `map-picture` keeps of the run so far.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct PictureMemory {
     views: Views,

@@ -7,7 +7,7 @@ use scanloom_association::assignment::Costs;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Point, SensorFrame, wrap_angle};
 
-use crate::gaussian::{Gaussian, log_odds, probability, tempered};
+use crate::gaussian::{Gaussian, clamped_confidence, log_odds, probability};
 use crate::lists::{List, lists};
 
 /// The sensor name of all that `fuse` gives out.
@@ -17,9 +17,9 @@ const FUSED: &str = "fused";
 const MAX_PARTNERS: usize = 8;
 
 /// The cost of finding no partner: that of a pair at the edge of both gates.
-const SINGLE: f64 = 2.0;
+const UNPAIRED_COST: f64 = 2.0;
 
-/// A sensor's ranges are checked only against ones with less than this share of their variance.
+/// A sensor's ranges are checked only against ones with less than this fraction of their variance.
 const REFERENCE_VARIANCE: f64 = 0.25;
 
 /// A range scale starts as if this many pairs had shown it to be 1, and follows the last so many.
@@ -28,7 +28,7 @@ const REMEMBERED_PAIRS: f64 = 1000.0;
 
 #[settings]
 pub struct Settings {
-    /// Two detections may be one object if their depths differ by less than this share of the greater.
+    /// Two detections may be one object if their depths differ by less than this fraction of the greater.
     #[param(default = 0.1, above = 0.0, max = 1.0)]
     depth_gate: f64,
     /// Their bearings must also differ by less than this.
@@ -37,7 +37,7 @@ pub struct Settings {
     /// Each gate widens to this many standard deviations of the pair's noise. The paper has 0.
     #[param(default = 3.0, min = 0.0, max = 10.0)]
     noise_gate: f64,
-    /// What a detection's odds are multiplied by for each sensor that looked there and saw nothing.
+    /// The likelihood ratio of a miss: it multiplies a detection's odds for each sensor that covers the place and saw nothing.
     /// 1 suits sensors that are often blocked where others are not.
     #[param(default = 1.0, above = 0.0, max = 1.0)]
     unseen_odds: f64,
@@ -47,7 +47,7 @@ pub struct Settings {
 }
 
 /// What `fuse` has learned about its sensors.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct RangeCalibration {
     /// In the order that they first reported.
@@ -97,7 +97,7 @@ struct Object {
 }
 
 impl Object {
-    fn absorb(&mut self, other: Self) {
+    fn fuse(&mut self, other: Self) {
         self.position = self.position.fused(&other.position);
         self.log_odds += other.log_odds;
         (self.length, self.width) = (self.length.max(other.length), self.width.max(other.width));
@@ -128,13 +128,14 @@ impl Polar {
 
     /// The squared distance in units of the gates; infinite outside them.
     fn distance(&self, other: &Self, settings: &Settings) -> f64 {
-        let share = |apart: f64, gate: f64, variance: f64| {
+        let normalised = |apart: f64, gate: f64, variance: f64| {
             apart.powi(2) / gate.powi(2).max(settings.noise_gate.powi(2) * variance)
         };
         let depth_gate = settings.depth_gate * self.depth.max(other.depth);
-        let depth = share(self.depth - other.depth, depth_gate, self.depth_variance + other.depth_variance);
+        let depth =
+            normalised(self.depth - other.depth, depth_gate, self.depth_variance + other.depth_variance);
         let turn = wrap_angle(self.bearing - other.bearing);
-        let bearing = share(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
+        let bearing = normalised(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
         if depth < 1.0 && bearing < 1.0 { depth + bearing } else { f64::INFINITY }
     }
 }
@@ -146,10 +147,10 @@ fn nearest_neighbours(rows: &[Polar], columns: &[Polar], settings: &Settings) ->
         let distances = columns.iter().map(|column| row.distance(column, settings)).enumerate();
         near.extend(distances.filter(|(_, distance)| distance.is_finite()));
         if near.len() > MAX_PARTNERS {
-            near.select_nth_unstable_by(MAX_PARTNERS, |a, b| a.1.total_cmp(&b.1));
+            near.select_nth_unstable_by(MAX_PARTNERS, |(_, a), (_, b)| a.total_cmp(b));
             near.truncate(MAX_PARTNERS);
         }
-        costs.push_row(near.drain(..).chain([(columns.len() + index, SINGLE)]));
+        costs.push_row(near.drain(..).chain([(columns.len() + index, UNPAIRED_COST)]));
     }
     costs.partners(columns.len())
 }
@@ -168,7 +169,7 @@ fn merge(lists: &[List], settings: &Settings, calibration: &mut RangeCalibration
         let scale = if settings.calibrate { ranges.scale } else { 1.0 };
         let object = |&(detection, position): &(&Detection, Gaussian)| Object {
             position: Gaussian { mean: (sensor + (position.point() - sensor) * scale).into(), ..position },
-            log_odds: log_odds(tempered(detection.confidence)),
+            log_odds: log_odds(clamped_confidence(detection.confidence)),
             length: detection.length,
             width: detection.width,
             sensors: detection.sensors.max(1),
@@ -184,7 +185,7 @@ fn merge(lists: &[List], settings: &Settings, calibration: &mut RangeCalibration
                 objects.push(object);
                 continue;
             };
-            objects[partner].absorb(object);
+            objects[partner].fuse(object);
             if settings.calibrate {
                 ranges.learn(&rows[row], &columns[partner]);
             }

@@ -11,11 +11,11 @@ fn paper() -> Json {
 }
 
 fn tick(host: &mut TestHost, reports: &[Report]) -> Vec<Detection> {
-    for &(sensor, mount, deviation, points) in reports {
+    for &(sensor, mount, sigma, points) in reports {
         let view = FieldOfView { mount: Pose::at(mount.into(), 0.0), angle: 1.0, range: 60.0 };
         host.give("frames", SensorFrame { sensor: sensor.into(), stamp: 0.0, view });
         for &point in points {
-            let covariance = [[deviation.powi(2), 0.0], [0.0, deviation.powi(2)]];
+            let covariance = [[sigma.powi(2), 0.0], [0.0, sigma.powi(2)]];
             let (sensor, position) = (sensor.into(), point.into());
             let detection =
                 Detection { sensor, position, covariance, confidence: 0.8, ..Detection::default() };
@@ -63,7 +63,7 @@ fn the_gates_are_a_tenth_of_the_depth_from_the_sensor_and_a_bearing() {
 }
 
 #[test]
-fn only_a_sensor_that_looked_casts_doubt() {
+fn only_a_sensor_that_covers_a_detection_can_lower_its_confidence() {
     let reports: [Report; 2] = [("a", [0.0; 2], 0.1, &[[20.0, 0.0], [0.0, 20.0]]), ("b", [0.0; 2], 0.1, &[])];
     let found = fused(json!({ "unseen_odds": 0.25 }), &reports);
     assert!((found[0].confidence - 0.5).abs() < 1e-9 && (found[1].confidence - 0.8).abs() < 1e-9);

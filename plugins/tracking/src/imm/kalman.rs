@@ -4,10 +4,10 @@ use nalgebra::{Matrix2, Matrix6, Vector2, Vector6};
 use scanloom_sdk::data;
 use scanloom_types::Point;
 
-use super::models::{Agility, Transition};
+use super::models::{MotionPrior, Transition};
 use crate::gaussian::Gaussian;
 
-/// A position, a velocity and an acceleration in the map frame.
+/// A position, a velocity and an acceleration in the odom frame.
 #[data]
 #[derive(Copy, Default)]
 pub struct Kalman {
@@ -19,8 +19,8 @@ pub struct Kalman {
 
 impl Kalman {
     /// At a first detection, with unknown motion.
-    pub fn new(position: &Gaussian, agility: Agility) -> Self {
-        let (speed, acceleration) = (agility.speed.powi(2), agility.acceleration.powi(2));
+    pub fn new(position: &Gaussian, prior: MotionPrior) -> Self {
+        let (speed, acceleration) = (prior.speed.powi(2), prior.acceleration.powi(2));
         let mut covariance =
             Matrix6::from_diagonal(&Vector6::new(0.0, 0.0, speed, speed, acceleration, acceleration));
         covariance.fixed_view_mut::<2, 2>(0, 0).copy_from(&position.covariance);
@@ -38,7 +38,7 @@ impl Kalman {
     }
 
     /// Where it is expected after the interval.
-    pub fn ahead(&self, transition: &Transition) -> Point {
+    pub fn predicted_position(&self, transition: &Transition) -> Point {
         let [x, y, ..] = transition.apply(self.mean);
         Point::new(x, y)
     }
@@ -54,7 +54,7 @@ impl Kalman {
         for (at, row) in self.covariance.iter_mut().enumerate() {
             *row = transition.apply([a[at], b[at], c[at], d[at], e[at], f[at]]);
         }
-        transition.disturb(&mut self.covariance);
+        transition.add_process_noise(&mut self.covariance);
     }
 
     /// Takes in a measured position, and returns its likelihood.
@@ -74,17 +74,17 @@ impl Kalman {
         innovation.density()
     }
 
-    /// Becomes the Gaussian with the moments of a mixture in which `other` has this share.
+    /// Moment matching: becomes the Gaussian nearest to a mixture in which `other` has this weight.
     #[inline]
-    pub fn blend(&mut self, other: &Self, share: f64) {
-        let apart: [f64; 6] = std::array::from_fn(|row| other.mean[row] - self.mean[row]);
+    pub fn merge(&mut self, other: &Self, weight: f64) {
+        let difference: [f64; 6] = std::array::from_fn(|row| other.mean[row] - self.mean[row]);
         for row in 0..6 {
-            self.mean[row] += share * apart[row];
-            let spread = (1.0 - share) * apart[row];
-            for ((own, others), apart) in
-                self.covariance[row].iter_mut().zip(&other.covariance[row]).zip(apart)
+            self.mean[row] += weight * difference[row];
+            let spread = (1.0 - weight) * difference[row];
+            for ((own, others), difference) in
+                self.covariance[row].iter_mut().zip(&other.covariance[row]).zip(difference)
             {
-                *own += share * (others - *own + spread * apart);
+                *own += weight * (others - *own + spread * difference);
             }
         }
     }

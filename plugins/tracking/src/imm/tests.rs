@@ -57,10 +57,10 @@ fn errors<F>(
 
 #[test]
 fn it_beats_the_best_single_kalman_filter_through_manoeuvres_with_consistent_errors() {
-    let agility = Agility::default();
-    let step = Step::new(agility, INTERVAL);
+    let prior = MotionPrior::default();
+    let step = Step::new(prior, INTERVAL);
     let imm = errors(
-        |first| Imm::new(first, agility),
+        |first| Imm::new(first, prior),
         |imm, measured| {
             imm.predict(&step);
             imm.update(measured);
@@ -68,9 +68,9 @@ fn it_beats_the_best_single_kalman_filter_through_manoeuvres_with_consistent_err
         },
     );
     for acceleration in [0.5, 1.0, 1.5, 2.0, 3.0, 5.0] {
-        let transition = Transition::coasting(0.0, acceleration, 1.0, INTERVAL);
+        let transition = Transition::coordinated_turn(0.0, acceleration, 1.0, INTERVAL);
         let single = errors(
-            |first| Kalman::new(first, agility),
+            |first| Kalman::new(first, prior),
             |filter, measured| {
                 filter.predict(&transition);
                 filter.update(measured);
@@ -85,16 +85,19 @@ fn it_beats_the_best_single_kalman_filter_through_manoeuvres_with_consistent_err
 
 #[test]
 fn the_likeliest_model_names_the_manoeuvre_and_bends_the_prediction() {
-    let (agility, drive, mut random) = (Agility::default(), drive(), Random::seed_from_u64(2));
-    let mut imm = Imm::new(&measure(Point::ZERO, 0.05, &mut random), agility);
+    let (prior, drive, mut random) = (MotionPrior::default(), drive(), Random::seed_from_u64(2));
+    let mut imm = Imm::new(&measure(Point::ZERO, 0.05, &mut random), prior);
     let mut likeliest = Vec::new();
     for (index, (position, _)) in drive.iter().enumerate() {
-        imm.predict(&Step::new(agility, INTERVAL));
+        imm.predict(&Step::new(prior, INTERVAL));
         imm.update(&measure(*position, 0.05, &mut random));
         likeliest.extend((0..MODELS).max_by(|&a, &b| imm.weights[a].total_cmp(&imm.weights[b])));
         if index == 75 {
             let (straight, truth) = (imm.position().point() + imm.velocity().point(), drive[85].0);
-            assert!(imm.ahead(&Step::new(agility, 1.0)).distance(truth) < straight.distance(truth) / 3.0);
+            assert!(
+                imm.predicted_position(&Step::new(prior, 1.0)).distance(truth)
+                    < straight.distance(truth) / 3.0
+            );
         }
     }
     assert_eq!([55, 85, 175, 265].map(|index| likeliest[index]), [0, 2, 1, 3]);
@@ -102,9 +105,9 @@ fn the_likeliest_model_names_the_manoeuvre_and_bends_the_prediction() {
 
 #[test]
 fn mixing_in_two_parts_equals_the_full_sum_over_all_models() {
-    let (agility, mut random) = (Agility::default(), Random::seed_from_u64(3));
-    let step = Step::new(agility, 0.5);
-    let mut imm = Imm::new(&measure(Point::ZERO, 1.0, &mut random), agility);
+    let (prior, mut random) = (MotionPrior::default(), Random::seed_from_u64(3));
+    let step = Step::new(prior, 0.5);
+    let mut imm = Imm::new(&measure(Point::ZERO, 1.0, &mut random), prior);
     for (position, _) in drive().into_iter().step_by(5).take(15) {
         imm.predict(&step);
         imm.update(&measure(position, 1.0, &mut random));
@@ -115,10 +118,10 @@ fn mixing_in_two_parts_equals_the_full_sum_over_all_models() {
         let switch = |from| step.switching / 4.0 + if from == to { 1.0 - step.switching } else { 0.0 };
         let parts = (0..MODELS)
             .map(|from| (before.filters[from], switch(from) * before.weights[from] / imm.weights[to]));
-        let mean: Vector6<f64> = parts.clone().map(|(part, share)| Vector6::from(part.mean) * share).sum();
-        let spread = |(part, share): (Kalman, f64)| {
-            let apart = Vector6::from(part.mean) - mean;
-            (Matrix6::from(part.covariance) + apart * apart.transpose()) * share
+        let mean: Vector6<f64> = parts.clone().map(|(part, weight)| Vector6::from(part.mean) * weight).sum();
+        let spread = |(part, weight): (Kalman, f64)| {
+            let difference = Vector6::from(part.mean) - mean;
+            (Matrix6::from(part.covariance) + difference * difference.transpose()) * weight
         };
         let mut mixed =
             Kalman { mean: mean.into(), covariance: parts.map(spread).sum::<Matrix6<f64>>().into() };
@@ -130,10 +133,10 @@ fn mixing_in_two_parts_equals_the_full_sum_over_all_models() {
 
 #[test]
 fn covariances_stay_positive_definite_under_wild_intervals_noises_and_outliers() {
-    let (agility, mut random) = (Agility::default(), Random::seed_from_u64(4));
-    let mut imm = Imm::new(&measure(Point::ZERO, 1.0, &mut random), agility);
+    let (prior, mut random) = (MotionPrior::default(), Random::seed_from_u64(4));
+    let mut imm = Imm::new(&measure(Point::ZERO, 1.0, &mut random), prior);
     for _ in 0..50_000 {
-        imm.predict(&Step::new(agility, 10f64.powf(random.random_range(-6.0..0.5))));
+        imm.predict(&Step::new(prior, 10f64.powf(random.random_range(-6.0..0.5))));
         if random.random_bool(0.7) {
             let outlier = Point::new(if random.random_bool(0.01) { 5.0 } else { 0.0 }, 0.0);
             let noise = 10f64.powf(random.random_range(-3.0..2.0));

@@ -33,7 +33,7 @@ impl Clusters {
         self.members.clear();
         self.members.extend((0..trees.len() + objects).map(|member| (self.sets.root(member), member)));
         self.members.sort_unstable();
-        for cluster in self.members.chunk_by(|a, b| a.0 == b.0) {
+        for cluster in self.members.chunk_by(|(root, _), (next_root, _)| root == next_root) {
             self.trees.clear();
             self.objects.clear();
             for &(_, member) in cluster {
@@ -54,13 +54,15 @@ impl Clusters {
             }
         }
         self.claims.clear();
-        for (index, tree) in trees.iter().enumerate().filter(|(_, tree)| !tree.is_settled()) {
+        for (index, tree) in trees.iter().enumerate().filter(|(_, tree)| !tree.is_resolved()) {
             let choices = tree.branches.iter().flat_map(|branch| branch.choices);
             self.claims.extend(choices.filter(|serial| *serial != MISSED).map(|serial| (serial, index)));
         }
         self.claims.sort_unstable_by_key(|(serial, _)| *serial);
-        for pair in self.claims.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-            self.sets.join(pair[0].1, pair[1].1);
+        for &[(serial, tree), (next_serial, rival)] in self.claims.array_windows() {
+            if serial == next_serial {
+                self.sets.join(tree, rival);
+            }
         }
     }
 }

@@ -13,7 +13,7 @@ mod tree;
 
 use std::f64::consts::TAU;
 
-use association::{Association, Decisions, Growth, Scene};
+use association::{Association, Decisions, Extension, ObjectDecision, Scene};
 use clusters::Clusters;
 use gating::Gates;
 use scanloom_sdk::{Buf, component};
@@ -25,7 +25,7 @@ use crate::gaussian::Gaussian;
 use crate::imm::Step;
 
 /// Hypotheses are dropped when their score is this far below the best: at odds of 1 to 100.
-const MARGIN: f64 = 4.6;
+const PRUNING_MARGIN: f64 = 4.6;
 
 /// The frames over which the density of clutter is averaged.
 const CLUTTER_FRAMES: f64 = 10.0;
@@ -50,7 +50,7 @@ pub struct Frame {
 }
 
 /// All of a tracker's track trees, in the odom frame.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct TrackForest {
     /// The latest stamp so far, which the filters are predicted to.
@@ -60,7 +60,8 @@ pub struct TrackForest {
     /// How many track ids have been given out.
     pub ids: u64,
     /// The detections per frame and square metre that no track has explained of late.
-    pub unexplained: f64,
+    #[alias("unexplained")]
+    pub clutter_density: f64,
     /// Oldest first.
     pub trees: Buf<Tree>,
 }
@@ -77,9 +78,9 @@ impl TrackForest {
     /// One cycle of the paper's second level.
     pub fn observe(&mut self, frame: &Frame, settings: &Settings, workspace: &mut Workspace) {
         let Workspace { gates, clusters, association } = workspace;
-        let settings = &Settings { new_density: settings.new_density.max(self.unexplained), ..*settings };
+        let settings = &Settings { new_density: settings.new_density.max(self.clutter_density), ..*settings };
         self.predict(frame.stamp, settings);
-        gates.open(&self.trees, frame, self.now, settings);
+        gates.compute(&self.trees, frame, self.now, settings);
 
         let scene = Scene { trees: &self.trees, gates, settings };
         association.begin(self.trees.len(), frame.objects.len());
@@ -89,8 +90,8 @@ impl TrackForest {
         let decisions = association.finish();
 
         self.grow(decisions, gates, frame, settings);
-        self.fell(settings);
-        self.plant(decisions, frame, settings);
+        self.delete_tracks(settings);
+        self.initiate_tracks(decisions, frame, settings);
         self.measure_clutter(decisions, frame);
     }
 
@@ -98,9 +99,9 @@ impl TrackForest {
     /// it is would confirm chains of false alarms.
     fn measure_clutter(&mut self, decisions: &Decisions, frame: &Frame) {
         let area: f64 = frame.views.iter().map(|view| view.angle.min(TAU) * view.range.powi(2) / 2.0).sum();
-        let new = decisions.objects.iter().filter(|(_, hypotheses)| hypotheses & 1 == 1).count();
+        let new = decisions.objects.iter().filter(|object| object.new_in & 1 == 1).count();
         if area > 0.0 {
-            self.unexplained += (new as f64 / area - self.unexplained) / CLUTTER_FRAMES;
+            self.clutter_density += (new as f64 / area - self.clutter_density) / CLUTTER_FRAMES;
         }
     }
 
@@ -120,22 +121,25 @@ impl TrackForest {
 
     /// Replaces each tree's branches by their continuations.
     fn grow(&mut self, decisions: &Decisions, gates: &Gates, frame: &Frame, settings: &Settings) {
-        let leaf = |growth: &Growth| &gates.leaves[growth.leaf];
-        let mut growths = decisions.growths.chunk_by(|a, b| leaf(a).tree == leaf(b).tree).peekable();
+        let leaf = |extension: &Extension| &gates.leaves[extension.leaf];
+        let mut extensions = decisions.extensions.chunk_by(|a, b| leaf(a).tree == leaf(b).tree).peekable();
         for (index, tree) in self.trees.make_mut().iter_mut().enumerate() {
-            let growths = growths.next_if(|growths| leaf(&growths[0]).tree == index).unwrap_or_default();
-            if growths.iter().map(|growth| leaf(growth).branch).eq(0..growths.len()) {
-                tree.branches.truncate(growths.len());
+            let extensions =
+                extensions.next_if(|extensions| leaf(&extensions[0]).tree == index).unwrap_or_default();
+            if extensions.iter().map(|extension| leaf(extension).branch).eq(0..extensions.len()) {
+                tree.branches.truncate(extensions.len());
             } else {
-                tree.branches =
-                    growths.iter().map(|growth| tree.branches[leaf(growth).branch].clone()).collect();
+                tree.branches = extensions
+                    .iter()
+                    .map(|extension| tree.branches[leaf(extension).branch].clone())
+                    .collect();
             }
-            (tree.cluster, tree.hypotheses) =
-                (decisions.trees[index].cluster, decisions.trees[index].hypotheses);
-            for (branch, growth) in tree.branches.make_mut().iter_mut().zip(growths) {
-                branch.hypotheses = growth.hypotheses;
-                branch.score += growth.taken.map_or(leaf(growth).miss, |taken| taken.gain);
-                match growth.taken.map(|taken| taken.object) {
+            tree.cluster = decisions.trees[index].cluster;
+            tree.hypotheses = decisions.trees[index].hypotheses;
+            for (branch, extension) in tree.branches.make_mut().iter_mut().zip(extensions) {
+                branch.hypotheses = extension.hypotheses;
+                branch.score += extension.taken.map_or(leaf(extension).miss_score, |taken| taken.score);
+                match extension.taken.map(|taken| taken.object) {
                     Some(object) => {
                         branch.detect(
                             &frame.objects[object],
@@ -150,16 +154,18 @@ impl TrackForest {
         }
     }
 
-    /// Removes the trees that no hypothesis holds, and those that have ended in all.
-    fn fell(&mut self, settings: &Settings) {
-        let ended = |tree: &Tree| tree.is_settled() && tree.branches[0].has_ended(self.now, settings);
+    /// Track deletion: removes the trees that no hypothesis holds, and those that have ended in all.
+    fn delete_tracks(&mut self, settings: &Settings) {
+        let ended = |tree: &Tree| tree.is_resolved() && tree.branches[0].has_ended(self.now, settings);
         self.trees.retain(|tree| !tree.branches.is_empty() && !ended(tree));
     }
 
-    /// Starts a tree for each object that is new in some hypothesis.
-    fn plant(&mut self, decisions: &Decisions, frame: &Frame, settings: &Settings) {
-        let new = decisions.objects.iter().enumerate().filter(|(_, (_, hypotheses))| *hypotheses != 0);
-        for (object, &(membership, hypotheses)) in new.take(MAX_TREES.saturating_sub(self.trees.len())) {
+    /// Track initiation: starts a tree for each object that is new in some hypothesis.
+    fn initiate_tracks(&mut self, decisions: &Decisions, frame: &Frame, settings: &Settings) {
+        let new = decisions.objects.iter().enumerate().filter(|(_, decision)| decision.new_in != 0);
+        for (object, &ObjectDecision { membership, new_in }) in
+            new.take(MAX_TREES.saturating_sub(self.trees.len()))
+        {
             let root =
                 Branch::new(&frame.objects[object], serial(self.detections, object), self.now, settings);
             self.trees.push(Tree {
@@ -167,7 +173,7 @@ impl TrackForest {
                 born: self.now,
                 cluster: membership.cluster,
                 hypotheses: membership.hypotheses,
-                branches: [Branch { hypotheses, ..root }].into_iter().collect(),
+                branches: [Branch { hypotheses: new_in, ..root }].into_iter().collect(),
             });
         }
         self.detections += frame.objects.len() as u64;

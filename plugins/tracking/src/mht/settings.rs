@@ -1,28 +1,28 @@
 use scanloom_sdk::{Result, ensure, settings};
 
-use crate::imm::Agility;
+use crate::imm::MotionPrior;
 
 #[settings(check = consistent)]
 #[derive(Copy)]
 pub struct Settings {
     /// How the objects move. The defaults suit road traffic.
     #[param(default)]
-    pub motion: Agility,
+    pub motion: MotionPrior,
     /// The probability that an object in plain view is detected.
     #[param(default = 0.9, min = 0.01, max = 0.999)]
     pub detection_probability: f64,
-    /// New objects and false alarms per frame and area: the paper's new-track term. The tracker
+    /// The birth and clutter density, per frame and area: the paper's new-track term. The tracker
     /// raises it by itself while it measures more.
     #[param(default = 0.001, min = 1e-9, max = 100.0, unit = "1/m²")]
     pub new_density: f64,
-    /// The share of false alarms that recur at one place, as a bush taken for a car does. The larger
+    /// The fraction of false alarms that recur at one place, as a bush taken for a car does. The larger
     /// it is, the less steady motion counts for a track, and the more its detections' confidence.
     #[param(default = 0.01, min = 1e-6, max = 1.0)]
     pub recurring_clutter: f64,
     /// The detections that a track needs to be confirmed.
     #[param(default = 3, min = 1, max = 1000)]
     pub confirm_hits: u32,
-    /// The probability of being real that a track needs to be confirmed. It is withdrawn below 0.5.
+    /// The existence probability that a track needs to be confirmed. It is withdrawn below 0.5.
     #[param(default = 0.95, min = 0.5, max = 0.999999)]
     pub confirm_probability: f64,
     /// How long a track that is being missed is still reported or, if unconfirmed, kept. With several
@@ -35,7 +35,7 @@ pub struct Settings {
     /// The hypotheses kept for each cluster: the paper's m. 1 gives global nearest neighbour.
     #[param(default = 8, min = 1, max = 32)]
     pub hypotheses: u32,
-    /// For how many further frames an association stays open to revision.
+    /// The depth of N-scan pruning: for how many further frames an association stays open to revision.
     #[param(default = 4, min = 0, max = 8)]
     pub depth: u32,
     /// How far ahead each confirmed track's path is predicted.

@@ -17,7 +17,7 @@ struct Rig {
     settings: Settings,
     workspace: Workspace,
     frames: u32,
-    reach: Option<f64>,
+    range: Option<f64>,
 }
 
 impl Rig {
@@ -31,7 +31,7 @@ impl Rig {
         let object = |at| Object { position: position(at), confidence: 0.7, length: 0.0, width: 0.0 };
         let frame = Frame {
             stamp: f64::from(self.frames) * INTERVAL,
-            views: vec![FieldOfView { mount: Pose::default(), angle: 7.0, range: self.reach.unwrap_or(1e4) }],
+            views: vec![FieldOfView { mount: Pose::default(), angle: 7.0, range: self.range.unwrap_or(1e4) }],
             objects: points.into_iter().map(object).collect(),
         };
         self.forest.observe(&frame, &self.settings, &mut self.workspace);
@@ -162,8 +162,8 @@ fn a_dense_cluster_keeps_valid_hypotheses_and_a_bounded_number_of_branches() {
 #[test]
 fn measuring_clutter_that_is_far_denser_than_the_setting_avoids_most_false_tracks() {
     // In a boundless view, the same false alarms measure as no density at all.
-    let [measured, unmeasured] = [Some(40.0), None].map(|reach| {
-        let (mut rig, mut random) = (Rig { reach, ..Rig::default() }, Random::seed_from_u64(2));
+    let [measured, unmeasured] = [Some(40.0), None].map(|range| {
+        let (mut rig, mut random) = (Rig { range, ..Rig::default() }, Random::seed_from_u64(2));
         for _ in 0..60 {
             let anywhere =
                 |_| Point::polar(40.0 * random.random::<f64>().sqrt(), random.random_range(0.0..TAU));
@@ -171,7 +171,7 @@ fn measuring_clutter_that_is_far_denser_than_the_setting_avoids_most_false_track
         }
         rig
     });
-    assert!((0.012..0.025).contains(&measured.forest.unexplained), "{}", measured.forest.unexplained);
+    assert!((0.012..0.025).contains(&measured.forest.clutter_density), "{}", measured.forest.clutter_density);
     let (few, many) = (measured.reported().len(), unmeasured.reported().len());
     assert!(5 * few < many, "{few} against {many}");
 }

@@ -3,7 +3,7 @@
 use scanloom_sdk::{Buf, data};
 
 use super::{Object, Settings};
-use crate::class::Traits;
+use crate::class::Features;
 use crate::gaussian::{log_odds, probability};
 use crate::imm::{Imm, Step};
 
@@ -15,15 +15,18 @@ pub const MISSED: u64 = 0;
 
 /// The weight that a track's evidence keeps at each new detection. A detector's errors on one
 /// object are much alike, so its confidences must not add up without bound.
-const MEMORY: f64 = 0.7;
+const FORGETTING_FACTOR: f64 = 0.7;
 
 /// The probability that what was detected once can be detected again.
-const FIRST_VISIBILITY: f64 = 0.5;
+const INITIAL_DETECTABILITY: f64 = 0.5;
 
-/// How far each frame moves a track's visibility towards 1 or towards the least. Misses come in runs,
+/// How far each frame moves a track's detectability towards 1 or towards the least. Misses come in runs,
 /// or from a sensor that is blind to this object, so each says less than the one before.
-const ADAPTATION: f64 = 0.5;
-const LEAST_VISIBILITY: f64 = 0.05;
+const DETECTABILITY_GAIN: f64 = 0.5;
+const MIN_DETECTABILITY: f64 = 0.05;
+
+/// A confirmed track stops counting as real below this existence probability.
+const WITHDRAWAL_THRESHOLD: f64 = 0.5;
 
 /// All that may have become of the object behind one first detection.
 #[data]
@@ -54,19 +57,23 @@ pub struct Branch {
     /// The fading sum of its detections' confidences, in log-odds.
     pub evidence: f64,
     /// The probability that it is a real object.
-    pub reality: f64,
-    /// The fading share of recent frames in which it was detected.
-    pub visibility: f64,
+    #[alias("reality")]
+    pub existence_probability: f64,
+    /// The fraction of recent frames in which it was detected, as an exponential moving average.
+    #[alias("visibility")]
+    pub detectability: f64,
     /// How many detections it has taken.
     pub hits: u32,
     /// The tracker's time at the last one, in seconds.
-    pub seen: f64,
+    #[alias("seen")]
+    pub last_detected: f64,
     /// Whether it counts as real.
     pub confirmed: bool,
     /// Whether it was given up before its time had run out.
     pub abandoned: bool,
     /// Its size and top speed.
-    pub traits: Traits,
+    #[alias("traits")]
+    pub features: Features,
     /// Its motion.
     pub filter: Imm,
 }
@@ -78,7 +85,7 @@ impl Tree {
     }
 
     /// Whether all hypotheses agree on it.
-    pub fn is_settled(&self) -> bool {
+    pub fn is_resolved(&self) -> bool {
         matches!(&*self.branches, [only] if only.hypotheses.count_ones() == self.hypotheses)
     }
 }
@@ -87,7 +94,7 @@ impl Branch {
     /// The root of a new tree.
     pub fn new(object: &Object, serial: u64, now: f64, settings: &Settings) -> Self {
         let filter = Imm::new(&object.position, settings.motion);
-        let mut root = Self { filter, visibility: FIRST_VISIBILITY, ..Self::default() };
+        let mut root = Self { filter, detectability: INITIAL_DETECTABILITY, ..Self::default() };
         root.count_hit(object, serial, now, settings);
         root
     }
@@ -100,26 +107,27 @@ impl Branch {
         }
         self.filter.predict(step);
         if !self.confirmed && self.choices[0] == MISSED {
-            let at_best = settings.detection_probability * self.visibility * self.filter.position().peak();
-            self.abandoned = self.score + (at_best / settings.new_density).ln() < 0.0;
+            let best_likelihood =
+                settings.detection_probability * self.detectability * self.filter.position().peak();
+            self.abandoned = self.score + (best_likelihood / settings.new_density).ln() < 0.0;
         }
     }
 
     pub fn detect(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
         self.filter.update(&object.position);
-        self.visibility += ADAPTATION * (1.0 - self.visibility);
+        self.detectability += DETECTABILITY_GAIN * (1.0 - self.detectability);
         self.count_hit(object, serial, now, settings);
     }
 
     pub fn miss(&mut self) {
         self.choose(MISSED);
-        self.visibility += ADAPTATION * (LEAST_VISIBILITY - self.visibility);
+        self.detectability += DETECTABILITY_GAIN * (MIN_DETECTABILITY - self.detectability);
     }
 
     /// Whether it can take no more detections.
     pub fn has_ended(&self, now: f64, settings: &Settings) -> bool {
         self.abandoned
-            || self.outlasts(settings.forget, now)
+            || self.is_unseen_for(settings.forget, now)
             || (!self.confirmed && self.is_lost(now, settings))
     }
 
@@ -130,13 +138,13 @@ impl Branch {
 
     /// Whether it has coasted for too long. Waiting for a slow sensor's next frame is not coasting.
     fn is_lost(&self, now: f64, settings: &Settings) -> bool {
-        self.choices[0] == MISSED && self.outlasts(settings.coast, now)
+        self.choices[0] == MISSED && self.is_unseen_for(settings.coast, now)
     }
 
-    fn outlasts(&self, seconds: f64, now: f64) -> bool {
+    fn is_unseen_for(&self, seconds: f64, now: f64) -> bool {
         // Stamps are rounded: a limit of so many whole frames must not depend on which way.
         const ROUNDING: f64 = 1e-4;
-        now - self.seen > seconds + ROUNDING
+        now - self.last_detected > seconds + ROUNDING
     }
 
     fn choose(&mut self, serial: u64) {
@@ -146,16 +154,17 @@ impl Branch {
 
     fn count_hit(&mut self, object: &Object, serial: u64, now: f64, settings: &Settings) {
         self.choose(serial);
-        (self.hits, self.seen) = (self.hits.saturating_add(1), now);
-        self.traits.observe(object.length, object.width, &self.filter.velocity());
-        self.evidence = MEMORY * self.evidence + log_odds(object.confidence);
+        self.hits = self.hits.saturating_add(1);
+        self.last_detected = now;
+        self.features.observe(object.length, object.width, &self.filter.velocity());
+        self.evidence = FORGETTING_FACTOR * self.evidence + log_odds(object.confidence);
 
         // A false track is either recurring clutter, which moves as steadily as a real object, or a
         // chain of unrelated false alarms, which the score speaks against.
         let recurring = settings.recurring_clutter;
-        let against = recurring + (1.0 - recurring) * (-self.score).exp();
-        self.reality = probability(self.evidence - against.ln());
-        let needed = if self.confirmed { 0.5 } else { settings.confirm_probability };
-        self.confirmed = self.hits >= settings.confirm_hits && self.reality >= needed;
+        let false_track_odds = recurring + (1.0 - recurring) * (-self.score).exp();
+        self.existence_probability = probability(self.evidence - false_track_odds.ln());
+        let threshold = if self.confirmed { WITHDRAWAL_THRESHOLD } else { settings.confirm_probability };
+        self.confirmed = self.hits >= settings.confirm_hits && self.existence_probability >= threshold;
     }
 }

@@ -7,7 +7,7 @@ use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, FieldOfView, MapTransform, Pose, SensorFrame, Track, VehiclePose};
 
-use crate::gaussian::{Gaussian, tempered};
+use crate::gaussian::{Gaussian, clamped_confidence};
 use crate::imm::Step;
 use crate::lists::{List, lists};
 use crate::mht::{Branch, Frame, MAX_TREES, Object, Settings, TrackForest, Tree, Workspace};
@@ -17,7 +17,7 @@ use crate::reckoning::pose_at;
 const PATH_INTERVAL: f64 = 0.5;
 
 /// The vehicle's last pose, for ticks that bring none.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct TrackerPose {
     /// Whether there has been one.
@@ -97,8 +97,8 @@ pub fn tracker(
 
 fn in_odom_frame(list: List, vehicle: Pose) -> Frame {
     let object = |(detection, position): (&Detection, Gaussian)| Object {
-        position: position.seen_from(vehicle),
-        confidence: tempered(detection.confidence),
+        position: position.transformed(vehicle),
+        confidence: clamped_confidence(detection.confidence),
         length: detection.length,
         width: detection.width,
     };
@@ -126,13 +126,13 @@ fn report(forest: &mut TrackForest, stamp: f64, path: &[Step], settings: &Settin
             tree.id = forest.ids;
         }
         let Some(branch) = tree.best().filter(shown) else { continue };
-        let carried = since_frame.as_ref().map(|step| {
-            let mut carried = branch.clone();
-            carried.filter.predict(step);
-            carried
+        let predicted = since_frame.as_ref().map(|step| {
+            let mut predicted = branch.clone();
+            predicted.filter.predict(step);
+            predicted
         });
-        tracks
-            .push(Track { stamp, ..describe(tree, carried.as_ref().unwrap_or(branch), now, path, settings) });
+        let branch = predicted.as_ref().unwrap_or(branch);
+        tracks.push(Track { stamp, ..describe(tree, branch, now, path, settings) });
     }
     tracks
 }
@@ -147,14 +147,14 @@ fn describe(tree: &Tree, branch: &Branch, now: f64, path: &[Step], settings: &Se
         velocity: velocity.point(),
         covariance: position.covariance.into(),
         velocity_covariance: velocity.covariance.into(),
-        length: branch.traits.length,
-        width: branch.traits.width,
-        class: branch.traits.class(),
+        length: branch.features.length,
+        width: branch.features.width,
+        class: branch.features.class(),
         confirmed,
         age: now - tree.born,
-        unseen: now - branch.seen,
+        unseen: now - branch.last_detected,
         path: if confirmed {
-            path.iter().map(|step| branch.filter.ahead(step)).collect()
+            path.iter().map(|step| branch.filter.predicted_position(step)).collect()
         } else {
             Buf::new()
         },

@@ -9,9 +9,16 @@ struct Column {
     owner: Option<usize>,
     /// Taken by a fixed row.
     closed: bool,
-    /// In the current search: the shortest path so far, and the row that it comes from.
-    reached: Option<(f64, usize)>,
+    /// The shortest path to it so far, in the current search.
+    path: Option<Path>,
     scanned: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Path {
+    length: f64,
+    /// The row of its last step.
+    row: usize,
 }
 
 /// Keeps its memory from one problem to the next.
@@ -39,8 +46,8 @@ impl Solver {
         for row in fixed.len()..costs.rows() {
             self.augment(costs, row, allowed, &mut columns)?;
         }
-        let chosen = |row: usize| costs.row(row).iter().find(|entry| entry.0 == columns[row]);
-        let cost = (0..costs.rows()).filter_map(chosen).map(|entry| entry.1).sum();
+        let chosen = |row: usize| costs.row(row).iter().find(|(column, _)| *column == columns[row]);
+        let cost = (0..costs.rows()).filter_map(chosen).map(|(_, cost)| cost).sum();
         Some(Assignment { columns, cost })
     }
 
@@ -73,11 +80,11 @@ impl Solver {
                     continue;
                 }
                 let path = length + cost - self.row_prices[row] - column.price;
-                if column.reached.is_none() {
+                if column.path.is_none() {
                     self.frontier.push(index);
                 }
-                if column.reached.is_none_or(|(shortest, _)| path < shortest) {
-                    column.reached = Some((path, row));
+                if column.path.is_none_or(|shortest| path < shortest.length) {
+                    column.path = Some(Path { length: path, row });
                 }
             }
             let nearest;
@@ -93,7 +100,7 @@ impl Solver {
             column.owner.inspect(|&owner| self.row_prices[owner] += length - path);
         }
         loop {
-            let (_, row) = self.columns[end].reached?;
+            let row = self.columns[end].path?.row;
             self.columns[end].owner = Some(row);
             end = std::mem::replace(&mut assigned[row], end);
             if row == start {
@@ -101,7 +108,8 @@ impl Solver {
             }
         }
         for &index in self.frontier.iter().chain(self.scanned.iter().map(|(index, _)| index)) {
-            (self.columns[index].reached, self.columns[index].scanned) = (None, false);
+            self.columns[index].path = None;
+            self.columns[index].scanned = false;
         }
         Some(())
     }
@@ -109,10 +117,12 @@ impl Solver {
     fn take_nearest(&mut self) -> Option<(usize, f64)> {
         let paths = self.frontier.iter().enumerate().filter_map(|(place, &index)| {
             let column = &self.columns[index];
-            Some((place, column.reached?.0, column.owner.is_some()))
+            Some((place, column.path?.length, column.owner.is_some()))
         });
         // Among equals a free column ends the search, which keeps matrices full of ties quick.
-        let (place, path, _) = paths.min_by(|a, b| a.1.total_cmp(&b.1).then(a.2.cmp(&b.2)))?;
+        let (place, path, _) = paths.min_by(|(_, length, is_owned), (_, other_length, other_is_owned)| {
+            length.total_cmp(other_length).then(is_owned.cmp(other_is_owned))
+        })?;
         let index = self.frontier.swap_remove(place);
         self.columns[index].scanned = true;
         self.scanned.push((index, path));
