@@ -1,5 +1,6 @@
 //! Where obstacles can go, and what hides them.
 
+use scanloom_mapping::ray::Ray;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, Point};
 
@@ -67,8 +68,8 @@ impl StaticMap<'_> {
     /// Whether no wall stands between two points.
     pub fn has_line_of_sight(self, from: Point, to: Point) -> bool {
         let Some(grid) = self.grid else { return true };
-        let steps = (2.0 * from.distance(to) / grid.resolution).min(1e4) as u32;
-        (1..steps).all(|step| !self.is_wall(from + (to - from) * (f64::from(step) / f64::from(steps))))
+        let is_wall = |cell: usize| grid.log_odds.get(cell).is_some_and(|log_odds| *log_odds > WALL);
+        Ray::new(grid, from, to).is_none_or(|ray| !ray.indices(grid.columns).any(is_wall))
     }
 }
 

@@ -1,8 +1,10 @@
 //! Tracks that are lost from sight become densities, and get their identities back (sections 3 and 4 on a tracker's output).
 
 use scanloom_frames::OdomFrame;
+use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::visibility::{self, Clearance, Visibility};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Beam, MapTransform, Point, Pose, Scan, Track, VehiclePose};
+use scanloom_types::{MapTransform, Scan, Track, VehiclePose};
 
 use crate::association::{Choice, Row, Unseen, associate};
 use crate::density::{Direction, HEADINGS, Measurement};
@@ -18,7 +20,7 @@ const SAME_MOVER_SPEED_SIGMA: f64 = 0.35;
 const ANY_MOVER_SPEED_SIGMA: f64 = 0.9;
 /// Speeds below this many metres per second are all alike.
 const SPEED_FLOOR: f64 = 0.5;
-/// A beam must pass a place by this many metres to show that nobody is there.
+/// Beams must pass a place by this many metres to show that nobody is there.
 const CLEARANCE: f64 = 0.6;
 /// The probability that a mover in plain view has a track, over one prediction's time.
 const DETECTION_PROBABILITY: f32 = 0.6;
@@ -121,17 +123,15 @@ fn likelihood(density: &Density, track: &Track) -> f64 {
     density.count * place * normal(SAME_MOVER_SPEED_SIGMA) / normal(ANY_MOVER_SPEED_SIGMA)
 }
 
-/// Whether a scan shows that nobody stands at a point in the vehicle frame.
-fn is_free(scan: &Scan, point: Point) -> bool {
-    let distance = point.distance(scan.mount.position()) + CLEARANCE;
-    scan.beam_towards(point)
-        .is_some_and(|beam| matches!(scan.beam(beam), Beam::Hit(range) if range > distance))
-}
-
-/// Equation 1 for a scan in which the mover was not found.
-fn apply_negative_evidence(density: &mut Density, scan: &Scan, vehicle: Pose) {
-    let to_vehicle = vehicle.inverse().transform();
-    let detection = |centre| if is_free(scan, to_vehicle(centre)) { DETECTION_PROBABILITY } else { 0.0 };
+/// Equation 1 for a scan in which the mover was not found. The vehicle is in the density's frame.
+fn apply_negative_evidence(density: &mut Density, scan: &Scan, vehicle: VehiclePose) {
+    let view = Deskewed::new(scan, vehicle.velocity);
+    let to_vehicle = vehicle.pose.inverse().transform();
+    let detection =
+        |centre| match visibility::of_point(view, to_vehicle(centre), Clearance::behind(CLEARANCE)) {
+            Visibility::Free => DETECTION_PROBABILITY,
+            _ => 0.0,
+        };
     let miss_probability =
         density.update_for_miss(&density.window.centres().map(detection).collect::<Vec<_>>());
     density.update_existence(miss_probability);
@@ -236,7 +236,7 @@ pub fn reidentify_tracks(
     if let Some(vehicle) = poses.iter().last().filter(|_| params.negative_evidence && !scans.is_empty()) {
         // One update for each prediction: the scans between two say much the same.
         for density in hidden.iter_mut().filter(|density| density.stamp > identities.last_scan) {
-            scans.iter().for_each(|scan| apply_negative_evidence(density, scan, odom.to_odom(vehicle.pose)));
+            scans.iter().for_each(|scan| apply_negative_evidence(density, scan, odom.to_odom(*vehicle)));
         }
         identities.last_scan = cx.time();
     }

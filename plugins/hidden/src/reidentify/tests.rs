@@ -1,5 +1,6 @@
 use scanloom_frames::Transformable;
 use scanloom_sdk::{Json, TestHost};
+use scanloom_types::{Point, Pose};
 
 use super::*;
 
