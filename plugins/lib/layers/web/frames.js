@@ -9,8 +9,11 @@ import { ORIGIN, between, compose } from "./geometry.js";
  * @import { Pose } from "./geometry.js"
  */
 
-/** @type {(frame: Frame, replay: World["replay"]) => Pose} */
-const transformIn = digest((world) => world.last("MapTransform")?.current ?? ORIGIN);
+/** @type {(frame: Frame, replay: World["replay"]) => { current: Pose, searching: boolean }} */
+const transformIn = digest((world) => {
+  const { current = ORIGIN, searching = false } = world.last("MapTransform") ?? {};
+  return { current, searching };
+});
 
 /**
  * From the odom frame to the map frame: as it is now or, at the end of the run, as it was found to be in a tick.
@@ -33,7 +36,17 @@ export function odomToMap(world, tick = Infinity) {
  */
 export function correction(world, frame) {
   if (!world.replay.components.has("MapTransform")) return ORIGIN;
-  return compose(odomToMap(world, frame.tick), between(transformIn(frame, world.replay), ORIGIN));
+  return compose(odomToMap(world, frame.tick), between(transformIn(frame, world.replay).current, ORIGIN));
+}
+
+/**
+ * A past frame's live pose. One from before localisation found the vehicle is moved to where it was found.
+ * @param {World} world
+ * @param {Frame} frame
+ * @param {Pose} pose
+ */
+export function localised(world, frame, pose) {
+  return transformIn(frame, world.replay).searching ? compose(correction(world, frame), pose) : pose;
 }
 
 /**

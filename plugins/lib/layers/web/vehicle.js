@@ -1,6 +1,7 @@
 // The vehicle, its path and what its sensors see.
 
 import { digest } from "../../../../engine/viewer/web/world.js";
+import { localised } from "./frames.js";
 import { ORIGIN, between, polar, transform, uncertainty } from "./geometry.js";
 import { COLOURS, layerOf } from "./palette.js";
 
@@ -65,8 +66,12 @@ function poseReader({ replay }, source = POSE_SOURCES.find((name) => replay.comp
 export function pathOf(world) {
   /** @type {{ pose: Pose }[] | undefined} */
   const poses = world.last("Trajectory")?.poses;
+  if (poses?.length) return poses.map(({ pose }) => pose);
   const read = poseReader(world);
-  return poses?.length ? poses.map(({ pose }) => pose) : world.history.flatMap((frame) => read(frame) ?? []);
+  return world.history.flatMap((frame) => {
+    const pose = read(frame);
+    return pose ? localised(world, frame, pose) : [];
+  });
 }
 
 /**
