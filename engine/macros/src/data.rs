@@ -20,10 +20,11 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
             version = option.value()?.parse::<LitInt>()?.base10_parse()?;
         } else if option.path.is_ident("alias") {
             aliases.push(option.value()?.parse()?);
-        } else if ["private", "framed", "pooled"].iter().any(|flag| option.path.is_ident(flag)) {
+        } else if ["private", "framed", "relative", "pooled"].iter().any(|flag| option.path.is_ident(flag)) {
             flags.push(option.path);
         } else {
-            return Err(option.error("expected `name`, `alias`, `version`, `private`, `framed` or `pooled`"));
+            return Err(option
+                .error("expected `name`, `alias`, `version`, `private`, `framed`, `relative` or `pooled`"));
         }
         Ok(())
     })

@@ -20,6 +20,7 @@ use syn::parse_macro_input;
 /// | `version = N` | its version, by default 1 |
 /// | `private` | it is a stage's own state: saved and readable, but not in the reference, and free to change |
 /// | `framed` | its coordinates are in a fixed world frame (odom or map), not in the vehicle's |
+/// | `relative` | with `framed`: only differences between its values matter, so a stage may read it beside inputs in any frame |
 /// | `pooled` | an input with several suppliers takes them all, instead of being ambiguous |
 ///
 /// `#[alias("…")]` on a field gives its old name, and may repeat. Old names work in snapshots,

@@ -64,6 +64,9 @@ pub type FieldAliases = BTreeMap<String, Vec<String>>;
 pub struct ComponentAnnotations {
     /// Its coordinates are in a fixed world frame (odom or map), not in the vehicle's.
     pub framed: bool,
+    /// Only differences between its values matter, as with odometry. So its frame passes to a stage
+    /// that has no other framed input, and is not checked against any other.
+    pub relative: bool,
     /// An input with several suppliers takes them all, instead of being ambiguous.
     pub pooled: bool,
     /// It is a stage's own state, which the reference leaves out and which may change freely.
@@ -79,6 +82,7 @@ impl ComponentAnnotations {
     /// field aliases include the others'.
     pub fn merge(&mut self, other: &Self) {
         self.framed |= other.framed;
+        self.relative |= other.relative;
         self.pooled |= other.pooled;
         self.private |= other.private;
         for alias in &other.aliases {

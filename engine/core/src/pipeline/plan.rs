@@ -90,7 +90,7 @@ pub fn plan(outline: &Outline, edits: &Edits, files: &Rc<Files>, registry: &Rc<R
     Ok(Plan { stages: kept.map(|(stage, _)| stage).collect(), shadowed })
 }
 
-/// For each stage, whether its `only_with` goes unmet by the stages that count.
+/// For each stage, whether its `only_with` goes unmet by the earlier stages that count.
 fn lacking_suppliers(
     stages: &[Planned],
     drafts: &[Draft],
@@ -100,8 +100,7 @@ fn lacking_suppliers(
     let mut lacking = vec![false; stages.len()];
     let is_met = |index: usize, lacking: &[bool]| {
         let wanted = &drafts[index].only_with;
-        let mut others =
-            (0..stages.len()).filter(|&other| other != index && !lacking[other] && counts(&stages[other]));
+        let mut others = (0..index).filter(|&other| !lacking[other] && counts(&stages[other]));
         wanted.is_empty()
             || others.any(|other| {
                 wanted

@@ -39,7 +39,7 @@ pub fn pipeline_schema(registry: &Registry) -> Json {
             "vars": { "description": "Variables for the included file.", "type": "object" },
             "if": { "description": "The entry counts only if this is not empty, 0 or false." },
             "if_has": described_names("The entry counts only if an earlier stage is of this kind, or of one of these."),
-            "only_with": described_names("The stage is left out unless another supplies this component, or one of these."),
+            "only_with": described_names("The stage is left out unless an earlier one supplies this component, or one of these."),
             "auxiliary": { "description": "The stage, or each included one, gives way to others in names and in wiring.", "anyOf": [{ "type": "boolean" }, variable()] },
             "rename": { "description": "New names for included stages, by their old ones.", "type": "object", "additionalProperties": { "type": "string" } },
             "otherwise": { "$ref": "#/definitions/stage" },

@@ -183,6 +183,17 @@ fn a_supplier_supersedes_those_that_it_builds_on() {
 }
 
 #[test]
+fn odometry_is_read_beside_poses_of_any_frame_but_never_under_another_frame_s_transform() {
+    wired(&after(SLAM, &["record"]), &["record.odometry < recording", "record.poses < graph"]);
+    wired(&after(SLAM, &["filter"]), &["filter.odometry < recording", "filter.transform < @ recording"]);
+}
+
+#[test]
+fn what_a_released_stage_makes_without_framed_inputs_fits_any_frame() {
+    wired(&after(SLAM, &["old-tracker", "risk"]), &["risk.tracks < old-tracker @ graph"]);
+}
+
+#[test]
 fn a_pooled_component_comes_from_all_its_sources() {
     assert_eq!(wired(&["recording", "laser", "detect"], &["detect.scans < recording laser"]), [""; 0]);
     let warnings = wired(&["recording", "detect", "laser"], &["detect.scans < recording"]);

@@ -3,15 +3,15 @@
 use scanloom_sdk::prelude::*;
 
 macro_rules! components {
-    ($($name:ident($($option:ident)?)),*) => {$(
-        #[component($($option)?)]
+    ($($name:ident($($option:ident),*)),*) => {$(
+        #[component($($option),*)]
         #[derive(Default)]
         pub struct $name {
             value: u32,
         }
     )*};
 }
-components!(Scan(pooled), Detection(), Odometry(framed), Matched(framed), Pose(framed));
+components!(Scan(pooled), Detection(), Odometry(framed, relative), Matched(framed), Pose(framed));
 components!(Transform(framed), Grid(framed), Track(framed));
 
 macro_rules! stages {
@@ -78,6 +78,8 @@ pub mod aware {
         publish[](params: Params<Listed>, components: scanloom_sdk::AnyQuery);
         reckon[](odometry: Query<&Odometry>, poses: Spawn<Pose>);
         pose_odometry[](poses: Query<&Pose>, odometry: Spawn<Odometry>);
+        record[](odometry: OptionalQuery<&Odometry>, poses: OptionalQuery<&Pose>);
+        filter[in_odom = "odometry"](odometry: OptionalQuery<&Odometry>, transform: OptionalQuery<&Transform>, grid: OptionalQuery<&Grid>, poses: Spawn<Pose>);
         match_grid[](grid: Query<&Grid>, poses: Spawn<Pose>);
         saved_map[](grid: Owned<Grid>);
         localize[frame = "map", in_odom = "matched"](matched: Query<&Matched>, grid: Query<&Grid>, poses: Spawn<Pose>);
@@ -105,6 +107,8 @@ pub mod aware {
             graph,
             reckon,
             pose_odometry,
+            record,
+            filter,
             match_grid,
             saved_map,
             localize,
@@ -131,7 +135,8 @@ pub mod released {
 
     stages! {
         old_risk[](poses: Query<&Pose>, tracks: OptionalQuery<&Track>);
+        old_tracker[](tracks: Owned<Track>);
     }
 
-    plugin!("released", [old_risk]);
+    plugin!("released", [old_risk, old_tracker]);
 }

@@ -111,6 +111,8 @@ impl<'a> Placements<'a> {
             _ => match self.vote(stage, Supply::Earlier, &[Binding::Own, Binding::Odom]) {
                 Outcome::Frame(frame) => self.placed_in(frame),
                 Outcome::AnyFrame => Placement::default(),
+                // It may have taken its frame through a component that does not say so, such as a particle.
+                Outcome::NoSupplier if self.stages.is_of_unknown_frame(stage) => Placement::default(),
                 Outcome::NoSupplier => Placement { is_by_default: true, ..self.placed_in(new) },
                 Outcome::Ambiguous(ambiguity) => {
                     Placement { ambiguity: Some(ambiguity), ..Placement::default() }
@@ -243,6 +245,8 @@ impl<'a> Placements<'a> {
             Binding::Results
         } else if annotations.in_odom.contains(&port.name) {
             Binding::Odom
+        } else if self.stages.is_read_for_steps(stage, port) {
+            Binding::Free
         } else {
             Binding::Own
         }

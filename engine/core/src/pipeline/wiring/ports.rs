@@ -136,6 +136,11 @@ impl<'a> Reader<'a> {
 
     /// Refuses an unconnected port that a later stage would supply if it came first.
     fn check_order(&self, port: &PortInfo, usable: &[usize]) -> Result<()> {
+        // Released stages have gained such inputs, which convert between frames where there are several.
+        if port.kind == PortKind::Every && self.stages.is_framed(port) && self.stages.knows_frames(self.index)
+        {
+            return Ok(());
+        }
         // A stage that is listed too early may have the wrong frame for that very reason.
         let any_frame_counts =
             usable.is_empty() && (self.insists(port) || self.placements.of(self.index).is_by_default);

@@ -90,6 +90,19 @@ impl<'a> Stages<'a> {
         self.registry.component_annotations(component(port)).framed
     }
 
+    /// Whether an input's frame is of no concern, as only its steps matter and other inputs fix the frame.
+    pub fn is_read_for_steps(&self, stage: usize, port: &PortInfo) -> bool {
+        let is_relative = |port: &PortInfo| self.registry.component_annotations(component(port)).relative;
+        let fixes_frame = |other: &PortInfo| self.is_framed(other) && !is_relative(other);
+        port.kind.is_input() && is_relative(port) && self.inputs(stage).any(fixes_frame)
+    }
+
+    /// Whether a stage is no source, has no framed input, and comes from a plugin that says nothing of frames.
+    pub fn is_of_unknown_frame(&self, stage: usize) -> bool {
+        let has_framed_input = self.inputs(stage).any(|port| self.is_framed(port));
+        !(self.plan(stage).is_source() || has_framed_input || self.knows_frames(stage))
+    }
+
     pub fn is_pooled(&self, port: &PortInfo) -> bool {
         self.registry.component_annotations(component(port)).pooled
     }

@@ -48,6 +48,8 @@ struct Score {
     required: usize,
     /// So that an optional input does not draw a stage over to auxiliary suppliers.
     required_near_preferred_supplier: usize,
+    /// So that a stage keeps to its odometry, and takes a transform only if that is of the same frame.
+    in_odom: usize,
     all: usize,
 }
 
@@ -114,6 +116,7 @@ impl Vote<'_> {
             required_near_preferred_supplier: required()
                 .filter(|ballot| ballot.offers.iter().any(|offer| self.is_preferred(offer) && is_near(offer)))
                 .count(),
+            in_odom: suited().filter(|ballot| ballot.in_odom).count(),
             all: suited().count(),
         }
     }
