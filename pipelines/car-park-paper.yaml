@@ -1,7 +1,10 @@
 version: 1
 description: Map parked cars by the plain method of Tay, Pradalier and Laugier (2005).
 stages:
-  car-park:    { include: car-park.yaml }
+  source:      { include: parts/laser.yaml }
+  detection:   { include: parts/car-detection.yaml }
+  mapping:     { include: parts/car-mapping.yaml }
+  files:       { include: parts/files.yaml }
   clusters:    { with: { grazing_angle: 0, skip: 0 } }
   hypotheses:  { with: { other_classes: [] } }
   refine:      { enabled: false }

@@ -1,11 +1,9 @@
 version: 1
-description: Map parked cars, and locate the vehicle by them.
+description: Map parked cars, on a path from scan matching and loop closure.
 stages:
-  source:          { include: parts/laser.yaml }
-  detection:       { include: parts/car-detection.yaml }
-  mapping:         { include: parts/car-mapping.yaml }
-  detections-file: { use: vehicle-detections-file }
-  vehicles-file:   { use: landmarks-file, with: { name: vehicles.csv } }
-  trajectory-file: { use: trajectory-file }
-  picture:         { use: map-picture }
-  truth-files:     { use: truth-files }
+  source: { include: parts/laser.yaml }
+  path:   { include: parts/slam.yaml, auxiliary: true }
+  cars:   { include: parts/parked-cars.yaml }
+  files:  { include: parts/files.yaml }
+  # Switch this on for map.pgm and map.yaml.
+  grid-files: { enabled: false }

@@ -4,6 +4,12 @@ stages:
   live:     { include: live-car-park.yaml }
   reckoned: { use: dead-reckoning, from: { odometry: laser }, after: grid }
 
+  placed:   { enabled: false }
+  submaps:  { enabled: false }
+  loops:    { enabled: false }
+  graph:    { enabled: false }
+  refined:  { enabled: false }
+
   # The grid still finds what moves, but its frame is no longer the map's.
   tracker:    { from: { poses: reckoned } }
   predict:    { from: { grid: [] } }

@@ -5,19 +5,9 @@ vars:
   map: ""
 stages:
   source: { include: parts/laser.yaml }
-  # Named as in `slam` and given no scans, this only holds the keyframes that a snapshot restores.
-  submaps: { use: submaps, from: { matched: [] } }
-  map:
-    if: ${map}
-    use: saved-map
-    with: { path: "${map}" }
-    otherwise:
-      if: ${input}
-      use: saved-map
-      otherwise: { use: saved-map, with: { fallback: scenes/office-map/map.yaml } }
-  # These are named differently, so that they start afresh.
-  laser-odometry: { use: laser-odometry }
-  pose: { use: localize }
-  trajectory-file: { use: trajectory-file }
-  map-picture: { use: map-picture }
-  truth-files: { use: truth-files }
+  path:   { include: parts/localize.yaml, rename: { saved-map: map } }
+  files:  { include: parts/files.yaml, rename: { picture: map-picture } }
+  # The simulated office has a bundled map.
+  map: { if: "${input}", otherwise: { with: { fallback: scenes/office-map/map.yaml } } }
+  # The map is the input, and is not written again.
+  grid-files: { enabled: false }

@@ -2,6 +2,7 @@ version: 1
 description: The same as `outdoor`, with only what Aycard et al. (2011) describe.
 stages:
   outdoor: { include: outdoor.yaml }
+  conditioning: { enabled: false }
   sweeps:  { with: { compensate: false } }
   pose:    { with: { samples: 400, refine: false, min_quality: 0 } }
   sight:   { enabled: false }

@@ -2,7 +2,7 @@ version: 1
 description: Local grid SLAM, moving objects, fusion and tracking, at road scale.
 vars: { scene: scenes/town.yaml }
 stages:
-  source:       { include: parts/laser.yaml }
-  first-level:  { include: parts/grid-outdoor.yaml }
-  second-level: { include: parts/fused-tracking.yaml }
-  files:        { include: parts/grid-files.yaml }
+  source: { include: parts/laser.yaml }
+  path:   { include: parts/local-pose.yaml }
+  movers: { include: parts/movers-outdoor.yaml }
+  files:  { include: parts/files.yaml }

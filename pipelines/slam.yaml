@@ -1,15 +1,7 @@
 version: 1
-description: A globally consistent map, with loop closing.
-vars:
-  scene: scenes/office.yaml
+description: A globally consistent map, by scan matching and loop closure.
+vars: { scene: scenes/office.yaml }
 stages:
   source: { include: parts/laser.yaml }
-  matched: { use: laser-odometry }
-  submaps: { use: submaps }
-  loops: { use: loop-search }
-  graph: { use: pose-graph }
-  refined: { use: refine-map }
-  trajectory: { use: trajectory-file }
-  grid-files: { use: grid-files }
-  picture: { use: map-picture }
-  truth: { use: truth-files }
+  path:   { include: parts/slam.yaml }
+  files:  { include: parts/files.yaml, rename: { trajectory-file: trajectory, truth-files: truth } }

@@ -63,19 +63,24 @@ fn a_second_laser_doubles_no_car() {
     assert_mapped(simulate("car-park", &["--set", rear]), 0.95);
 }
 
+/// The path's scores and what was said, for the first stretch of the simulated car park without odometry.
+fn without_odometry(sandbox: &Sandbox, pipeline: &str) -> (Scores, String) {
+    let run =
+        sandbox.succeed(&["run", pipeline, "--set", "laser.scene.odometry.enabled=false", "--ticks", "160"]);
+    (eval(sandbox, &["trajectory", "out/trajectory.tum", "out/truth.tum"]), run.stderr)
+}
+
 #[test]
-fn without_odometry_the_cars_in_view_carry_the_pose() {
+fn without_odometry_scan_matching_carries_the_pose_or_else_the_cars_in_view() {
     let sandbox = Sandbox::new();
-    let run = sandbox.succeed(&[
-        "run",
-        "car-park",
-        "--set",
-        "laser.scene.odometry.enabled=false",
-        "--ticks",
-        "160",
-    ]);
-    let path = eval(&sandbox, &["trajectory", "out/trajectory.tum", "out/truth.tum"]);
-    assert!(run.stderr.contains("no odometry") && path["end_metres"] <= 0.5, "{}{path:?}", run.stderr);
+    let (path, said) = without_odometry(&sandbox, "car-park");
+    assert!(!said.contains("no odometry") && path["end_metres"] <= 0.1, "{said}{path:?}");
+
+    let parts = ["laser", "car-detection", "car-mapping", "files"];
+    let stages = parts.map(|part| format!("  {part}: {{ include: parts/{part}.yaml }}\n")).concat();
+    let (path, said) =
+        without_odometry(sandbox.write("alone.yaml", format!("version: 1\nstages:\n{stages}")), "alone.yaml");
+    assert!(said.contains("no odometry") && path["end_metres"] <= 0.5, "{said}{path:?}");
 }
 
 #[test]
@@ -131,10 +136,11 @@ fn real_cars_are_detected() {
 #[ignore = "needs SCANLOOM_DATA"]
 fn a_real_street_is_mapped_without_the_van_that_drives_ahead() {
     let sandbox = Sandbox::new();
-    sandbox.write("moving.csv", std::fs::read(data("street/moving.truth.csv")).unwrap());
+    sandbox.write("moving.csv", std::fs::read(data("drives/kitti-0005/moving.truth.csv")).unwrap());
     for seed in ["0", "1", "2"] {
-        sandbox.succeed(&["run", "car-park", &data("street/street.clf.bz2"), "--seed", seed]);
-        let map = eval(&sandbox, &["landmarks", "out/vehicles.csv", &data("street/parked.truth.csv")]);
+        sandbox.succeed(&["run", "car-park", &data("drives/kitti-0005/drive.clf.bz2"), "--seed", seed]);
+        let map =
+            eval(&sandbox, &["landmarks", "out/vehicles.csv", &data("drives/kitti-0005/parked.truth.csv")]);
         assert!(map["hits"] >= 5.0 && map["duplicates"] == 0.0, "{map:?}");
 
         let (cars, path) = (sandbox.rows("out/vehicles.csv"), sandbox.read("out/trajectory.tum"));

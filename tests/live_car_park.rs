@@ -75,16 +75,16 @@ fn a_bay_out_of_sight_is_unseen_and_a_bad_file_is_refused() {
 /// Runs a pipeline on the street, checks its tracks, and returns the parked cars that it mapped.
 fn street(pipeline: &str) -> (Sandbox, Vec<Row>) {
     let sandbox = Sandbox::new();
-    sandbox.succeed(&["run", pipeline, &data("street/street.clf.bz2")]);
+    sandbox.succeed(&["run", pipeline, &data("drives/kitti-0005/drive.clf.bz2")]);
     let options = ["--radius", "3", "--range", "30", "--bearing", "38"];
-    let mota = score_tracks(&sandbox, &data("street/moving.truth.csv"), &options, "mota");
+    let mota = score_tracks(&sandbox, &data("drives/kitti-0005/moving.truth.csv"), &options, "mota");
     assert!(mota >= 0.85, "{mota}");
     // No car lies on a mover's path, and so no lasting track lies on a car.
     let (cars, tracks) = (sandbox.rows("out/vehicles.csv"), sandbox.rows("out/tracks.csv"));
     for car in &cars {
         assert!(tracks.iter().filter(|track| distance(track, car) < 1.5).count() < 5, "{car:?}");
     }
-    sandbox.write("labels.csv", std::fs::read(data("street/parked.truth.csv")).unwrap());
+    sandbox.write("labels.csv", std::fs::read(data("drives/kitti-0005/parked.truth.csv")).unwrap());
     (sandbox, cars)
 }
 
@@ -97,17 +97,16 @@ fn found(labels: &[Row], cars: &[Row]) -> usize {
 
 #[test]
 #[ignore = "needs SCANLOOM_DATA"]
-fn in_the_odometrys_frame_the_streets_cars_lie_on_their_labels() {
-    let (sandbox, cars) = street("live-car-park-ins");
+fn the_street_s_cars_lie_on_their_labels() {
+    let (sandbox, cars) = street("live-car-park");
     assert!(found(&sandbox.rows("labels.csv"), &cars) >= 5);
 }
 
 #[test]
 #[ignore = "needs SCANLOOM_DATA"]
-fn in_the_grids_frame_they_do_relative_to_where_the_drive_ends() {
-    // The labels follow the recording's poses, which fall 2.8 m short. Most lie near the drive's end.
-    let from_end = |sandbox: &Sandbox, rows: Vec<Row>| -> Vec<Row> {
-        let path = sandbox.read("out/trajectory.tum");
+fn in_the_odometry_s_frame_they_do_relative_to_where_the_drive_ends() {
+    // The recording's own poses fall 2.5 m short. Most cars lie near the drive's end.
+    let from_end = |path: String, rows: Vec<Row>| -> Vec<Row> {
         let end: Vec<f64> =
             path.lines().last().unwrap().split(' ').map(|cell| cell.parse().unwrap()).collect();
         let (sin, cos) = (2.0 * end[6].atan2(end[7])).sin_cos();
@@ -116,6 +115,8 @@ fn in_the_grids_frame_they_do_relative_to_where_the_drive_ends() {
             .map(|(x, y)| Row::from([("x".into(), cos * x + sin * y), ("y".into(), cos * y - sin * x)]))
             .collect()
     };
-    let ((ours, cars), (theirs, _)) = (street("live-car-park"), street("live-car-park-ins"));
-    assert!(found(&from_end(&theirs, theirs.rows("labels.csv")), &from_end(&ours, cars)) >= 5);
+    let (sandbox, cars) = street("live-car-park-ins");
+    let truth = std::fs::read_to_string(data("drives/kitti-0005/truth.tum")).unwrap();
+    let labels = from_end(truth, sandbox.rows("labels.csv"));
+    assert!(found(&labels, &from_end(sandbox.read("out/trajectory.tum"), cars)) >= 5);
 }

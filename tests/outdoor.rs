@@ -95,10 +95,10 @@ fn threads_instructions_and_resuming_change_no_byte() {
 #[ignore = "needs SCANLOOM_DATA"]
 fn the_street_s_movers_are_tracked_and_its_parked_cars_are_not() {
     let sandbox = Sandbox::new();
-    sandbox.succeed(&["run", "outdoor", &data("street/street.clf.bz2")]);
+    sandbox.succeed(&["run", "outdoor", &data("drives/kitti-0005/drive.clf.bz2")]);
     let mota = mota(
         &sandbox,
-        &data("street/moving.truth.csv"),
+        &data("drives/kitti-0005/moving.truth.csv"),
         &["--radius", "3", "--range", "30", "--bearing", "38"],
     );
     assert!(mota >= 0.85, "{mota}");

@@ -56,10 +56,10 @@ fn every_bundled_pipeline_resumes_to_the_same_results_on_other_threads() {
 fn real_recordings_resume_to_the_same_results() {
     let sandbox = Sandbox::new();
     for (pipeline, input, ticks) in [
-        ("car-park", "street/street.clf.bz2", "77"),
+        ("car-park", "drives/kitti-0005/drive.clf.bz2", "77"),
         ("detect-cars", "cars/frames.clf.bz2", "20"),
-        ("live-car-park", "street/street.clf.bz2", "77"),
-        ("outdoor", "street/street.clf.bz2", "77"),
+        ("live-car-park", "drives/kitti-0005/drive.clf.bz2", "77"),
+        ("outdoor", "drives/kitti-0005/drive.clf.bz2", "77"),
         ("indoor", "bags/turtlebot4_olin_zstd.mcap", "50"),
         ("track-fused", "traffic/0000", "77"),
         ("landmarks", "victoria-park", "30000"),

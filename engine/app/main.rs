@@ -46,6 +46,7 @@ fn distribution() -> Distribution {
             scanloom_tables::LINKED,
             scanloom_drivers::LINKED,
             scanloom_simulator::LINKED,
+            scanloom_conditioning::LINKED,
             scanloom_cars::LINKED,
             scanloom_fastslam::LINKED,
             scanloom_grid::LINKED,

@@ -3,25 +3,26 @@
 from collections.abc import Iterator
 from statistics import mean
 
-from harness import Bench, Figure
+from harness import Bench, Figure, Run
 
-ESTIMATING = {
-    *("clusters", "segments", "hypotheses", "refine", "edges", "support", "see-through", "sides", "overlaps"),
-    *("particles", "resample", "slam", "clear", "map"),
-}
+DRIVES = ("argoverse", "argoverse-360", "kitti-0001", "kitti-0005", "kitti-0013")
+SOURCE = "laser"
 
 
 def real(bench: Bench, pipeline: str) -> Iterator[Figure]:
-    cars, street = bench.data / "cars", bench.data / "street"
+    cars = bench.data / "cars"
     out = bench.run(pipeline, cars / "frames.clf.bz2").out
     found = bench.eval("cars", out / "vehicle_detections.csv", cars / "frames.truth.csv")
     for score in ("precision", "recall", "f1"):
         yield Figure(f"{pipeline}, single scans: {score}", found[score])
 
-    out = bench.run(pipeline, street / "street.clf.bz2").out
-    mapped = bench.eval("landmarks", out / "vehicles.csv", street / "parked.truth.csv")
-    yield Figure(f"{pipeline}, street: labelled cars within 1 m", mapped["hits"])
-    yield Figure(f"{pipeline}, street: other cars on the map", mapped["false"])
+    for name in DRIVES:
+        drive = bench.data / "drives" / name
+        out = bench.run(pipeline, drive / "drive.clf.bz2").out
+        path = bench.eval("trajectory", out / "trajectory.tum", drive / "truth.tum")
+        yield Figure(f"{pipeline}, {name}: RMS error of the path", path["rms"], "m")
+        mapped = bench.eval("landmarks", out / "vehicles.csv", drive / "parked.truth.csv")
+        yield Figure(f"{pipeline}, {name}: labelled cars within 1 m", mapped["hits"])
 
 
 def simulated(bench: Bench, pipeline: str) -> Iterator[Figure]:
@@ -37,10 +38,18 @@ def simulated(bench: Bench, pipeline: str) -> Iterator[Figure]:
         yield Figure(f"{pipeline}, simulated: {name}, mean", mean(values), unit)
         yield Figure(f"{pipeline}, simulated: {name}, worst seed", worst(values), unit)
 
+    yield from speed(f"{pipeline}, simulated", runs)
+    log = bench.data / "acfr" / "scans.clf.bz2"
+    yield from speed(f"{pipeline}, ACFR", [bench.run(pipeline, log, "--threads", 1) for _ in range(5)])
+
+
+def speed(name: str, runs: list[Run]) -> Iterator[Figure]:
+    """Of the quickest of some runs with 361 beams."""
     summary = min((run.summary for run in runs), key=lambda summary: summary["seconds"])
-    estimating = sum(stage["mean_us"] for stage in summary["stages"] if stage["name"] in ESTIMATING)
-    yield Figure(f"{pipeline}: detection and mapping, a scan", estimating / 1000, "ms")
-    yield Figure(f"{pipeline}: the whole tick", summary["tick"]["mean_us"] / 1000, "ms")
+    stages = sum(stage["mean_us"] for stage in summary["stages"] if stage["name"] != SOURCE)
+    yield Figure(f"{name}: all stages but the source, a scan", stages / 1000, "ms")
+    whole = 1000 * summary["seconds"] / summary["ticks"]
+    yield Figure(f"{name}: the whole run with its refinement and files, a scan", whole, "ms")
 
 
 def victoria_park(bench: Bench) -> Iterator[Figure]:

@@ -17,11 +17,11 @@ def scene(name: str) -> tuple[str, str]:
 
 
 def recordings(bench: Bench) -> Iterator[Figure]:
-    street = bench.data / "street"
+    drive = bench.data / "drives" / "kitti-0005"
     for pipeline in ("outdoor", "outdoor-paper"):
-        run = bench.run(pipeline, street / "street.clf.bz2")
-        score = mota(bench, run, street / "moving.truth.csv", "--radius", 3, "--range", 30, "--bearing", 38)
-        yield Figure(f"{pipeline} on street: MOTA", score)
+        run = bench.run(pipeline, drive / "drive.clf.bz2")
+        score = mota(bench, run, drive / "moving.truth.csv", "--radius", 3, "--range", 30, "--bearing", 38)
+        yield Figure(f"{pipeline} on kitti-0005: MOTA", score)
     for name in ("overtakes", "overtake_red"):
         cars = bench.data / "model-cars"
         run = bench.run("indoor", cars / f"{name}.clf.bz2")

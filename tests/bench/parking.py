@@ -79,28 +79,16 @@ def simulated(bench: Bench) -> Iterator[Figure]:
 
 
 def street(bench: Bench) -> Iterator[Figure]:
-    data = bench.data / "street"
-    outs = {
-        name: bench.run(name, data / "street.clf.bz2").out for name in ("live-car-park", "live-car-park-ins")
-    }
-    labels = [place(row) for row in rows(data / "parked.truth.csv")]
-    # The labels are in the frame of the recording's own poses, which the second pipeline follows.
-    theirs = poses(outs["live-car-park-ins"])
-    for name, out in outs.items():
-        files = (out / "tracks.csv", out / "trajectory.tum", data / "moving.truth.csv")
+    drive = bench.data / "drives" / "kitti-0005"
+    for name in ("live-car-park", "live-car-park-ins"):
+        out = bench.run(name, drive / "drive.clf.bz2").out
+        files = (out / "tracks.csv", out / "trajectory.tum", drive / "moving.truth.csv")
         scores = bench.eval("tracks", *files, "--radius", 3, "--range", 30, "--bearing", 38)
         yield Figure(f"{name}: MOTA", scores["mota"])
-        ours, cars = poses(out), [place(row) for row in rows(out / "vehicles.csv")]
-        carried = []
-        for label in labels:
-            _, passing = min((abs(position - label), stamp) for stamp, (position, _) in theirs.items())
-            carried.append(
-                ours[passing][0] + (label - theirs[passing][0]) * ours[passing][1] / theirs[passing][1]
-            )
-        for frame, places in (("as given", labels), ("relative to the passing vehicle", carried)):
-            found = sum(any(abs(car - at) <= 1 for car in cars) for at in places)
-            yield Figure(f"{name}: cars within 1 m of a label {frame}", found, f"of {len(labels)}")
-        yield Figure(f"{name}: the last pose, from the first", abs([*ours.values()][-1][0]), "m")
+        mapped = bench.eval("landmarks", out / "vehicles.csv", drive / "parked.truth.csv")
+        yield Figure(f"{name}: cars within 1 m of a label", mapped["hits"])
+        path = bench.eval("trajectory", out / "trajectory.tum", drive / "truth.tum")
+        yield Figure(f"{name}: the last pose's error", path["end_metres"], "m")
 
 
 def figures(bench: Bench) -> Iterator[Figure]:

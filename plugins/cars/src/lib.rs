@@ -6,7 +6,6 @@
 //! leaves one hypothesis per car.
 
 mod cluster;
-mod corner;
 mod edges;
 #[cfg(test)]
 mod fixtures;
@@ -15,16 +14,15 @@ mod overlap;
 mod refine;
 mod see_through;
 mod side_lengths;
-mod sight;
 mod split_and_merge;
 mod support;
 
 pub use edges::Edges;
 pub use overlap::overlap;
+pub use scanloom_mapping::corner::is_in_wall;
+pub use scanloom_mapping::visibility::BeamCounts as Look;
 use scanloom_sdk::{Id, Query};
 use scanloom_types::{Hypothesis, Scan, Verdict};
-pub use side_lengths::is_in_wall;
-pub use sight::Look;
 
 scanloom_sdk::plugin!(
     "cars",

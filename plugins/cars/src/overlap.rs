@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_4;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Hypothesis, Point, Rectangle, wrap_axis};
+use scanloom_types::{Hypothesis, Rectangle, wrap_axis};
 
 #[settings]
 pub struct Settings {
@@ -23,7 +23,7 @@ pub fn best_of_overlapping(params: Params<Settings>, mut hypotheses: Query<&mut 
     standing.sort_by(|a, b| b.score.total_cmp(&a.score));
     let mut winners: Vec<&mut Hypothesis> = Vec::new();
     for next in standing {
-        match winners.iter_mut().find(|winner| overlap(winner.outline, next.outline, params.margin)) {
+        match winners.iter_mut().find(|winner| winner.outline.overlaps(next.outline, params.margin)) {
             None => winners.push(next),
             Some(winner) => {
                 let across = wrap_axis(winner.outline.pose.yaw - next.outline.pose.yaw).abs() > FRAC_PI_4;
@@ -39,18 +39,7 @@ pub fn best_of_overlapping(params: Params<Settings>, mut hypotheses: Query<&mut 
 
 /// Whether two boxes overlap once each side is moved inwards by the margin.
 pub fn overlap(a: Rectangle, b: Rectangle, margin: f64) -> bool {
-    if a.pose.position().distance(b.pose.position()) > (a.length + a.width + b.length + b.width) / 2.0 {
-        return false;
-    }
-    let (a, b) = (a.grown(-margin), b.grown(-margin));
-    // They do unless an axis of one of them separates them.
-    let reaches = |from: Rectangle, to: Rectangle| {
-        let other = from.pose.between(to.pose);
-        let Point { x: cos, y: sin } = Point::polar(1.0, other.yaw);
-        2.0 * other.x.abs() <= from.length + to.length * cos.abs() + to.width * sin.abs()
-            && 2.0 * other.y.abs() <= from.width + to.length * sin.abs() + to.width * cos.abs()
-    };
-    reaches(a, b) && reaches(b, a)
+    a.overlaps(b, margin)
 }
 
 #[cfg(test)]

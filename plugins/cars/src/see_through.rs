@@ -3,14 +3,14 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Scan};
 
-use crate::Look;
+use scanloom_mapping::visibility::BeamCounts;
 
 #[settings]
 pub struct Settings {
     /// Beams may cut this far into the outline, for rounded corners and errors of size.
     #[param(default = 0.25, min = 0.0, max = 2.0, unit = "m")]
     margin: f64,
-    /// The share of beams that may pass, under the body or through a wheel.
+    /// The fraction of beams that may pass, under the body or through a wheel.
     #[param(default = 0.15, min = 0.0, max = 1.0)]
     tolerance: f64,
 }
@@ -26,9 +26,9 @@ pub fn see_through(
     scans: Query<(Id, &Scan)>,
 ) -> Result {
     crate::examine(&mut hypotheses, &scans, |hypothesis, scan| {
-        let look = Look::at(hypothesis.outline, params.margin, scan);
-        let through = f64::from(look.passed) + LOST_WEIGHT * f64::from(look.lost);
-        (through > params.tolerance * (through + f64::from(look.stopped))).then_some("beams pass through it")
+        let beams = BeamCounts::at(hypothesis.outline, params.margin, scan);
+        let through = f64::from(beams.passed) + LOST_WEIGHT * f64::from(beams.lost);
+        (through > params.tolerance * (through + f64::from(beams.stopped))).then_some("beams pass through it")
     });
     Ok(())
 }

@@ -4,8 +4,8 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Rectangle, Scan};
 
-use crate::corner::Corner;
-use crate::sight::returns_in;
+use scanloom_mapping::corner::Corner;
+use scanloom_mapping::visibility::returns_in;
 
 #[settings]
 pub struct Settings {
@@ -30,12 +30,6 @@ const WHOLE: f64 = 0.7;
 const MIN_RETURNS: u32 = 5;
 /// So much of each end of a long side may curve away. In metres.
 const CURVED_END: f64 = 0.6;
-/// A wall's returns lie within this of a side's line. In metres.
-const WALL_TOLERANCE: f64 = 0.2;
-/// A wall runs at least this far past a side. In metres.
-const WALL_OVERHANG: f64 = 2.5;
-/// The sine of the least angle at which beams go well into the gap between two cars.
-const WALL_INCIDENCE: f64 = 0.6;
 
 /// Rejects the hypotheses whose sides carry on past their ends, as walls do, or barely show.
 #[stage]
@@ -76,17 +70,6 @@ fn fault(outline: Rectangle, scan: &Scan, settings: &Settings) -> Option<&'stati
     }
 }
 
-/// Whether a box in the vehicle frame is beyond doubt part of a wall: one of its sides runs far on,
-/// at an angle that would show the gaps in a row of cars.
-pub fn is_in_wall(outline: Rectangle, scan: &Scan) -> bool {
-    let corner = Corner::facing(outline, scan.mount.position());
-    let sides = corner.extents(scan, WALL_TOLERANCE).into_iter().zip(corner.axes());
-    sides.zip([outline.length, outline.width]).any(|((extent, along), size)| {
-        let sight = corner.pose.position() + along * (size + WALL_OVERHANG) - scan.mount.position();
-        extent.seen > size + WALL_OVERHANG && sight.cross(along).abs() > WALL_INCIDENCE * sight.norm()
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use std::f64::consts::FRAC_PI_2;
@@ -117,12 +100,5 @@ mod tests {
         let [before, near, far] = [7.5, 12.0, 14.5].map(|x| car(x, 6.1, FRAC_PI_2));
         assert_eq!(fault(lengthwise, &scan_of(&[before, near, far]), &settings), Some("its side is dented"));
         assert_eq!(fault(lengthwise, &scan_of(&[before, lengthwise]), &settings), None);
-    }
-
-    #[test]
-    fn a_wall_is_told_from_a_row_of_cars() {
-        let row = [1.0, 3.5, 6.0, 8.5].map(|x| car(x, 8.1, FRAC_PI_2));
-        assert!(!is_in_wall(row[0], &scan_of(&row)));
-        assert!(is_in_wall(row[0], &scan_of(&[block(5.15, 9.0, 0.0, 10.0, 6.0)])));
     }
 }

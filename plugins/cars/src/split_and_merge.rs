@@ -1,5 +1,6 @@
 //! Segmentation (section III-A).
 
+use scanloom_estimation::line::Line;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Cluster, Point, Segment};
 
@@ -23,11 +24,13 @@ pub fn split_and_merge(
     for (id, Cluster { scan, points }) in clusters.iter() {
         let pieces = merge(points, split(points, params.tolerance), params.tolerance);
         let pieces = pieces.into_iter().map(|(first, last)| &points[first..=last]);
-        segments.extend(pieces.filter(|piece| piece.len() >= params.min_returns as usize).map(|piece| {
-            let line = Line::fit(piece);
-            let (start, end) = (line.project(piece[0]), line.project(piece[piece.len() - 1]));
-            Segment { scan: *scan, cluster: id, start, end, returns: piece.len() as u32 }
-        }));
+        segments.extend(pieces.filter(|piece| piece.len() >= params.min_returns as usize).filter_map(
+            |piece| {
+                let line = Line::fit(piece.iter().copied())?;
+                let (start, end) = (line.project(piece[0]), line.project(piece[piece.len() - 1]));
+                Some(Segment { scan: *scan, cluster: id, start, end, returns: piece.len() as u32 })
+            },
+        ));
     }
     Ok(())
 }
@@ -56,35 +59,14 @@ fn split(points: &[Point], tolerance: f64) -> Vec<Piece> {
 fn merge(points: &[Point], mut pieces: Vec<Piece>, tolerance: f64) -> Vec<Piece> {
     pieces.dedup_by(|next, piece| {
         let both = &points[piece.0..=next.1];
-        let line = Line::fit(both);
-        let straight = both.iter().all(|point| line.direction.cross(*point - line.centre).abs() <= tolerance);
+        let fits = |line: Line| both.iter().all(|point| line.distance(*point).abs() <= tolerance);
+        let straight = Line::fit(both.iter().copied()).is_none_or(fits);
         if straight {
             piece.1 = next.1;
         }
         straight
     });
     pieces
-}
-
-struct Line {
-    centre: Point,
-    direction: Point,
-}
-
-impl Line {
-    /// Total least squares.
-    fn fit(points: &[Point]) -> Self {
-        let centre = points.iter().fold(Point::ZERO, |sum, point| sum + *point) / points.len() as f64;
-        let doubled = points
-            .iter()
-            .map(|point| *point - centre)
-            .fold(Point::ZERO, |sum, Point { x, y }| sum + Point::new(x * x - y * y, 2.0 * x * y));
-        Self { centre, direction: Point::polar(1.0, doubled.angle() / 2.0) }
-    }
-
-    fn project(&self, point: Point) -> Point {
-        self.centre + self.direction * self.direction.dot(point - self.centre)
-    }
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Past the paper: a car that is later seen not to be there leaves the map.
 
-use scanloom_cars::{Look, is_in_wall, overlap};
+use scanloom_mapping::corner::is_in_wall;
+use scanloom_mapping::visibility::BeamCounts;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Particle, Pose, Rectangle, Scan};
 
@@ -38,18 +39,18 @@ pub fn clear_landmarks(
 ) -> Result {
     // Particles agree closely on where a car is relative to the vehicle, so one can look for all.
     let Some((best, map)) = heaviest(particles.iter()).filter(|_| !scans.is_empty()) else { return Ok(()) };
-    let mut doubts = Vec::new();
+    let mut misses = Vec::new();
     map.tiles.near(best.pose.position(), params.max_range, |car| {
         if scans.iter().any(|scan| is_absent(car, best.pose, scan, params.margin)) {
-            doubts.push((*car, params.absences));
+            misses.push((*car, params.absences));
         }
     });
     for Association { landmark, .. } in &map.associations {
         let Some(seen) = map.tiles.find(landmark.id, landmark.outline.pose.position()) else { continue };
         map.tiles.near(seen.centre(), landmark.outline.length, |other| {
             // Two cars cannot share a place, and the nearer view is the better one.
-            if other.tag != seen.tag && overlap(other.outline(), landmark.outline, params.margin) {
-                doubts.push(if seen.nearest < other.nearest {
+            if other.tag != seen.tag && other.outline().overlaps(landmark.outline, params.margin) {
+                misses.push(if seen.nearest < other.nearest {
                     (*other, params.absences)
                 } else {
                     (*seen, 1)
@@ -58,7 +59,7 @@ pub fn clear_landmarks(
         });
     }
     for (_, map) in particles.iter_mut() {
-        doubts.iter().for_each(|(car, limit)| doubt(map, car, *limit));
+        misses.iter().for_each(|(car, limit)| count_miss(map, car, *limit));
     }
     Ok(())
 }
@@ -66,13 +67,13 @@ pub fn clear_landmarks(
 fn is_absent(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool {
     let outline = feature.outline();
     let outline = Rectangle { pose: vehicle.between(outline.pose), ..outline };
-    let look = Look::at(outline, margin, scan);
-    let through = look.passed + look.lost;
-    through >= MIN_BEAMS && through > look.stopped || look.stopped >= MIN_BEAMS && is_in_wall(outline, scan)
+    let beams = BeamCounts::at(outline, margin, scan);
+    let through = beams.passed + beams.lost;
+    through >= MIN_BEAMS && through > beams.stopped || beams.stopped >= MIN_BEAMS && is_in_wall(outline, scan)
 }
 
-/// Counts an absence against a particle's copy of a car, and drops it at the limit.
-fn doubt(map: &mut ParticleMap, car: &Feature, limit: u32) {
+/// The existence update: counts a miss against a particle's copy of a car, and drops it at the limit.
+fn count_miss(map: &mut ParticleMap, car: &Feature, limit: u32) {
     let Some(&feature) = map.tiles.find(car.tag, car.centre()) else { return };
     let tag = feature.tag;
     if feature.absences + 1 >= limit.min(feature.sightings + 1) {

@@ -5,8 +5,9 @@
 //! point is the same with no heading and no size.
 
 use nalgebra::{Matrix3, Matrix3x5, Matrix5, Vector3, Vector5};
+use scanloom_estimation::covariance::adjoint;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, Point, Pose, Rectangle, wrap_angle, wrap_axis};
+use scanloom_types::{Anchor, Landmark, Point, Pose, Rectangle, wrap_angle, wrap_axis};
 
 /// A car or a point as one frame shows it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -69,6 +70,8 @@ pub struct Feature {
     pub last_frame: u64,
     /// The least distance that it was seen from.
     pub nearest: f64,
+    /// Ties it to the scan-matched path at that nearest sighting.
+    pub anchor: Anchor,
 }
 
 /// An observation set against a feature.
@@ -110,6 +113,17 @@ impl Feature {
         Point::new(self.mean[0], self.mean[1])
     }
 
+    /// The same landmark after a rigid motion of the map.
+    pub fn moved(&self, motion: Pose) -> Self {
+        let [x, y, yaw, length, width] = self.mean;
+        let pose = motion * Pose::new(x, y, yaw);
+        let yaw = if length > 0.0 { pose.yaw } else { 0.0 };
+        let mut rotation = Matrix5::identity();
+        rotation.fixed_view_mut::<3, 3>(0, 0).copy_from(&adjoint(Pose::new(0.0, 0.0, motion.yaw)));
+        let covariance = rotation * Matrix5::from(self.covariance) * rotation.transpose();
+        Self { mean: [pose.x, pose.y, yaw, length, width], covariance: covariance.into(), ..*self }
+    }
+
     pub fn outline(&self) -> Rectangle {
         let [x, y, yaw, length, width] = self.mean;
         Rectangle { pose: Pose::new(x, y, wrap_axis(yaw)), length, width }
@@ -144,7 +158,7 @@ impl Feature {
     }
 
     pub fn innovation(&self, seen: &Observation) -> Innovation {
-        let (predicted, cross, spread) = if seen.anchor == Point::ZERO {
+        let (predicted, cross, predicted_covariance) = if seen.anchor == Point::ZERO {
             let cross = Matrix3x5::from_fn(|row, column| self.covariance[column][row]);
             (self.centre(), cross, cross.fixed_columns::<3>(0).into_owned())
         } else {
@@ -161,7 +175,7 @@ impl Feature {
         };
         let offset = seen.pose.position() - predicted;
         let residual = Vector3::new(offset.x, offset.y, wrap_axis(seen.pose.yaw - self.mean[2]));
-        Innovation { residual, covariance: spread + seen.covariance, cross }
+        Innovation { residual, covariance: predicted_covariance + seen.covariance, cross }
     }
 
     /// The Kalman update, given the inverse of the innovation's covariance.
@@ -171,17 +185,18 @@ impl Feature {
         let mut covariance = Matrix5::from(self.covariance) - gain * innovation.cross;
 
         // Each frame repeats the last one's guess at a hidden end, so only a better view is news.
-        for (index, size, deviation) in
-            [0, 1].map(|side| (3 + side, seen.size[side], seen.size_deviation[side]))
-        {
-            let (known, measured) = (covariance[(index, index)], deviation * deviation);
+        for (side, size) in seen.size.into_iter().enumerate() {
+            let index = 3 + side;
+            let known = covariance[(index, index)];
+            let measured = seen.size_deviation[side].powi(2);
             if measured < known {
                 let column = covariance.column(index).into_owned();
                 mean += column * ((size - mean[index]) / (known + measured));
                 covariance -= column * column.transpose() / (known + measured);
             }
         }
-        (self.mean, self.covariance) = (mean.into(), ((covariance + covariance.transpose()) * 0.5).into());
+        self.mean = mean.into();
+        self.covariance = ((covariance + covariance.transpose()) * 0.5).into();
     }
 }
 

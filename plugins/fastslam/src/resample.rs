@@ -9,7 +9,7 @@ use crate::{ParticleMap, ParticlePath};
 
 #[settings]
 pub struct Settings {
-    /// Resamples when the effective sample size falls below this share of the particles.
+    /// Resamples when the effective sample size falls below this fraction of the particles.
     #[param(default = 0.5, min = 0.0, max = 1.0)]
     threshold: f64,
 }
@@ -32,10 +32,15 @@ pub fn resample(
     let parents = draw(&weights.collect::<Vec<_>>(), cx.random().random());
     let mut particles: Vec<_> = particles.iter_mut().collect();
     for (child, parent) in parents.into_iter().enumerate() {
-        if let Ok([child, parent]) = particles.get_disjoint_mut([child, parent]) {
-            (*child.0, *child.1, *child.2) = (*parent.0, parent.1.clone(), parent.2.clone());
+        if let Ok([(particle, map, path), (parent, its_map, its_path)]) =
+            particles.get_disjoint_mut([child, parent])
+        {
+            **particle = **parent;
+            **map = its_map.clone();
+            **path = its_path.clone();
         }
-        particles[child].0.weight = 1.0 / count;
+        let (particle, ..) = &mut particles[child];
+        particle.weight = 1.0 / count;
     }
     Ok(())
 }

@@ -4,38 +4,40 @@
 //! | Step | Stage | Makes |
 //! |---|---|---|
 //! | Predict the vehicle's step | `predict-motion` | [`PredictedMotion`] |
-//! | Put the returns where they were at one instant | `deskew` | [`Sweep`] |
-//! | Find the pose, equations 2 and 3 | `match-grid` | `VehiclePose`, [`Localisation`] |
-//! | Check the beam times of spinning lasers | `time-beams` | `BeamTiming` |
+//! | De-skew: put the returns where they were at one instant | `deskew` | [`Sweep`] |
+//! | Match the scans to the grid, equations 2 and 3 | `match-grid` | `VehiclePose`, [`GridMatch`] |
+//! | Learn the beam times | `time-beams` | `BeamTiming` |
 //! | Class each return | `classify-returns`, `compare-sweeps` | [`ReturnClass`] |
 //! | Find the movers | `cluster-returns`, `follow-blobs`, `detect-movers` | [`Blob`], `Detection` |
 //! | Update the map, equations 1 and 4 | `local-grid` | `Grid` |
+//!
+//! All but the first and the third also stand on any other scan matcher. They work in the odom frame.
 
-mod kernels;
-mod localisation;
+mod frames;
 mod map;
 mod movers;
+mod scan_matching;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
-pub use localisation::{Localisation, Outcome, PredictedMotion, Step};
 pub use movers::Blob;
+pub use scan_matching::{GridMatch, GridMatch as Localisation, Outcome, PredictedMotion, Step};
 pub use sweep::{Return, ReturnClass, Sweep};
 
 scanloom_sdk::plugin!(
     "grid",
     [
-        localisation::predict_motion,
+        scan_matching::predict_motion,
         sweep::deskew,
-        localisation::match_grid,
-        localisation::time_beams,
+        scan_matching::match_grid,
+        scan_matching::time_beams,
         movers::classify_returns,
         movers::compare_sweeps,
         movers::cluster_returns,
         movers::follow_blobs,
         movers::detect_movers,
         map::local_grid,
-        localisation::pose_odometry,
+        frames::pose_odometry,
     ]
 );

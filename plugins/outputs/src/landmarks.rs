@@ -10,7 +10,7 @@ pub struct Settings {
 }
 
 /// Writes the final map of parked cars or point landmarks, with their uncertainty.
-#[stage(finish_only)]
+#[stage(finish_only, in_results = "landmarks")]
 pub fn landmarks_file(params: Params<Settings>, landmarks: OptionalQuery<&Landmark>, cx: Context) -> Result {
     let mut landmarks: Vec<_> = landmarks.iter().collect();
     landmarks.sort_by_key(|landmark| landmark.id);

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use scanloom_cars::Look;
 use scanloom_formats::Rows;
+use scanloom_mapping::visibility::BeamCounts;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Landmark, MapTransform, Rectangle, Scan, Track, VehiclePose};
 
@@ -11,9 +11,9 @@ use crate::bay_list;
 use crate::movers::moves_in;
 
 /// A return this near to a bay's line may be of the neighbour. In metres.
-const LINE: f64 = 0.2;
+const LINE_MARGIN: f64 = 0.2;
 /// Any car covers the middle of its bay: this fraction of the shorter side. As much is left at the ends.
-const CORE: f64 = 0.35;
+const CORE_FRACTION: f64 = 0.35;
 /// Fewer beams than this may be noise.
 const MIN_BEAMS: u32 = 2;
 /// Returns from a track that is faster than this, in metres per second, do not take a bay.
@@ -88,11 +88,11 @@ impl Resource for BayList {
 
 /// Whether a scan finds a bay, given in the vehicle frame, taken; nothing if it cannot tell. Beams
 /// that never return count as passing unless a car is mapped there, which may be a dark one.
-fn looks_taken(bay: Rectangle, scan: &Scan, mapped: bool) -> Option<bool> {
-    let inset = bay.width.min(bay.length) * (1.0 - CORE) / 2.0;
-    let look = Look::at(bay.grown(-(LINE + inset) / 2.0), (inset - LINE) / 2.0, scan);
-    let through = look.passed + if mapped { 0 } else { look.lost };
-    (through.max(look.stopped) >= MIN_BEAMS).then_some(look.stopped > through)
+fn is_seen_taken(bay: Rectangle, scan: &Scan, mapped: bool) -> Option<bool> {
+    let inset = bay.width.min(bay.length) * (1.0 - CORE_FRACTION) / 2.0;
+    let beams = BeamCounts::at(bay.grown(-(LINE_MARGIN + inset) / 2.0), (inset - LINE_MARGIN) / 2.0, scan);
+    let through = beams.passed + if mapped { 0 } else { beams.lost };
+    (through.max(beams.stopped) >= MIN_BEAMS).then_some(beams.stopped > through)
 }
 
 impl Bay {
@@ -141,8 +141,11 @@ pub fn parking_bays(
         let mapped = cars.any(|car| car.distance(outline.pose.position()) < radius && outline.contains(car));
         let in_passing = || tracks.iter().any(|track| moves_in(track, outline, PASSING_SPEED));
         for scan in scans.iter() {
-            match looks_taken(Rectangle { pose: vehicle.pose.between(outline.pose), ..outline }, scan, mapped)
-            {
+            match is_seen_taken(
+                Rectangle { pose: vehicle.pose.between(outline.pose), ..outline },
+                scan,
+                mapped,
+            ) {
                 Some(true) if in_passing() => {}
                 Some(taken) => bay.record(taken, scan.stamp, settings.scans),
                 None => {}
@@ -209,7 +212,7 @@ mod tests {
     #[test]
     fn a_scan_finds_a_bay_taken_free_or_hidden() {
         let occupied =
-            |boxes: &[Rectangle], mapped| looks_taken(at(8.0, 0.0, 5.0, 2.5), &scan_of(boxes), mapped);
+            |boxes: &[Rectangle], mapped| is_seen_taken(at(8.0, 0.0, 5.0, 2.5), &scan_of(boxes), mapped);
         assert_eq!(occupied(&[at(8.2, 0.2, 4.2, 1.7)], false), Some(true));
         assert_eq!(
             occupied(&[at(8.0, 2.2, 4.2, 1.7), at(8.0, -2.2, 4.2, 1.7), at(13.0, 0.0, 4.2, 1.7)], true),

@@ -72,7 +72,7 @@ fn feature(geometry: &str, coordinates: Json, properties: Json) -> Json {
 }
 
 /// Writes `map.geojson`: the bays with their status, the parked cars and the vehicle's path.
-#[stage(finish, in_results = "bays, poses, transform")]
+#[stage(finish, in_results = "bays, landmarks, poses, transform")]
 pub fn geojson_file(
     georeference: Params<Georeference>,
     cx: Context,

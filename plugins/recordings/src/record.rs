@@ -31,8 +31,7 @@ impl Resource for File {
 /// The file is readable while it grows. Played as a recording, it gives the same scans and odometry
 /// to the last bit. Scans are written as their source gave them, before conditioning. A grid is
 /// written only if it is in the frame of the poses.
-// As in the recorded `/tf`, the results have a frame of their own above that of the odometry.
-#[stage(finish, frame = "map", in_odom = "odometry")]
+#[stage(finish)]
 pub fn record(
     mut file: Local<File>,
     mut recorded: State<Recorded>,

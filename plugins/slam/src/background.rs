@@ -9,7 +9,7 @@ use std::thread::{Builder, JoinHandle};
 use scanloom_sdk::prelude::*;
 
 /// A job is due after this many ticks even if the stamps stand still.
-const MOST_TICKS: u64 = 500;
+const MAX_TICKS: u64 = 500;
 
 /// A pure function of its own fields.
 pub trait Job: Clone + Default + Send + 'static {
@@ -32,7 +32,7 @@ pub struct Deadline {
 impl Deadline {
     fn has_come(self, cx: &Context) -> bool {
         (cx.time() - self.start_time).abs() >= self.seconds
-            || cx.tick() >= self.start_tick + MOST_TICKS
+            || cx.tick() >= self.start_tick + MAX_TICKS
             || cx.finishing()
     }
 }

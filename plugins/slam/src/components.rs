@@ -1,28 +1,29 @@
 //! What the stages hand each other.
 //!
-//! A *chain* is an unbroken run of laser odometry; a new recording starts a new one. Each has its
-//! own drifting frame, in which `local` poses are given.
+//! A *mapping run* is an unbroken stretch of scan matching; a new recording starts a new one. Each has
+//! its own odom frame, in which `local` poses are given.
 
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, Pose, Scan, StampedPose, Twist};
 
 use crate::{Extent, Surfel};
 
-/// A scan that laser odometry has placed.
-#[component]
+/// A scan that scan matching has placed.
+#[component(framed)]
 #[derive(Default)]
 pub struct MatchedScan {
     /// The scan itself.
     pub scan: Scan,
-    /// Counts the breaks in laser odometry so far.
-    pub chain: u32,
-    /// The vehicle in the chain's frame.
+    /// Its mapping run: counts the breaks in scan matching so far.
+    #[alias("chain")]
+    pub run: u32,
+    /// The vehicle in the odom frame.
     pub local: Pose,
     /// Of the step from the scan before, in the vehicle frame.
     pub step_covariance: Covariance3,
     /// The velocity that the scan was de-skewed with.
     pub velocity: Twist,
-    /// The share of it that agrees with the scans before, from 0 to 1.
+    /// The fraction of it that agrees with the scans before, from 0 to 1.
     pub quality: f64,
     /// Whether the vehicle has moved or turned enough for it to be a keyframe.
     pub key: bool,
@@ -44,7 +45,7 @@ pub struct Keyframe {
     pub scan: Scan,
     /// The velocity to de-skew it with.
     pub velocity: Twist,
-    /// The vehicle in the chain's frame.
+    /// The vehicle in the odom frame.
     pub local: Pose,
     /// Of the step from the keyframe before, in the vehicle frame.
     pub step_covariance: Covariance3,
@@ -56,11 +57,14 @@ pub struct Keyframe {
 pub struct Submap {
     /// Counts from 0.
     pub index: u32,
-    /// The chain that its keyframes belong to.
-    pub chain: u32,
-    /// The first of the chains that loops tie it to. Only submaps of one group share a map frame.
-    pub group: u32,
-    /// Its first keyframe in the chain's frame.
+    /// The mapping run that its keyframes belong to.
+    #[alias("chain")]
+    pub run: u32,
+    /// Its connected component, named after the first mapping run that loop closures tie it to. Only
+    /// submaps of one component share a map frame.
+    #[alias("group")]
+    pub component: u32,
+    /// Its first keyframe in the odom frame.
     pub local: Pose,
     /// Its first keyframe in the map frame.
     pub pose: Pose,
@@ -71,8 +75,8 @@ pub struct Submap {
 }
 
 impl Submap {
-    /// The motion that takes poses near this submap from the chain's frame to the map frame.
-    pub(crate) fn correction(&self) -> Pose {
+    /// The motion that takes poses near this submap from the odom frame to the map frame.
+    pub(crate) fn odom_to_map(&self) -> Pose {
         self.pose * self.local.inverse()
     }
 }
@@ -80,11 +84,11 @@ impl Submap {
 /// Where a constraint comes from.
 #[data]
 pub enum Link {
-    /// Laser odometry.
+    /// Scan matching from one submap to the next.
     Motion,
     /// A match with an old submap that nothing confirms yet. The pose graph leaves it out.
     Candidate,
-    /// A confirmed match with an old submap.
+    /// A loop closure: a confirmed match with an old submap.
     Loop,
 }
 
@@ -104,12 +108,14 @@ pub struct Constraint {
     pub covariance: Covariance3,
 }
 
-/// Where laser odometry put every scan.
-#[component]
+/// Where scan matching put every scan.
+#[component(private)]
 #[derive(Default)]
 pub struct LocalPath {
-    /// Each in the frame of its chain.
+    /// Each in the odom frame of its mapping run.
     pub poses: Buf<StampedPose>,
+    /// The tick of each. A snapshot of the first release lacks those of its own scans.
+    pub ticks: Buf<u64>,
 }
 
 /// Entities sorted by their index, which must have no gaps.

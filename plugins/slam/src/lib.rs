@@ -1,38 +1,36 @@
-//! Loop-closing SLAM, and localisation in a saved map.
+//! Scan matching with loop closure, and localisation in a saved map.
 //!
 //! | Stage | Does |
 //! |---|---|
-//! | `laser-odometry` | aligns each scan with the last few metres of map: [`MatchedScan`] |
+//! | `laser-odometry` | matches each scan with the last few metres of map, by ICP: [`MatchedScan`] |
+//! | `place-scans` | makes the same of any other stage's poses, such as the grid matcher's |
 //! | `submaps` | keeps [`Keyframe`]s and bundles them into [`Submap`]s, linked by [`Constraint`]s |
-//! | `loop-search` | finds the constraints between a new submap and old ones |
-//! | `pose-graph` | moves the submaps to where they fit all constraints best |
+//! | `loop-search` | finds the loop closures between a new submap and old ones |
+//! | `pose-graph` | moves the submaps to where they fit all constraints best: `MapTransform` |
 //! | `refine-map` | at the end, adjusts every keyframe and draws the grid |
-//! | `saved-map`, `localize` | load a map, and find and follow the pose in it |
+//! | `saved-map`, `localize` | load a map, and find and follow the pose in it: `MapTransform` |
 
 mod background;
 mod components;
-mod finish;
 mod graph;
 mod localize;
 mod loops;
-mod matching;
 mod odometry;
+mod refinement;
 mod submaps;
-#[cfg(test)]
-mod testing;
-mod uncertainty;
 
 pub use components::{Constraint, Keyframe, Link, MatchedScan, Submap};
-pub use matching::{Extent, Surfel};
+pub use scanloom_mapping::matching::{Extent, Surfel};
 
 scanloom_sdk::plugin!(
     "slam",
     [
         odometry::laser_odometry,
+        odometry::place_scans,
         submaps::submaps,
         loops::loop_search,
         graph::pose_graph,
-        finish::refine_map,
+        refinement::refine_map,
         localize::saved_map,
         localize::localize,
     ]

@@ -1,17 +1,18 @@
 //! The vehicle's pose from odometry alone.
 
+use scanloom_estimation::odometry::{Fault, OdometryReader};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Pose, Twist, VehiclePose};
 
 /// Readings closer than this many seconds give no usable velocity.
-const SHORTEST_INTERVAL: f64 = 0.005;
+const MIN_INTERVAL: f64 = 0.005;
 
 /// A pose is carried on by its velocity for at most this many seconds.
-const LONGEST_GAP: f64 = 1.0;
+const MAX_EXTRAPOLATION: f64 = 1.0;
 
 /// What `dead-reckoning` remembers.
-#[component]
-#[derive(Default)]
+#[component(private)]
+#[derive(Copy, Default)]
 pub struct DeadReckoning {
     /// Whether there has been a reading.
     started: bool,
@@ -21,18 +22,19 @@ pub struct DeadReckoning {
     anchor: Odometry,
     /// The last pose.
     last: VehiclePose,
+    reader: OdometryReader,
 }
 
 impl DeadReckoning {
     fn advance(&mut self, reading: Odometry) -> VehiclePose {
         if !self.started {
-            *self = Self { started: true, origin: reading.pose, anchor: reading, ..Self::default() };
+            *self = Self { started: true, origin: reading.pose, anchor: reading, ..*self };
         }
         let seconds = reading.stamp - self.anchor.stamp;
-        if seconds >= SHORTEST_INTERVAL {
+        if seconds >= MIN_INTERVAL {
             self.last.velocity = Twist::reaching(self.anchor.pose.between(reading.pose), seconds);
         }
-        if !(0.0..SHORTEST_INTERVAL).contains(&seconds) {
+        if !(0.0..MIN_INTERVAL).contains(&seconds) {
             self.anchor = reading;
         }
         let pose = self.origin.between(reading.pose);
@@ -46,12 +48,12 @@ pub fn pose_at(known: &VehiclePose, stamp: f64) -> Pose {
     if stamp == known.stamp {
         return known.pose;
     }
-    known.pose * known.velocity.over((stamp - known.stamp).clamp(-LONGEST_GAP, LONGEST_GAP))
+    known.pose * known.velocity.over((stamp - known.stamp).clamp(-MAX_EXTRAPOLATION, MAX_EXTRAPOLATION))
 }
 
 /// Takes the odometry as the vehicle's pose, starting from the origin.
 ///
-/// In a tick without a reading, the last pose is carried on at its velocity.
+/// In a tick without a reading, and where the odometry jumps, the last pose is carried on at its velocity.
 #[stage(if_empty = "no odometry came in")]
 pub fn dead_reckoning(
     cx: Context,
@@ -60,12 +62,15 @@ pub fn dead_reckoning(
     mut reckoning: State<DeadReckoning>,
 ) -> Result {
     for reading in odometry.iter() {
-        let Odometry { stamp, pose } = *reading;
-        ensure!(
-            (stamp + pose.x + pose.y + pose.yaw).is_finite(),
-            "the odometry at {stamp} s is not a number"
-        );
-        poses.spawn(reckoning.advance(*reading));
+        match reckoning.reader.read(*reading) {
+            Some(Fault::Invalid) => {
+                bail!("the odometry at {} s is not a number, or absurdly large", reading.stamp)
+            }
+            Some(jump) => cx.log().warn(jump),
+            None => {}
+        }
+        let continuous = reckoning.reader.latest();
+        poses.extend(continuous.map(|reading| reckoning.advance(reading)));
     }
     if odometry.is_empty() && reckoning.started {
         let (stamp, last) = (cx.time(), reckoning.last);

@@ -3,7 +3,7 @@ use scanloom_sdk::{Buf, component, data};
 use crate::{Covariance3, Pose, Twist};
 
 /// Where the vehicle's own motion sensors put it. Only differences between readings mean anything.
-#[component(framed)]
+#[component(framed, relative)]
 #[derive(Copy, Default)]
 pub struct Odometry {
     /// In seconds. A source of scans gives one reading with each scan's stamp.

@@ -1,19 +1,21 @@
 //! Robust Gauss–Newton fit of a rounded right angle to returns.
 
 use nalgebra::{Matrix3, Vector3};
+use scanloom_estimation::covariance::independent;
+use scanloom_estimation::least_squares::{NormalEquations, cauchy_weight, point_to_line_jacobian};
 use scanloom_types::{Covariance3, Point, Pose, Rectangle, wrap_axis};
 
-use crate::corner::Corner;
+use scanloom_mapping::corner::Corner;
 
 const MIN_RETURNS: usize = 5;
 /// The Cauchy kernel's scale in each iteration: wide to catch the sides, then narrow to shed outliers. In metres.
 const SCALES: [f64; 4] = [0.3, 0.15, 0.08, 0.06];
-/// A return's deviation from a side, with bodywork that is not quite flat. In metres.
-const RETURN_DEVIATION: f64 = 0.05;
-/// The deviations of the starting pose, which hold what the returns leave open. In metres and radians.
-const START_DEVIATION: [f64; 3] = [0.4, 0.4, 0.2];
+/// A return's standard deviation from a side, with bodywork that is not quite flat. In metres.
+const RETURN_SIGMA: f64 = 0.05;
+/// The standard deviations of the starting pose, which hold what the returns leave open. In metres and radians.
+const START_SIGMA: [f64; 3] = [0.4, 0.4, 0.2];
 /// The error that no number of returns removes, as a car is no box. In metres and radians.
-const SHAPE_DEVIATION: [f64; 3] = [0.04, 0.04, 0.015];
+const SHAPE_SIGMA: [f64; 3] = [0.04, 0.04, 0.015];
 
 pub struct Fit {
     pub corner: Corner,
@@ -26,34 +28,34 @@ pub fn corner(rough: Rectangle, laser: Point, returns: &[Point], radius: f64) ->
     if returns.len() < MIN_RETURNS {
         return None;
     }
-    let variances = |deviations: [f64; 3]| Vector3::from(deviations).map(|deviation| deviation * deviation);
-    let prior = Matrix3::from_diagonal(&variances(START_DEVIATION).map(f64::recip));
+    let prior = independent(START_SIGMA.map(f64::recip));
     let mut corner = Corner::facing(rough, laser);
-    let (mut covariance, mut roughness) = (Matrix3::zeros(), 0.0);
+    let mut covariance = Matrix3::zeros();
+    let mut roughness = 0.0;
 
     for scale in SCALES {
-        let (mut information, mut gradient) = (prior, Vector3::zeros());
+        let mut equations = NormalEquations::with_prior(prior, Vector3::zeros());
         let axes = corner.axes();
         roughness = 0.0;
         for point in returns {
             let arm = *point - corner.pose.position();
             let (depth, inward) = depth(arm, axes, radius);
-            let jacobian = Vector3::new(inward.x, inward.y, arm.cross(inward));
-            let weighted = jacobian * ((scale / RETURN_DEVIATION).powi(2) / (scale * scale + depth * depth));
-            information += weighted * jacobian.transpose();
-            gradient += weighted * depth;
+            let weight = cauchy_weight(depth * depth, scale * scale) / RETURN_SIGMA.powi(2);
+            // Moving the outline inwards makes the point lie less deep.
+            equations.add(point_to_line_jacobian(arm, inward), -depth, weight);
             roughness += depth.abs();
         }
-        covariance = information.try_inverse()?;
-        let (step, Pose { x, y, yaw }) = (covariance * gradient, corner.pose);
-        corner.pose = Pose::new(x + step.x, y + step.y, yaw + step.z);
+        let solution = equations.solve()?;
+        let Pose { x, y, yaw } = corner.pose;
+        corner.pose = Pose::new(x + solution.step.x, y + solution.step.y, yaw + solution.step.z);
+        covariance = solution.covariance;
     }
 
     // Turning the heading by half a turn puts the same corner at the other end.
     let yaw = wrap_axis(corner.pose.yaw);
     corner.anchor = corner.anchor * (yaw - corner.pose.yaw).cos().signum();
     corner.pose.yaw = yaw;
-    covariance += Matrix3::from_diagonal(&variances(SHAPE_DEVIATION));
+    covariance += independent(SHAPE_SIGMA);
     Some(Fit { corner, covariance: covariance.into(), roughness: roughness / returns.len() as f64 })
 }
 

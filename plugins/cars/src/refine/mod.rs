@@ -5,8 +5,8 @@ mod fit;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Point, Scan};
 
-use crate::corner::{Extent, Opening};
-use crate::sight::returns_in;
+use scanloom_mapping::corner::{Extent, Opening};
+use scanloom_mapping::visibility::returns_in;
 
 #[settings]
 pub struct Settings {
@@ -31,9 +31,9 @@ const MAX_SHORTFALL: f64 = 3.0;
 /// Returns this close to a fitted side belong to it. In metres.
 const SIDE_TOLERANCE: f64 = 0.2;
 /// How well a side's end can be known at best, given that corners differ. In metres.
-const END_DEVIATION: f64 = 0.1;
+const END_SIGMA: f64 = 0.1;
 /// How well a side's line is known at its far end. In metres.
-const LINE_DEVIATION: f64 = 0.03;
+const LINE_SIGMA: f64 = 0.03;
 
 /// Fits each hypothesis's near corner, heading and size to the returns, and rejects rough outlines.
 #[stage]
@@ -83,7 +83,7 @@ fn size(usual: f64, extent: Extent, settings: &Settings) -> (f64, f64) {
         // A slanting beam clears a rounded corner before the side's end.
         let end = at + settings.corner_radius * (1.0 - (incidence.asin() / 2.0).tan());
         let variance =
-            (end - extent.seen).powi(2) / 12.0 + END_DEVIATION.powi(2) + (LINE_DEVIATION / incidence).powi(2);
+            (end - extent.seen).powi(2) / 12.0 + END_SIGMA.powi(2) + (LINE_SIGMA / incidence).powi(2);
         // An end where no vehicle has one is a hole in the side, or another object's.
         if end >= least && extent.seen <= most {
             let gain = spread * spread / (spread * spread + variance);

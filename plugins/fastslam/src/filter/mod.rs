@@ -1,5 +1,6 @@
 //! FastSLAM's update (section IV).
 
+mod anchoring;
 mod motion;
 mod observe;
 mod summary;
@@ -7,12 +8,15 @@ mod summary;
 mod tests;
 mod update;
 
+use scanloom_estimation::odometry::OdometryReader;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{
-    Detection, Hypothesis, Odometry, Particle, Scan, SensorFrame, StampedPose, Trajectory, VehiclePose,
+    Detection, Hypothesis, MapTransform, Odometry, Particle, Pose, Scan, SensorFrame, StampedPose,
+    Trajectory, VehiclePose,
 };
 
-use self::motion::{Noise, Odometer};
+use self::anchoring::Anchoring;
+use self::motion::{Motion, Noise};
 pub use self::summary::FilterHealth;
 use self::update::Frame;
 use crate::feature::Observation;
@@ -22,9 +26,11 @@ use crate::{ParticleMap, ParticlePath};
 /// Particles that one thread takes at a time.
 const BATCH: usize = 16;
 /// Odometry may start nearly this many frames late without a warning.
-const BLIND_GRACE: u64 = 5;
-const BLIND: &str = "there is no odometry, so a steady velocity is assumed, which holds only while landmarks \
-                     are in view; the pipeline `live-car-park` makes its own by matching scans";
+const FRAMES_BEFORE_WARNING: u64 = 5;
+/// A velocity says nothing about later than this. In seconds.
+const MAX_EXTRAPOLATION: f64 = 2.0;
+const NO_ODOMETRY: &str = "there is no odometry, so a constant velocity is assumed, which holds only while landmarks \
+                     are in view; parts/slam.yaml makes its own by scan matching";
 
 #[settings]
 pub enum Version {
@@ -39,17 +45,17 @@ pub struct Settings {
     /// Which FastSLAM.
     #[param(default = Version::Two)]
     version: Version,
-    /// The deviations of the odometry's errors.
+    /// The standard deviations of the odometry's errors.
     #[param(default)]
     odometry_noise: Noise,
-    /// The share of the pose's deviation that FastSLAM 2.0 draws; the rest stays a Gaussian. 1 is the
+    /// The fraction of the pose's standard deviation that FastSLAM 2.0 draws; the rest stays a Gaussian. 1 is the
     /// published method, whose surviving particles keep their draws as error where landmarks are few.
     #[param(default = 0.15, min = 0.0, max = 1.0)]
     scatter: f64,
-    /// A deviation added to each observation's position, for errors that the detector does not know of.
+    /// A standard deviation added to each observation's position, for errors that the detector does not know of.
     #[param(default = 0.05, min = 0.001, max = 100.0, unit = "m")]
     position_noise: f64,
-    /// A further deviation along the line of sight at 10 m, which grows with the square of the range:
+    /// A further standard deviation along the line of sight at 10 m, which grows with the square of the range:
     /// far cars have few returns, and a laser that pitches cuts their sloping bodies at other heights.
     #[param(default = 0.2, min = 0.0, max = 10.0, unit = "m")]
     range_noise: f64,
@@ -71,26 +77,32 @@ pub struct Settings {
     /// Observations from further away are left out.
     #[param(default = 35.0, above = 0.0, max = 10_000.0, unit = "m")]
     max_range: f64,
-    /// Whether each particle keeps its whole path, of which the best is the result. Without it the
-    /// live poses are the result, and memory does not grow with time.
+    /// Smoothed trajectory: whether each particle keeps its whole path, of which the best is the result.
+    /// Without it the live poses are the result, and memory does not grow with time. On a scan-matched
+    /// path with loop closure or localisation, that path is the result either way.
     #[param(default = true)]
     hindsight: bool,
 }
 
 /// What a FastSLAM stage carries from frame to frame.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct FilterProgress {
     /// The number of observations so far, from which landmarks get their tags.
     observations: u64,
     /// The odometry since the last frame.
-    odometer: Odometer,
+    odometer: OdometryReader,
+    /// Where on the scan-matched path the last frame was.
+    anchoring: Anchoring,
 }
 
 type Particles<'a> = Query<'a, (&'static mut Particle, &'static mut ParticleMap, &'static mut ParticlePath)>;
 
 /// Locates the vehicle and maps parked cars, with the accepted hypotheses as oriented landmarks.
-#[stage(finish)]
+///
+/// If its odometry is a scan-matched path with a `MapTransform`, the cars are anchored to that path and
+/// move with it when a loop closes.
+#[stage(finish, in_odom = "odometry")]
 #[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn fastslam_cars(
     params: Params<Settings>,
@@ -98,6 +110,8 @@ pub fn fastslam_cars(
     hypotheses: Query<&Hypothesis>,
     scans: Query<&Scan>,
     odometry: OptionalQuery<&'static Odometry>,
+    transform: OptionalQuery<&'static mut MapTransform>,
+    path: OptionalQuery<&'static Trajectory>,
     particles: Particles,
     progress: State<FilterProgress>,
     health: State<FilterHealth>,
@@ -106,13 +120,13 @@ pub fn fastslam_cars(
 ) -> Result {
     let stamps = scans.iter().map(|scan| scan.stamp).collect();
     let observations = hypotheses.iter().filter_map(observe::car).collect();
-    Filter { params, cx, odometry, particles, progress, health, poses, trajectory }
+    Filter { params, cx, odometry, transform, path, particles, progress, health, poses, trajectory }
         .tick(stamps, observations);
     Ok(())
 }
 
 /// Locates the vehicle and maps trees, poles or beacons, with detections as point landmarks.
-#[stage(finish)]
+#[stage(finish, in_odom = "odometry")]
 #[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn fastslam_points(
     params: Params<Settings>,
@@ -120,6 +134,8 @@ pub fn fastslam_points(
     detections: Query<&Detection>,
     frames: Query<&SensorFrame>,
     odometry: OptionalQuery<&'static Odometry>,
+    transform: OptionalQuery<&'static mut MapTransform>,
+    path: OptionalQuery<&'static Trajectory>,
     particles: Particles,
     progress: State<FilterProgress>,
     health: State<FilterHealth>,
@@ -128,7 +144,7 @@ pub fn fastslam_points(
 ) -> Result {
     let stamps = frames.iter().map(|frame| frame.stamp).collect();
     let observations = detections.iter().map(observe::point).collect();
-    Filter { params, cx, odometry, particles, progress, health, poses, trajectory }
+    Filter { params, cx, odometry, transform, path, particles, progress, health, poses, trajectory }
         .tick(stamps, observations);
     Ok(())
 }
@@ -138,6 +154,8 @@ struct Filter<'a> {
     params: Params<'a, Settings>,
     cx: Context<'a>,
     odometry: OptionalQuery<'a, &'static Odometry>,
+    transform: OptionalQuery<'a, &'static mut MapTransform>,
+    path: OptionalQuery<'a, &'static Trajectory>,
     particles: Particles<'a>,
     progress: State<'a, FilterProgress>,
     health: State<'a, FilterHealth>,
@@ -148,24 +166,44 @@ struct Filter<'a> {
 impl Filter<'_> {
     /// Handles a tick with frames at these stamps. Several sensors' frames count as one.
     fn tick(mut self, mut stamps: Vec<f64>, observations: Vec<Observation>) {
+        match self.transform.first() {
+            Some(transform) => self.progress.anchoring.follow_revision(transform, &mut self.particles),
+            None => self.progress.anchoring = Anchoring::default(),
+        }
         if self.cx.finishing() {
             return self.finish();
         }
-        self.odometry.iter().for_each(|reading| self.progress.odometer.read(*reading));
+        // A scan-matched pose is no reading that could be at fault.
+        let odom_pose = self.transform.first().and(self.odometry.iter().last()).map(|reading| reading.pose);
+        for reading in self.odometry.iter() {
+            if let Some(fault) = self.progress.odometer.read(*reading).filter(|_| odom_pose.is_none()) {
+                self.cx.log().warn(fault);
+            }
+        }
         stamps.dedup();
         let Some(&stamp) = stamps.first() else { return };
 
-        let motion = self.progress.odometer.advance(stamp, self.health.frames == 0);
-        if !self.progress.odometer.is_live() {
-            self.health.blind_frames += 1;
-            if self.health.blind_frames == BLIND_GRACE {
-                self.cx.log().warn(BLIND);
-            }
-        }
         let observations = observe::usable(observations, &self.params, self.cx.log());
-        let (number, first_tag) = (self.health.frames, self.progress.observations);
-        let frame = Frame { settings: &self.params, number, motion, observations: &observations, first_tag };
+        let motion = self.motion(stamp, odom_pose);
+        let frame = Frame {
+            settings: &self.params,
+            number: self.health.frames,
+            motion,
+            observations: &observations,
+            first_tag: self.progress.observations,
+            tick: self.cx.tick(),
+            odom_pose,
+        };
         update_particles(&mut self.particles, &frame, &stamps, &self.cx);
+        if let Some((transform, odom_pose)) = self.transform.iter_mut().next().zip(odom_pose) {
+            self.progress.anchoring.advance(
+                frame.tick,
+                odom_pose,
+                frame.number > 0,
+                transform,
+                &mut self.particles,
+            );
+        }
         self.progress.observations += observations.len() as u64;
 
         let particles = self.particles.iter().map(|(particle, _, path)| (particle, path));
@@ -173,14 +211,37 @@ impl Filter<'_> {
         self.poses.extend(stamps.into_iter().map(|stamp| VehiclePose { stamp, ..estimate }));
     }
 
+    /// The way from the last frame to this one: along the scan-matched path, or else by odometry.
+    fn motion(&mut self, stamp: f64, odom_pose: Option<Pose>) -> Motion {
+        let FilterProgress { odometer, anchoring, .. } = &mut *self.progress;
+        let is_first = self.health.frames == 0;
+        let seconds =
+            if is_first { 0.0 } else { (stamp - odometer.frame_stamp()).clamp(0.0, MAX_EXTRAPOLATION) };
+        let mut step = odometer.advance(stamp).measured();
+        if let Some((transform, odom_pose)) = self.transform.first().zip(odom_pose) {
+            step = anchoring.step(transform, odom_pose, is_first, step);
+        } else if odometer.frame_pose().is_none() {
+            self.health.blind_frames += 1;
+            if self.health.blind_frames == FRAMES_BEFORE_WARNING {
+                self.cx.log().warn(NO_ODOMETRY);
+            }
+        }
+        Motion { step, seconds }
+    }
+
     fn finish(mut self) {
         let best = heaviest(self.particles.iter().map(|(particle, _, path)| (particle, path)));
-        let poses: Buf<_> = best.into_iter().flat_map(|(_, path)| path.poses()).collect();
+        let own = best.into_iter().flat_map(|(_, path)| path.poses());
+        let matched = self.path.first().filter(|_| self.progress.anchoring.is_following());
+        let matched = matched.map_or(&[][..], |path| &path.poses);
+        // The particles' own paths reach only as far as scan matching began.
+        let earlier = own.take_while(|pose| matched.first().is_none_or(|first| first.stamp != pose.stamp));
+        let poses: Buf<_> = earlier.chain(matched.iter().copied()).collect();
         // A path has gaps if `hindsight` was off for any part of the run.
-        if self.params.hindsight && poses.len() as u64 >= self.health.frames {
+        if (self.params.hindsight || !matched.is_empty()) && poses.len() as u64 >= self.health.frames {
             self.trajectory.spawn(Trajectory { poses });
         }
-        if self.progress.observations == 0 {
+        if self.progress.observations == 0 && !self.progress.anchoring.is_following() {
             self.cx
                 .log()
                 .warn("no landmark was observed within `max_range`, so the path is dead reckoning alone");
@@ -197,7 +258,7 @@ fn update_particles(particles: &mut Particles, frame: &Frame, stamps: &[f64], cx
             // Logarithms until they are normalised below.
             particle.weight =
                 particle.weight.ln() + frame.update(&mut particle.pose, map, path, &mut matches, random);
-            if frame.settings.hindsight {
+            if frame.settings.hindsight && frame.odom_pose.is_none() {
                 stamps.iter().for_each(|&stamp| path.push(StampedPose { stamp, pose: particle.pose }));
             }
         }

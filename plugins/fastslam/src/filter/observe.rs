@@ -39,9 +39,10 @@ pub fn usable(mut observations: Vec<Observation>, settings: &Settings, log: Log)
     let noise = Vector3::new(settings.position_noise, settings.position_noise, HEADING_NOISE);
     observations.retain_mut(|seen| {
         seen.range = seen.pose.position().norm();
-        let sight = Vector3::new(seen.pose.x, seen.pose.y, 0.0)
+        let along_ray = Vector3::new(seen.pose.x, seen.pose.y, 0.0)
             * (seen.range * settings.range_noise / NOISE_RANGE.powi(2));
-        seen.covariance += Matrix3::from_diagonal(&noise.component_mul(&noise)) + sight * sight.transpose();
+        seen.covariance +=
+            Matrix3::from_diagonal(&noise.component_mul(&noise)) + along_ray * along_ray.transpose();
         let numbers = [seen.range, seen.pose.yaw, seen.covariance.sum(), seen.size_deviation.iter().sum()];
         let sound = numbers.iter().all(|number| number.is_finite()) && seen.covariance.cholesky().is_some();
         if !sound {

@@ -8,16 +8,17 @@ use crate::ParticlePath;
 use crate::particles::{effective_size, heaviest};
 
 /// How sure a particle filter is, after its latest frame.
-#[component]
+// Framed so that the map that is made of the particles is known to be in the filter's frame.
+#[component(framed)]
 #[derive(Copy, Default)]
 pub struct FilterHealth {
     /// The number of particles.
     pub particles: u32,
     /// The effective sample size 1 / Σ w²: from 1, when one particle has all the weight, to their number.
     pub effective_size: f64,
-    /// The root of the position's variance, in metres.
+    /// The position's standard deviation, in metres.
     pub position_deviation: f64,
-    /// The heading's deviation, in radians.
+    /// The heading's standard deviation, in radians.
     pub heading_deviation: f64,
     /// The observations in the latest frame.
     pub observations: u32,

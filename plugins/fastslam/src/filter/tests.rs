@@ -30,6 +30,8 @@ impl Drive {
             motion,
             observations: &observations,
             first_tag: 10 * self.frames,
+            tick: self.frames,
+            odom_pose: None,
         };
         self.frames += 1;
         let mut random = Random::seed_from_u64(self.frames);

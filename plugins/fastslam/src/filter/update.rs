@@ -3,8 +3,10 @@
 use nalgebra::{Matrix3, Vector3};
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use scanloom_estimation::covariance::rotated;
+use scanloom_estimation::least_squares::huber_weight;
 use scanloom_sdk::Random;
-use scanloom_types::{Point, Pose, Twist, wrap_angle};
+use scanloom_types::{Anchor, Point, Pose, Twist, wrap_angle};
 
 use super::motion::Motion;
 use super::{Settings, Version};
@@ -19,11 +21,11 @@ const ESTABLISHED: u32 = 3;
 /// then shows which of the two has moved.
 const LONE_PROBATION: u32 = 6;
 /// Beyond this squared Mahalanobis distance a sighting pulls less and less, as in a Huber kernel.
-const OUTLIER: f64 = 9.0;
-/// The share of each step's velocity in the recent one.
+const HUBER_SCALE: f64 = 9.0;
+/// The weight of each step's velocity in the recent one.
 const VELOCITY_GAIN: f64 = 0.4;
 /// Keeps the pose's covariance positive definite while the vehicle stands.
-const LEAST_VARIANCE: f64 = 1e-12;
+const MIN_VARIANCE: f64 = 1e-12;
 
 /// What all particles are given.
 pub struct Frame<'a> {
@@ -34,6 +36,9 @@ pub struct Frame<'a> {
     pub observations: &'a [Observation],
     /// The tag of a landmark that the first observation founds; the others' count on from it.
     pub first_tag: u64,
+    pub tick: u64,
+    /// The vehicle in the odom frame, if the filter follows a scan-matched path.
+    pub odom_pose: Option<Pose>,
 }
 
 /// A Gaussian over the vehicle's pose.
@@ -84,7 +89,8 @@ impl Frame<'_> {
             path.velocity =
                 blend(path.velocity, Twist::reaching(pose.between(proposal.mean), self.motion.seconds));
         }
-        (*pose, path.undrawn) = (proposal.mean, proposal.covariance.into());
+        *pose = proposal.mean;
+        path.undrawn = proposal.covariance.into();
         let cost = |found: &Option<Match>| found.as_ref().map_or(self.settings.gate, |found| found.cost);
         -0.5 * matches.iter().map(cost).sum::<f64>()
     }
@@ -92,11 +98,9 @@ impl Frame<'_> {
     fn predict(&self, pose: Pose, path: &ParticlePath) -> Proposal {
         let (step, noise) = self.motion.predict(path.velocity, &self.settings.odometry_noise);
         let mean = pose * step;
-        let (carry, Point { x: cos, y: sin }) =
-            (lever(mean.position() - pose.position()), Point::polar(1.0, pose.yaw));
-        let rotation = Matrix3::new(cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0);
+        let jacobian = rigid_jacobian(mean.position() - pose.position());
         let covariance =
-            carry * Matrix3::from(path.undrawn) * carry.transpose() + rotation * noise * rotation.transpose();
+            jacobian * Matrix3::from(path.undrawn) * jacobian.transpose() + rotated(noise, pose.yaw);
         Proposal { mean, covariance }
     }
 
@@ -105,7 +109,7 @@ impl Frame<'_> {
         matches.clear();
         for observation in self.observations {
             let seen = observation.placed(proposal.mean, Point::polar(1.0, proposal.mean.yaw));
-            let mut jacobian = lever(seen.pose.position() - proposal.mean.position());
+            let mut jacobian = rigid_jacobian(seen.pose.position() - proposal.mean.position());
             jacobian[(2, 2)] = f64::from(seen.oriented());
             let cross = proposal.covariance * jacobian.transpose();
             let from_pose = jacobian * cross;
@@ -140,7 +144,7 @@ impl Frame<'_> {
         let Settings { gate, capture, .. } = *self.settings;
         let innovation = feature.innovation(seen);
         let residual = innovation.residual;
-        let (cost, information) = weigh(&residual, &(innovation.covariance + from_pose), seen)?;
+        let (cost, information) = likelihood_cost(&residual, &(innovation.covariance + from_pose), seen)?;
         // How far the error in position and heading moves any part of the outline.
         let displacement = residual.xy().norm() + residual.z.abs() * seen.size[0] / 2.0;
         let cost = if cost > gate && displacement < capture { gate + (cost / gate).ln() } else { cost };
@@ -156,33 +160,40 @@ impl Frame<'_> {
 
     fn update_landmarks(&self, pose: Pose, matches: &[Option<Match>], map: &mut ParticleMap) {
         let ahead = Point::polar(1.0, pose.yaw);
+        let transform = self.odom_pose.map_or(Pose::default(), |odom_pose| pose * odom_pose.inverse());
+        let anchor = Anchor { tick: self.tick, transform };
         let ParticleMap { tiles, associations } = map;
         associations.truncate(0);
         for ((seen, found), tag) in self.observations.iter().zip(matches).zip(self.first_tag..) {
             let seen = seen.placed(pose, ahead);
             let known = found.as_ref().and_then(|found| {
-                tiles.change(found.tag, found.centre, |feature| self.sight(feature, &seen))
+                tiles.change(found.tag, found.centre, |feature| self.correct(feature, &seen, anchor))
             });
-            associations.push(known.unwrap_or_else(|| self.found(tag, &seen, tiles)));
+            associations.push(known.unwrap_or_else(|| self.initialise(tag, &seen, anchor, tiles)));
         }
     }
 
-    fn sight(&self, feature: &mut Feature, seen: &Observation) -> Association {
+    fn correct(&self, feature: &mut Feature, seen: &Observation, anchor: Anchor) -> Association {
         let innovation = feature.innovation(seen);
-        let posterior =
-            weigh(&innovation.residual, &innovation.covariance, seen).map_or(0.0, |(cost, information)| {
+        let posterior = likelihood_cost(&innovation.residual, &innovation.covariance, seen).map_or(
+            0.0,
+            |(cost, information)| {
                 feature.update(seen, &innovation, &information);
                 (-0.5 * cost).exp()
-            });
+            },
+        );
         feature.sightings = feature.sightings.saturating_add(1);
         feature.absences = feature.absences.saturating_sub(1);
         feature.last_frame = self.number;
-        feature.nearest = feature.nearest.min(seen.range);
+        if seen.range <= feature.nearest {
+            feature.nearest = seen.range;
+            feature.anchor = anchor;
+        }
         Association { landmark: feature.landmark(), posterior }
     }
 
-    fn found(&self, tag: u64, seen: &Observation, tiles: &mut Tiles) -> Association {
-        let feature = Feature::new(tag, seen, self.number);
+    fn initialise(&self, tag: u64, seen: &Observation, anchor: Anchor, tiles: &mut Tiles) -> Association {
+        let feature = Feature { anchor, ..Feature::new(tag, seen, self.number) };
         let tile = tiles.at(feature.centre());
         tile.retain(|other| self.remembers(other));
         tile.push(feature);
@@ -206,13 +217,13 @@ impl Proposal {
         self.mean = Pose::new(self.mean.x + by.x, self.mean.y + by.y, wrap_angle(self.mean.yaw + by.z));
     }
 
-    /// Draws a share of the deviation, and leaves the rest of the variance for later frames.
+    /// Draws a fraction of the standard deviation, and leaves the rest of the variance for later frames.
     fn draw(&mut self, scatter: f64, random: &mut Random) {
         // Rounding would otherwise build up an asymmetry from frame to frame.
         let covariance = (self.covariance + self.covariance.transpose()) / 2.0;
         self.covariance = covariance * (1.0 - scatter * scatter);
         if covariance.trace() > 0.0
-            && let Some(factor) = (covariance + Matrix3::identity() * LEAST_VARIANCE).cholesky()
+            && let Some(factor) = (covariance + Matrix3::identity() * MIN_VARIANCE).cholesky()
         {
             self.shift(factor.unpack() * Vector3::from_fn(|_, _| random.sample(StandardNormal)) * scatter);
         }
@@ -220,7 +231,7 @@ impl Proposal {
 }
 
 /// A residual's cost, and the information to update with.
-fn weigh(
+fn likelihood_cost(
     residual: &Vector3<f64>,
     covariance: &Matrix3<f64>,
     seen: &Observation,
@@ -228,11 +239,11 @@ fn weigh(
     let information = covariance.try_inverse()?;
     let distance = residual.dot(&(information * residual));
     let cost = distance + (covariance.determinant() / seen.covariance.determinant()).ln();
-    cost.is_finite().then(|| (cost, information * (OUTLIER / distance.max(OUTLIER)).sqrt()))
+    cost.is_finite().then(|| (cost, information * huber_weight(distance, HUBER_SCALE)))
 }
 
 /// The Jacobian of a pose that is fixed to the vehicle, `arm` away in the map frame, by the vehicle's.
-fn lever(arm: Point) -> Matrix3<f64> {
+fn rigid_jacobian(arm: Point) -> Matrix3<f64> {
     Matrix3::new(1.0, 0.0, -arm.y, 0.0, 1.0, arm.x, 0.0, 0.0, 1.0)
 }
 

@@ -11,10 +11,10 @@ use super::average::Average;
 use super::clash;
 use crate::ParticleMap;
 
-/// A place holds a landmark if this share of the weight has one there, under whatever tag.
+/// A place holds a landmark if this fraction of the weight has one there, under whatever tag.
 const MAJORITY: f64 = 0.5;
 /// Landmarks that clash are never further apart than this, the longest vehicle. In metres.
-const CLASH_REACH: f64 = 25.0;
+const CLASH_RADIUS: f64 = 25.0;
 
 pub fn consensus<'a>(
     maps: impl Iterator<Item = (f64, &'a ParticleMap)>,
@@ -35,7 +35,7 @@ pub fn consensus<'a>(
     // Each with the weight behind it and its rivals, in strips along x.
     let mut places: BTreeMap<i64, Vec<(Landmark, f64)>> = BTreeMap::new();
     for candidate in candidates {
-        let strip = i64::from((candidate.outline.pose.x / CLASH_REACH).floor() as i32);
+        let strip = i64::from((candidate.outline.pose.x / CLASH_RADIUS).floor() as i32);
         let mut nearby = places.range_mut(strip - 1..=strip + 1).flat_map(|(_, places)| places);
         match nearby.find(|(winner, _)| clash(winner, &candidate)) {
             Some((_, weight)) => *weight += candidate.agreement,

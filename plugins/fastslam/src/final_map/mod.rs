@@ -5,7 +5,7 @@ mod consensus;
 mod resolve;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, Particle};
+use scanloom_types::{Landmark, MapTransform, Particle};
 
 use self::consensus::consensus;
 use self::resolve::{Resolution, resolve};
@@ -25,17 +25,19 @@ pub struct Settings {
     #[param(default = 0.8, min = 0.0, max = 1.0)]
     min_agreement: f64,
     /// Every so many frames, and at the end, the whole map is made afresh from the particles. With 0
-    /// a landmark changes only while it is observed, as in the paper, and cleared ones stay.
+    /// a landmark changes only while it is observed, as in the paper, or when a closed loop moves it.
     #[param(default = 10)]
     refresh: u32,
 }
 
 /// How far a final map has got.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct MapProgress {
     /// The filter's frames that the map holds.
     frames: u64,
+    /// The revision of the path that it follows.
+    revision: u64,
 }
 
 /// Merges the particles' maps into one, which is kept up to date during the run.
@@ -45,6 +47,7 @@ pub fn final_map(
     cx: Context,
     particles: Query<(&Particle, &ParticleMap)>,
     filter: Query<&FilterHealth>,
+    transform: OptionalQuery<&MapTransform>,
     mut progress: State<MapProgress>,
     mut landmarks: Owned<Landmark>,
 ) -> Result {
@@ -55,7 +58,11 @@ pub fn final_map(
         |landmark: Landmark| Landmark { disputed: landmark.agreement < params.min_agreement, ..landmark };
 
     let mut is_empty = landmarks.is_empty();
-    if params.refresh > 0 && (cx.finishing() || new_frame && frames % u64::from(params.refresh) == 0) {
+    let revision = transform.first().map_or(0, |transform| transform.revision);
+    let has_moved = std::mem::replace(&mut progress.revision, revision) != revision;
+    let is_due =
+        params.refresh > 0 && (cx.finishing() || new_frame && frames % u64::from(params.refresh) == 0);
+    if is_due || has_moved {
         let map = consensus(maps, params.min_sightings);
         is_empty = map.is_empty();
         landmarks.assign_by_key(map.into_iter().map(flag), |landmark| landmark.id);
@@ -116,7 +123,7 @@ fn clash(a: &Landmark, b: &Landmark) -> bool {
         let distance = a.outline.pose.position().distance(b.outline.pose.position());
         return distance < RIVAL_DISTANCE && a.agreement + b.agreement <= 1.0 + 1e-9;
     }
-    scanloom_cars::overlap(a.outline, b.outline, CAR_MARGIN)
+    a.outline.overlaps(b.outline, CAR_MARGIN)
 }
 
 #[cfg(test)]

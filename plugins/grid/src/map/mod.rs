@@ -1,16 +1,16 @@
 //! Section III-A-1: the local occupancy grid.
 
-mod rays;
 mod surface;
 mod window;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Beam, Grid, Point, Pose, VehiclePose};
+use scanloom_types::{Beam, Grid, MapTransform, Point, Pose, VehiclePose};
 
-use self::rays::Ray;
 pub use self::surface::{GridSurface, Map};
-use crate::kernels::Instructions;
-use crate::{Localisation, Outcome, Return, ReturnClass, Sweep};
+use crate::frames::odom_pose;
+use crate::{GridMatch, Outcome, Return, ReturnClass, Sweep};
+use scanloom_mapping::occupancy::{GridUpdater, Instructions, SensorModel, log_odds};
+use scanloom_mapping::ray::Ray;
 
 /// The most cells along one side, and in all.
 const MAX_SIDE: f64 = 30_000.0;
@@ -58,64 +58,62 @@ fn check(settings: &Settings) -> Result {
     Ok(())
 }
 
-/// Keeps an occupancy grid of the static surroundings, which moves along with the vehicle.
+/// Keeps an occupancy grid of the static surroundings, which moves along with the vehicle in the odom frame.
 ///
 /// A scan whose match failed is left out.
-#[stage]
+#[stage(in_odom = "grid")]
 #[expect(clippy::too_many_arguments, reason = "they are the stage's ports")]
 pub fn local_grid(
     params: Params<Settings>,
     cx: Context,
     sweeps: Query<&Sweep>,
     poses: Query<&VehiclePose>,
-    localisation: OptionalQuery<&Localisation>,
+    transform: OptionalQuery<&MapTransform>,
+    localisation: OptionalQuery<&GridMatch>,
     mut grid: State<Grid>,
     mut surface: State<GridSurface>,
     mut scratch: Cache<Scratch>,
 ) -> Result {
-    let Some(vehicle) = poses.first().filter(|_| !sweeps.is_empty()) else { return Ok(()) };
-    let outcome = localisation.first().map(|localisation| localisation.outcome);
-    match outcome {
-        Some(Outcome::Failed) => return Ok(()),
-        Some(Outcome::Restarted) => *grid = Grid::default(),
-        _ => {}
+    let Some(pose) = odom_pose(&poses, &transform).filter(|_| !sweeps.is_empty()) else { return Ok(()) };
+    let outcome = localisation.first().map(|last| last.outcome);
+    if outcome == Some(Outcome::Failed) {
+        return Ok(());
     }
-    window::keep_around(vehicle.pose, &mut grid, &mut surface, &params, &mut scratch.overlap);
+    let run = transform.first().map_or(0, |transform| transform.run);
+    let restarts = std::mem::replace(&mut surface.run, run) != run || outcome == Some(Outcome::Restarted);
+    if restarts {
+        *grid = Grid::default();
+    }
+    window::keep_around(pose, &mut grid, &mut surface, &params, &mut scratch.overlap);
 
     // The classes of a scan that starts a new map come from the map that it did not fit.
-    let static_only = params.static_only && outcome != Some(Outcome::Restarted);
+    let static_only = params.static_only && !restarts;
+    let model = SensorModel { hit: log_odds(params.hit), miss: log_odds(params.miss) };
     let (mut rays, mut hits) = (Vec::new(), Vec::new());
     for sweep in sweeps.iter() {
-        rays.extend(
-            free_space(sweep, vehicle.pose, &params).filter_map(|(from, to)| Ray::new(&grid, from, to)),
-        );
+        rays.extend(free_space(sweep, pose, &params).filter_map(|(from, to)| Ray::new(&grid, from, to)));
         let kept = sweep.returns.iter().filter(|hit| !static_only || hit.class != ReturnClass::Moving);
-        hits.extend(kept.map(|hit| hit.point).map(vehicle.pose.transform()));
+        let points = kept.map(|hit| hit.point).map(pose.transform());
+        hits.extend(points.filter_map(|point| surface.add(&grid, point, model.hit)));
     }
-    let model = rays::SensorModel { hit: log_odds(params.hit), miss: log_odds(params.miss) };
-    let cells: Vec<_> = hits.into_iter().filter_map(|hit| surface.add(&grid, hit, model.hit)).collect();
-    rays::update(&mut grid, &rays, &cells, model, &mut scratch.changes, params.instructions, cx.threads());
+    scratch.updater.update(&mut grid, &rays, &hits, model, params.instructions, cx.threads());
     Ok(())
 }
 
 #[derive(Default)]
 pub struct Scratch {
-    changes: Vec<i8>,
+    updater: GridUpdater,
     overlap: window::Overlap,
 }
 
-/// A probability in the steps of a cell.
-pub fn log_odds(probability: f64) -> i8 {
-    ((probability / (1.0 - probability)).ln() * Grid::STEPS_PER_NAT).round() as i8
-}
-
-/// The stretch of each beam that it shows to be free, in the map frame.
+/// The stretch of each beam that it shows to be free, in the odom frame.
 fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<Item = (Point, Point)> {
     /// A grazing beam runs through the cells of the very wall that it hits, for up to this many.
     const GRAZED_CELLS: f64 = 8.0;
-    let (scan, to_map) = (&sweep.scan, pose.transform());
+    let (scan, view) = (&sweep.scan, sweep.view());
+    let to_map = pose.transform();
     let to_return = move |hit: &Return| {
-        let from = sweep.origin(hit.beam as usize);
+        let from = view.origin(hit.beam as usize);
         let (beam, range) = (hit.point - from, hit.point.distance(from));
         let incidence = if hit.normal == Point::ZERO { 1.0 } else { hit.normal.dot(beam).abs() / range };
         let spared = settings.resolution * incidence.recip().min(GRAZED_CELLS);
@@ -123,10 +121,10 @@ fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<I
     };
     // A lone beam without a return has more likely met something dark than nothing.
     let open = |beam: &usize| (beam - 1..=beam + 1).all(|beam| scan.beam(beam) == Beam::NoReturn);
-    let reach = settings.free_range.min(scan.max_range).max(0.0);
+    let range = settings.free_range.min(scan.max_range).max(0.0);
     let to_nothing = move |beam| {
-        let (steady, laser) = (sweep.steadying(beam), scan.mount.position());
-        (steady(laser), steady(laser + Point::polar(reach, scan.bearing(beam))))
+        let end = scan.mount.position() + Point::polar(range, scan.bearing(beam));
+        (view.origin(beam), view.point(beam, end))
     };
     let without_return = (1..scan.ranges.len().saturating_sub(1)).filter(open).map(to_nothing);
     sweep

@@ -12,7 +12,7 @@ pub struct Overlap {
     offsets: Vec<[u8; 2]>,
 }
 
-/// A block of cells, counted from the map frame's origin.
+/// A block of cells, counted from the odom frame's origin.
 #[derive(Clone, Copy, Default)]
 struct Window {
     corner: [i64; 2],

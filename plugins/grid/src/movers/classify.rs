@@ -1,9 +1,11 @@
 //! The paper's test: a return is static on occupied cells, moving on free ones, and else unknown.
 
+use scanloom_mapping::occupancy::log_odds;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Point, VehiclePose};
+use scanloom_types::{Grid, MapTransform, Point, VehiclePose};
 
-use crate::map::{Map, log_odds};
+use crate::frames::odom_pose;
+use crate::map::Map;
 use crate::{ReturnClass, Sweep};
 
 #[settings]
@@ -14,22 +16,24 @@ pub struct Settings {
     /// A cell counts as free from this probability down.
     #[param(default = 0.25, min = 0.03, max = 0.48)]
     free: f64,
-    /// The cells this far around a return count too: one occupied cell makes it static, and all must
+    /// A radius: the cells this far around a return count too: one occupied cell makes it static, and all must
     /// be free to make it moving.
     #[param(default = 1, min = 0, max = 10, unit = "cells")]
     reach: usize,
 }
 
 /// Classes each return as static, moving or unknown by what the grid held in its place.
-#[stage]
+#[stage(in_odom = "grid")]
 pub fn classify_returns(
     params: Params<Settings>,
     mut sweeps: Query<&mut Sweep>,
     poses: Query<&VehiclePose>,
+    transform: OptionalQuery<&MapTransform>,
     grid: Query<&Grid>,
 ) -> Result {
-    let (Some(vehicle), Some(grid)) = (poses.first(), grid.first()) else { return Ok(()) };
-    let (to_map, classify) = (vehicle.pose.transform(), classifier(grid, &params));
+    let (Some(pose), Some(grid)) = (odom_pose(&poses, &transform), grid.first()) else { return Ok(()) };
+    let to_map = pose.transform();
+    let classify = classifier(grid, &params);
     for hit in sweeps.iter_mut().flat_map(|sweep| sweep.returns.make_mut()) {
         hit.class = classify(to_map(hit.point));
     }
@@ -37,14 +41,15 @@ pub fn classify_returns(
 }
 
 fn classifier(grid: &Grid, settings: &Settings) -> impl Fn(Point) -> ReturnClass {
-    let (occupied, free, reach) = (log_odds(settings.occupied), log_odds(settings.free), settings.reach);
+    let (occupied, free) = (log_odds(settings.occupied), log_odds(settings.free));
+    let reach = settings.reach;
     let offsets = (0..=2 * reach).map(move |index| (index as f64 - reach as f64) * grid.resolution);
     move |point| {
-        let surest = Map::new(grid, None).surest_near(point, reach);
+        let highest = Map::new(grid, None).max_log_odds_near(point, reach);
         let mut around = offsets.clone().flat_map(|x| offsets.clone().map(move |y| point + Point::new(x, y)));
-        if surest >= occupied {
+        if highest >= occupied {
             ReturnClass::Static
-        } else if surest == 0 && around.all(|place| grid.at(place) <= free) {
+        } else if highest == 0 && around.all(|place| grid.at(place) <= free) {
             ReturnClass::Moving
         } else {
             ReturnClass::Unknown

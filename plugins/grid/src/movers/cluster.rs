@@ -1,5 +1,6 @@
 //! Returns that lie close together are one object.
 
+use scanloom_association::UnionFind;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Pose, Rectangle};
 
@@ -13,7 +14,7 @@ pub struct Blob {
     pub sweep: Id,
     /// Their indices among its returns; none once `follow-blobs` has moved them to another blob.
     pub returns: Buf<u32>,
-    /// The share of moving returns among these and the static ones that they touch, from 0 to 1.
+    /// The fraction of moving returns among these and the static ones that they touch, from 0 to 1.
     pub evidence: f64,
     /// The object in the vehicle frame.
     pub outline: Rectangle,
@@ -62,7 +63,7 @@ fn cluster(sweep: &Sweep, settings: &Settings) -> Vec<Blob> {
         ReturnClass::Unknown => settings.with_unknown,
         ReturnClass::Static => false,
     };
-    let (mut objects, mut groups) = (Groups::new(returns.len()), Groups::new(returns.len()));
+    let (mut objects, mut groups) = (UnionFind::new(returns.len()), UnionFind::new(returns.len()));
     for_each_link(sweep, settings, |one, other| {
         objects.join(one, other);
         if wanted(one) && wanted(other) {
@@ -167,28 +168,6 @@ fn about_centroid(points: impl Iterator<Item = Point> + Clone) -> Rectangle {
     let end = farthest(centroid);
     let span = farthest(end) - end;
     Rectangle { pose: Pose::at(centroid, span.angle()), length: span.norm(), width: 0.0 }
-}
-
-/// Disjoint sets, each named by its least member.
-struct Groups(Vec<usize>);
-
-impl Groups {
-    fn new(count: usize) -> Self {
-        Self((0..count).collect())
-    }
-
-    fn root(&mut self, mut member: usize) -> usize {
-        while self.0[member] != member {
-            self.0[member] = self.0[self.0[member]];
-            member = self.0[member];
-        }
-        member
-    }
-
-    fn join(&mut self, one: usize, other: usize) {
-        let (one, other) = (self.root(one), self.root(other));
-        self.0[one.max(other)] = one.min(other);
-    }
 }
 
 #[cfg(test)]

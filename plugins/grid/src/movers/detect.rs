@@ -20,7 +20,7 @@ pub struct Settings {
     min_returns: usize,
 }
 
-/// The share of an object's length by which its centre is uncertain.
+/// The fraction of an object's length by which its centre is uncertain.
 const SIZE_NOISE: f64 = 0.1;
 
 /// Reports each moving blob as a detection, and where each laser looked.
@@ -63,7 +63,7 @@ fn detection(blob: &Blob, sweep: &Sweep, settings: &Settings) -> Detection {
         stamp: sweep.stamp,
         position,
         covariance: [[variance, 0.0], [0.0, variance]],
-        // Each further return halves the doubt.
+        // Each further return halves the chance of a false alarm.
         confidence: settings.confidence * (1.0 - 0.5f64.powf(blob.returns.len() as f64 + 1.0)),
         length,
         width,

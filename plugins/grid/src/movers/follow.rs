@@ -4,24 +4,25 @@
 //! but they do not travel. A mover that halts, in turn, gives none and is still a mover.
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Point, Pose, Rectangle, VehiclePose};
+use scanloom_types::{MapTransform, Point, Pose, Rectangle, VehiclePose};
 
 use super::FollowedBlob;
 use super::outline::Seen;
-use crate::{Blob, Localisation, Outcome, ReturnClass, Sweep};
+use crate::frames::odom_pose;
+use crate::{Blob, GridMatch, Outcome, ReturnClass, Sweep};
 
 #[settings]
 pub struct Settings {
     /// How far a blob must travel to be a mover.
     #[param(default = 0.6, min = 0.01, max = 20.0, unit = "m")]
     pub(super) travel: f64,
-    /// And this share of how far the vehicle's own motion shifts it in view, for static things creep.
+    /// And this fraction of how far the vehicle's own motion shifts it in view, for static things creep.
     #[param(default = 0.05, min = 0.0, max = 1.0)]
     pub(super) creep: f64,
     /// Nothing longer than this is a mover.
     #[param(default = 20.0, min = 0.01, max = 1000.0, unit = "m")]
     max_length: f64,
-    /// The share of its returns that must show motion meanwhile.
+    /// The fraction of its returns that must show motion meanwhile.
     #[param(default = 0.35, min = 0.01, max = 1.0)]
     pub(super) min_evidence: f64,
     /// How far from where it was expected a blob may turn up, besides half its size.
@@ -39,9 +40,9 @@ pub struct Settings {
 }
 
 /// Nobody walks faster, in metres per second. What does may be long and open, like a bicycle.
-const WALKING: f64 = 2.5;
+const MAX_WALKING_SPEED: f64 = 2.5;
 /// Bounds the work in a scene that is all clutter.
-const MOST_FOLLOWED: usize = 1000;
+const MAX_FOLLOWED: usize = 1000;
 
 /// Decides which blobs are movers by following them, and completes their outlines.
 ///
@@ -52,10 +53,11 @@ pub fn follow_blobs(
     mut blobs: Query<&mut Blob>,
     mut sweeps: Query<(Id, &mut Sweep)>,
     poses: Query<&VehiclePose>,
-    localisation: OptionalQuery<&Localisation>,
+    transform: OptionalQuery<&MapTransform>,
+    localisation: OptionalQuery<&GridMatch>,
     mut followed: Owned<FollowedBlob>,
 ) -> Result {
-    let Some(vehicle) = poses.first() else { return Ok(()) };
+    let Some(pose) = odom_pose(&poses, &transform) else { return Ok(()) };
     // With a wrong pose, everything seems to travel.
     let trusted = localisation.first().is_none_or(|localisation| localisation.outcome != Outcome::Failed);
     let mut objects: Vec<_> = followed.iter().copied().collect();
@@ -65,7 +67,7 @@ pub fn follow_blobs(
         let known =
             |blob: &&mut Blob| blob.returns.iter().all(|index| (*index as usize) < sweep.returns.len());
         ensure!(own.iter().all(known), "a blob names returns that its sweep does not have");
-        follow(&mut objects, &mut own, sweep, vehicle.pose, trusted, &params);
+        follow(&mut objects, &mut own, sweep, pose, trusted, &params);
         let returns = sweep.returns.make_mut();
         for blob in own.iter().filter(|blob| blob.moving || blob.evidence < params.min_evidence) {
             let class = if blob.moving { ReturnClass::Moving } else { ReturnClass::Unknown };
@@ -102,7 +104,7 @@ fn follow(
         };
         observe(object, &whole, sweep, pose, settings);
         if trusted {
-            object.weigh_travel(sweep, pose, settings);
+            object.test_travel(sweep, pose, settings);
         }
         if object.moving {
             parts.iter().for_each(|part| blobs[*part].returns = Buf::new());
@@ -116,10 +118,10 @@ fn follow(
         .zip(owners)
         .filter(|(blob, owner)| trusted && owner.is_none() && blob.evidence > 0.0);
     objects.extend(unclaimed.map(|(blob, _)| FollowedBlob::new(blob, pose, sweep.stamp)));
-    objects.truncate(MOST_FOLLOWED);
+    objects.truncate(MAX_FOLLOWED);
 }
 
-/// A blob in the map frame.
+/// A blob in the odom frame.
 pub struct Candidate {
     pub outline: Rectangle,
     pub returns: usize,
@@ -199,7 +201,7 @@ fn gather_parts(
     settings: &Settings,
 ) {
     let is_vehicle = |object: &FollowedBlob| {
-        object.outline.width >= settings.vehicle_width || object.velocity.norm() > WALKING
+        object.outline.width >= settings.vehicle_width || object.velocity.norm() > MAX_WALKING_SPEED
     };
     let vehicles = objects.iter().enumerate().filter(|(_, object)| object.moving && is_vehicle(object));
     for (index, vehicle) in vehicles {

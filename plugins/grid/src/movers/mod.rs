@@ -5,12 +5,12 @@ mod cluster;
 mod detect;
 mod follow;
 mod followed;
+mod free_space;
 mod outline;
-mod sight;
 
 pub use classify::classify_returns;
 pub use cluster::{Blob, cluster_returns};
 pub use detect::detect_movers;
 pub use follow::follow_blobs;
 pub use followed::FollowedBlob;
-pub use sight::compare_sweeps;
+pub use free_space::compare_sweeps;

@@ -8,7 +8,7 @@ use scanloom_types::{Point, Pose, Rectangle};
 const ASPECT: f64 = 2.3;
 /// The widest vehicle is this many times as wide as the narrowest.
 const WIDEST: f64 = 2.0;
-/// This share of a side counts as its end.
+/// This fraction of a side counts as its end.
 const END: f64 = 0.25;
 /// A vehicle's sides are looked for in this many directions over a quarter turn.
 const DIRECTIONS: i32 = 30;

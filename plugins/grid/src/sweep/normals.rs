@@ -5,7 +5,7 @@ use scanloom_types::Point;
 use super::Return;
 
 /// The sine of the sharpest bend that still counts as straight.
-const STRAIGHT: f64 = 0.25;
+const MAX_BEND: f64 = 0.25;
 /// An arm is looked for among this many neighbours, which bounds the cost for dense scans.
 const NEIGHBOURS: usize = 48;
 
@@ -39,6 +39,6 @@ fn normal(first: Point, middle: Point, last: Point) -> Option<Point> {
     let shorter = one.norm().min(other.norm());
     // A jump to the background is in line with anything that points away from the laser.
     let even = one.norm().max(other.norm()) < 4.0 * shorter;
-    let straight = one.dot(other) > 0.0 && one.cross(other).abs() < STRAIGHT * one.norm() * other.norm();
+    let straight = one.dot(other) > 0.0 && one.cross(other).abs() < MAX_BEND * one.norm() * other.norm();
     (even && straight).then(|| chord.perpendicular() / chord.norm())
 }

@@ -1,6 +1,6 @@
 //! All the stages together, on small made-up worlds.
 
-mod localisation;
 mod movers;
 mod rig;
+mod scan_matching;
 mod world;

@@ -3,13 +3,14 @@
 use scanloom_sdk::{Component, Id, Json, TestHost, json};
 use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
 
-use crate::localisation::{BeamTiming, match_grid, predict_motion, time_beams};
 use crate::map::{GridSurface, local_grid};
 use crate::movers::{
     FollowedBlob, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
 };
+use crate::scan_matching::{match_grid, predict_motion, time_beams};
 use crate::sweep::deskew;
-use crate::{Blob, Localisation, Outcome, PredictedMotion, Sweep};
+use crate::{Blob, GridMatch, Outcome, PredictedMotion, Sweep};
+use scanloom_mapping::beam_timing::BeamTiming;
 
 pub struct Rig([TestHost; 10]);
 
@@ -70,7 +71,7 @@ impl Rig {
 
         give(motion, "scans", scans);
         give(motion, "odometry", odometry.as_slice());
-        give(motion, "localisation", &pose.made::<Localisation>());
+        give(motion, "localisation", &pose.made::<GridMatch>());
         run(motion);
         give(deskew, "scans", scans);
         give(deskew, "motion", &motion.made::<PredictedMotion>());
@@ -84,7 +85,7 @@ impl Rig {
         give(pose, "surface", &grid.made::<GridSurface>());
         give(pose, "followed", &follow.made::<FollowedBlob>());
         run(pose);
-        let (poses, localisation) = (pose.made::<VehiclePose>(), pose.made::<Localisation>());
+        let (poses, localisation) = (pose.made::<VehiclePose>(), pose.made::<GridMatch>());
 
         give(classes, "grid", &grid.made::<Grid>());
         give(timing, "grid", &grid.made::<Grid>());

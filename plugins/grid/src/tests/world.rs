@@ -74,7 +74,7 @@ impl World {
         (time - self.start).max(0.0)
     }
 
-    /// With this share too much distance.
+    /// With this fraction too much distance.
     pub fn odometry(&self, frame: u32, error: f64) -> Option<Odometry> {
         let stamp = f64::from(frame) * PERIOD;
         Some(Odometry {

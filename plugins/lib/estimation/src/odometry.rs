@@ -135,6 +135,12 @@ impl OdometryReader {
         }
     }
 
+    /// A reader that knows only the latest reading, for the start of a new recording.
+    pub fn restarted(&self) -> Self {
+        let Self { heard, latest, offset, .. } = *self;
+        Self { heard, latest, offset, baseline_start: latest, ..Self::default() }
+    }
+
     /// The latest reading, with all jumps taken out.
     pub fn latest(&self) -> Option<Odometry> {
         self.heard.then_some(self.latest)

@@ -1,7 +1,7 @@
 //! The true order and pace of a laser's beams.
 //!
 //! Many all-round lasers turn clockwise, while their drivers list the beams anticlockwise with rising
-//! times. De-skewing by those times doubles the skew. Other logs have no times at all. A scan matcher
+//! times. De-skewing by those times doubles the skew. Many logs have no times at all. A scan matcher
 //! finds the true sweep time from how its scans bend against the map.
 
 use scanloom_estimation::least_squares::{NormalEquations, point_to_line_jacobian};
@@ -9,14 +9,16 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Point, Scan};
 
 use crate::deskew::Deskewed;
+use crate::matching::displacement;
 
 /// The standard deviation of a declared sweep time, and the least of a learned one. Seconds.
 const DECLARED_SIGMA: f64 = 0.05;
 const MIN_SIGMA: f64 = 0.005;
 /// No spinning laser takes longer for a turn. Seconds.
 const MAX_SWEEP_TIME: f64 = 0.3;
-/// A fan this wide, in radians, comes from a laser that spins as a whole.
-const ALL_ROUND: f64 = 6.0;
+/// A motion that skews a sweep of the usual time (seconds) by less than this (metres) teaches nothing.
+const USUAL_SWEEP_TIME: f64 = 0.1;
+const MIN_SKEW: f64 = 0.05;
 /// Bounds the memory, whatever the lasers' names do.
 const MAX_LASERS: usize = 64;
 
@@ -64,20 +66,19 @@ pub fn retimed<'a>(scan: &Scan, timings: impl IntoIterator<Item = &'a BeamTiming
     }
 }
 
-/// Learns from a [`retimed`] scan that has been matched. The residuals are asked for only if its laser
-/// sees all round or declares beam times.
+/// Learns from a [`retimed`] scan that has been matched. The residuals are asked for only while the
+/// vehicle moves.
 pub fn learn(timings: &mut Vec<BeamTiming>, view: Deskewed, residuals: impl Iterator<Item = Residual>) {
     let scan = view.scan;
+    if displacement(view.velocity.over(USUAL_SWEEP_TIME)) < MIN_SKEW {
+        return;
+    }
     let declared = Some(scan.delay(scan.ranges.len())).filter(|seconds| seconds.abs() <= MAX_SWEEP_TIME);
     let sweep_time = declared.unwrap_or(0.0);
-    let spins = scan.angle_step.abs() * scan.ranges.len() as f64 >= ALL_ROUND;
     let is_new = timings.iter().all(|timing| timing.sensor != scan.sensor);
-    if is_new && (spins || sweep_time != 0.0) && timings.len() < MAX_LASERS {
-        timings.push(BeamTiming {
-            sensor: scan.sensor.clone(),
-            sweep_time,
-            information: DECLARED_SIGMA.powi(-2),
-        });
+    if is_new && timings.len() < MAX_LASERS {
+        let information = DECLARED_SIGMA.powi(-2);
+        timings.push(BeamTiming { sensor: scan.sensor.clone(), sweep_time, information });
     }
     let Some(timing) = timings.iter_mut().find(|timing| timing.sensor == scan.sensor) else { return };
     let Some((correction, information)) = measure(view, residuals) else { return };

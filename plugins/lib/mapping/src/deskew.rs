@@ -12,7 +12,7 @@ const MAX_DELAY: f64 = 1.0;
 pub struct Deskewed<'a> {
     /// The scan as it was measured.
     pub scan: &'a Scan,
-    velocity: Twist,
+    pub(crate) velocity: Twist,
     /// Seconds from the instant to the scan's stamp.
     lag: f64,
 }

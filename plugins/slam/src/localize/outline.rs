@@ -1,10 +1,11 @@
 //! From an occupancy grid to the surfaces that a laser would see.
 
+use scanloom_estimation::line::Line;
+use scanloom_mapping::matching::SurfelMap;
 use scanloom_sdk::{Result, ensure};
 use scanloom_types::{Grid, Point, Pose};
 
 use crate::Surfel;
-use crate::matching::{SurfelMap, fit_line};
 
 /// Cells above this are occupied, in steps of log-odds: a probability of 0.65.
 const OCCUPIED: i8 = 9;
@@ -13,9 +14,9 @@ const FIT_RADIUS: f64 = 0.15;
 /// Occupied cells this close behind a surface are its blur, and their middle is where it lies. Metres.
 const BLUR: f64 = 0.1;
 /// Beams stop clearing short of a wall, so open space may start this many cells out.
-const UNCLEARED: usize = 4;
+const MAX_UNKNOWN_CELLS: usize = 4;
 /// How far from a surface free space is followed. Metres.
-const SIGHT: f64 = 3.0;
+const FREE_RANGE: f64 = 3.0;
 /// Enough for 100 km of wall at 5 cm, and few enough to work through in seconds.
 const MAX_EDGE_CELLS: usize = 2_000_000;
 
@@ -41,25 +42,27 @@ pub fn surfaces(grid: &Grid) -> Result<SurfelMap> {
     let mut surfels = Vec::new();
     for centre in edges {
         let neighbours = around.iter().copied().filter(|offset| occupied(centre + *offset));
-        let Some((axis, scatter)) = fit_line(neighbours) else { continue };
+        let Some(Line { normal: axis, variance, .. }) = Line::fit(neighbours) else { continue };
         for normal in [axis, -axis] {
             let out = |cells: usize| centre + normal * (cells as f64 * step);
 
-            let Some(first_open) =
-                (1..=UNCLEARED).take_while(|&cells| !occupied(out(cells))).find(|&cells| open(out(cells)))
+            let Some(first_open) = (1..=MAX_UNKNOWN_CELLS)
+                .take_while(|&cells| !occupied(out(cells)))
+                .find(|&cells| open(out(cells)))
             else {
                 continue;
             };
-            let sight =
-                (first_open..(SIGHT / step) as usize).take_while(|&cells| grid.at(out(cells)) < 0).last();
+            let free_cells = (first_open..(FREE_RANGE / step) as usize)
+                .take_while(|&cells| grid.at(out(cells)) < 0)
+                .last();
             let behind =
                 (1..=(BLUR / step + 0.5) as usize).map(|cells| centre - normal * (cells as f64 * step));
             let back = behind.take_while(|point| occupied(*point)).last().unwrap_or(centre);
             surfels.push(Surfel {
                 position: (centre + back) / 2.0,
                 normal,
-                viewpoint: out(sight.unwrap_or(0)),
-                weight: (scatter + step * step / 4.0).recip(),
+                viewpoint: out(free_cells.unwrap_or(0)),
+                weight: (variance + step * step / 4.0).recip(),
                 roundness: 0.0,
                 // What a map shows has been seen to stay.
                 sightings: 2,

@@ -7,7 +7,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::Grid;
 
 use crate::components::{ordered_keyframes, ordered_submaps};
-use crate::{Keyframe, Submap, finish};
+use crate::{Keyframe, Submap, refinement};
 
 #[settings]
 pub struct Settings {
@@ -58,7 +58,7 @@ pub fn saved_map(
     } else if grids.is_empty() {
         let submaps = ordered_submaps(submaps.iter())?;
         let keyframes = ordered_keyframes(keyframes.iter(), submaps.len())?;
-        grids.spawn(finish::refined(&keyframes, &submaps, files.resolution, &cx).1);
+        grids.spawn(refinement::refined(&keyframes, &submaps, files.resolution, &cx).1);
     }
     Ok(())
 }

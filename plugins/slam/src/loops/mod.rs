@@ -1,14 +1,14 @@
-//! The search for loops.
+//! Loop closure.
 
-mod doubt;
-mod find;
+mod detection;
+mod relative_covariance;
 
+use scanloom_mapping::matching::CorrelativeSearch;
 use scanloom_sdk::prelude::*;
 
-use self::find::Atlas;
+use self::detection::SubmapSet;
 use crate::background::{Deadline, Job, Worker};
 use crate::components::{ordered_constraints, ordered_submaps};
-use crate::matching::Search;
 use crate::{Constraint, Link, Submap};
 
 #[settings]
@@ -16,7 +16,7 @@ pub struct Settings {
     /// The least score of a match, from 0 (no overlap) to 1 (every point on a surface).
     #[param(default = 0.3, min = 0.05, max = 1.0)]
     min_score: f64,
-    /// A match is refused if a different pose reaches this share of its score.
+    /// A match is refused if a different pose reaches this fraction of its score.
     #[param(default = 0.85, min = 0.1, max = 1.0)]
     ambiguity: f64,
     /// The search follows the uncertainty of the pose, but reaches no farther than this.
@@ -35,7 +35,7 @@ pub struct LoopJob {
     constraints: Buf<Constraint>,
     /// The submaps to find loops for: from the first, up to the second.
     new: [u32; 2],
-    search: Search,
+    search: CorrelativeSearch,
     max_reach: f64,
 }
 
@@ -45,16 +45,16 @@ impl Job for LoopJob {
 
     fn run(&self) -> Vec<Constraint> {
         let Self { submaps, constraints, new: [first, end], search, max_reach } = self;
-        let atlas = Atlas { submaps, constraints, search: *search, max_reach: *max_reach };
+        let map = SubmapSet { submaps, constraints, search: *search, max_reach: *max_reach };
         let mut matches: Vec<_> =
             constraints.iter().filter(|known| known.link != Link::Motion).copied().collect();
         let known = matches.clone();
-        for mut found in (*first..*end).flat_map(|index| atlas.matches(index as usize)) {
-            if atlas.expects(&found) {
+        for mut found in (*first..*end).flat_map(|index| map.matches(index as usize)) {
+            if map.expects(&found) {
                 found.link = Link::Loop;
             }
             for earlier in &mut matches {
-                if atlas.confirms(&found, earlier) {
+                if map.confirms(&found, earlier) {
                     (found.link, earlier.link) = (Link::Loop, Link::Loop);
                 }
             }
@@ -70,7 +70,7 @@ impl Job for LoopJob {
 }
 
 /// What `loop-search` remembers.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct LoopSearch {
     deadline: Deadline,
@@ -79,7 +79,7 @@ pub struct LoopSearch {
     searched: u32,
 }
 
-/// Matches each completed submap with the old ones that its uncertainty allows.
+/// Loop closure: matches each completed submap with the old ones that its uncertainty allows.
 ///
 /// Ambiguous matches are refused. One that would move the vehicle stays a candidate until a later
 /// submap's match confirms it.
@@ -93,39 +93,44 @@ pub fn loop_search(
     mut loops: Owned<Constraint>,
     cx: Context,
 ) -> Result {
-    let (state, mut news) = (&mut *state, Vec::new());
+    let state = &mut *state;
+    let mut added = Vec::new();
     if let Some(changes) = worker.collect(&mut state.job, &mut state.deadline, &cx) {
-        record(changes, &mut loops, &mut news);
+        record(changes, &mut loops, &mut added);
     }
     let complete = submaps.len().saturating_sub(usize::from(!cx.finishing())) as u32;
     if !state.deadline.pending && state.searched < complete {
         let job = LoopJob {
             submaps: ordered_submaps(submaps.iter())?,
-            constraints: ordered_constraints(motions.iter().chain(loops.iter()).chain(&news), submaps.len())?,
+            constraints: ordered_constraints(
+                motions.iter().chain(loops.iter()).chain(&added),
+                submaps.len(),
+            )?,
             new: [std::mem::replace(&mut state.searched, complete), complete],
-            search: Search { min_score: params.min_score, ambiguity: params.ambiguity },
+            search: CorrelativeSearch { min_score: params.min_score, ambiguity: params.ambiguity },
             max_reach: params.max_reach,
         };
         if cx.finishing() {
-            record(job.run(), &mut loops, &mut news);
+            record(job.run(), &mut loops, &mut added);
         } else {
-            (state.deadline, state.job) = (worker.start(&job, params.delay, &cx), job);
+            state.deadline = worker.start(&job, params.delay, &cx);
+            state.job = job;
         }
     }
-    for constraint in news {
+    for constraint in added {
         loops.spawn(constraint);
     }
     Ok(())
 }
 
-/// Updates the constraints that are known, and adds the others to `news`.
-fn record(changes: Vec<Constraint>, loops: &mut Owned<Constraint>, news: &mut Vec<Constraint>) {
+/// Updates the constraints that are known, and adds the others to `added`.
+fn record(changes: Vec<Constraint>, loops: &mut Owned<Constraint>, added: &mut Vec<Constraint>) {
     for change in changes {
         let same = |known: &&mut Constraint| (known.from, known.to) == (change.from, change.to);
-        let known = loops.iter_mut().chain(news.iter_mut()).find(same);
+        let known = loops.iter_mut().chain(added.iter_mut()).find(same);
         match known {
             Some(known) => *known = change,
-            None => news.push(change),
+            None => added.push(change),
         }
     }
 }

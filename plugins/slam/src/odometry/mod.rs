@@ -1,215 +1,173 @@
-//! The front end: each scan is aligned with the surfaces of the last few keyframes.
+//! The front end: scan matching against the surfaces of the last few keyframes.
 
-mod keys;
+mod calibration;
+mod keyframes;
+mod local_map;
 mod motion;
-mod sweep;
-mod wheels;
+mod placed;
+mod scan_matching;
 
+use scanloom_estimation::covariance::inverse;
+use scanloom_mapping::beam_timing::{self, BeamTiming};
+use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::ego_motion::EgoMotion;
+use scanloom_mapping::matching::{Alignment, SurfelMap, surfels_of};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Odometry, Point, Pose, Scan};
+use scanloom_types::{Odometry, Scan};
 
-use self::keys::{Keys, Spacing};
-use self::motion::{Motion, Prediction};
-use self::sweep::Sweep;
-use crate::matching::{Alignment, Search, SurfelMap, Window, align, displacement, settle, surfels_of};
-use crate::uncertainty::inverse;
-use crate::{MatchedScan, Surfel};
+use self::keyframes::{LaserKeyframes, Spacing};
+use self::motion::{MotionModel, Prediction};
+pub use self::placed::place_scans;
+use crate::MatchedScan;
 
-/// A surfel leaves the local map when this many keyframes have not seen it.
-const MEMORY: u32 = 48;
-/// Sightings within this distance are one surfel of the local map. Metres.
-const MERGE_RADIUS: f64 = 0.1;
-/// A start within `NEARBY` of the best pose leads to it, and one beyond `FAR` is a leap. Metres.
-const NEARBY: f64 = 0.1;
-const FAR: f64 = 0.3;
-/// How much quality a leap must gain.
-const CLEARLY: f64 = 0.12;
-/// A match is suspect below this share of the recent quality.
-const SUSPECT: f64 = 0.75;
-/// The share that each scan has in the recent quality.
-const RESPONSE: f64 = 0.2;
-/// The search after a suspect match, and its widest window in metres and in radians.
-const RESCUE: Search = Search { min_score: 0.5, ambiguity: 0.9 };
-const LEAP: (f64, f64) = (1.5, 0.7);
-/// Stamps that step back by more than this are a new recording's, and a pause this long hints at one. Seconds.
-const STEP_BACK: f64 = 3.0;
-const PAUSE: f64 = 10.0;
-/// More lasers than this on one vehicle are a mistake in their names.
-const MAX_LASERS: usize = 64;
+/// A match is poor below this fraction of the recent quality.
+const POOR_MATCH: f64 = 0.75;
+/// The weight of each scan in the recent quality.
+const QUALITY_GAIN: f64 = 0.2;
+/// Stamps that step back by more than this are a new recording's. Seconds.
+const MAX_STEP_BACK: f64 = 3.0;
+/// A pause this long hints at a new recording. Seconds.
+const LONG_PAUSE: f64 = 10.0;
 
 #[settings]
 pub struct Settings {
     /// When a scan becomes a keyframe.
     #[param(default)]
     keyframes: Spacing,
-    /// The standard deviation of wheel odometry from scan to scan, as a share of the step.
+    /// The standard deviation of wheel odometry from scan to scan, as a fraction of the step.
     #[param(default = 0.1, min = 0.001, max = 10.0)]
     odometry_noise: f64,
 }
 
-/// Each laser has its own timing, and its own keyframes because it has its own view.
-#[data]
-#[derive(Default)]
-struct Laser {
-    sensor: Text,
-    sweep: Sweep,
-    keys: Keys,
-}
-
 /// What `laser-odometry` remembers.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct LaserOdometry {
-    chain: u32,
-    motion: Motion,
+    #[alias("chain")]
+    run: u32,
+    motion: MotionModel,
     map: SurfelMap,
     /// For each surfel of the map, the keyframe that last saw it.
     last_seen: Buf<u32>,
     keyframes: u32,
-    lasers: Buf<Laser>,
+    lasers: Buf<LaserKeyframes>,
     /// A running mean of the matches' quality.
-    usual_quality: f64,
+    #[alias("usual_quality")]
+    recent_quality: f64,
 }
 
-/// Follows the vehicle by aligning each scan with the last few metres of map.
+/// Scan matching: follows the vehicle by point-to-line ICP against the last few metres of map.
 ///
-/// Wheel odometry is optional; its scale, lead and offset are learnt while driving, and so is the
-/// direction in which each laser sweeps.
-#[stage(if_empty = "no scans came in")]
+/// Wheel odometry is optional; its scale, lead and offset are learned while driving, and so are each
+/// laser's beam times.
+#[stage(frame = "odom", if_empty = "no scans came in")]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn laser_odometry(
     params: Params<Settings>,
+    cx: Context,
     scans: Query<&Scan>,
     odometry: OptionalQuery<&Odometry>,
     mut state: State<LaserOdometry>,
+    mut ego_motion: State<EgoMotion>,
+    mut timings: Owned<BeamTiming>,
     mut matched: Spawn<MatchedScan>,
 ) -> Result {
-    odometry.iter().for_each(|reading| state.motion.read(reading.pose));
-    for scan in scans.iter() {
-        matched.spawn(state.follow(scan, &params)?);
+    for fault in odometry.iter().filter_map(|reading| state.motion.odometry.read(*reading)) {
+        cx.log().warn(fault);
     }
+    let mut learned: Vec<_> = timings.iter().cloned().collect();
+    for scan in scans.iter() {
+        matched.spawn(state.follow(scan, &mut learned, &mut ego_motion, &params)?);
+    }
+    timings.assign(learned);
     Ok(())
 }
 
 impl LaserOdometry {
-    fn follow(&mut self, recorded: &Scan, settings: &Settings) -> Result<MatchedScan> {
-        let laser = self.laser(&recorded.sensor);
-        ensure!(laser < MAX_LASERS, "scans come from more than {MAX_LASERS} lasers");
-        let scan = &self.lasers[laser].sweep.retimed(recorded);
+    /// De-skews a scan, matches it, and adds it to the local map if it is a keyframe.
+    fn follow(
+        &mut self,
+        recorded: &Scan,
+        timings: &mut Vec<BeamTiming>,
+        ego_motion: &mut EgoMotion,
+        settings: &Settings,
+    ) -> Result<MatchedScan> {
+        let scan = beam_timing::retimed(recorded, &*timings);
         let prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
-        let surfels = surfels_of(scan, prediction.velocity);
-        let found = self.best_alignment(&surfels, &prediction);
-        if self.is_new_recording(&prediction, &found) {
-            *self = Self { chain: self.chain + 1, motion: self.motion.restarted(), ..Self::default() };
-            return self.follow(recorded, settings);
+        let surfels = surfels_of(&scan, prediction.velocity);
+        let poor_quality = POOR_MATCH * self.recent_quality;
+        let found = scan_matching::best_alignment(&surfels, &self.map, &prediction, poor_quality);
+        if is_new_recording(&prediction, found.quality < poor_quality) {
+            *self = Self { run: self.run + 1, motion: self.motion.restarted(), ..Self::default() };
+            *ego_motion = EgoMotion::default();
+            return self.follow(recorded, timings, ego_motion, settings);
         }
-        let Laser { sweep, keys, .. } = &mut self.lasers.make_mut()[laser];
-        sweep.learn(recorded, prediction.velocity, |surfels| settle(surfels, &self.map, found.pose).quality);
-        let key = keys.take(scan.stamp, found.pose, &settings.keyframes)
-            || (self.map.surfels().is_empty() && !surfels.is_empty());
 
-        // The map's error is renewed with each keyframe, but odometry's with each scan.
-        let renewed = settings.keyframes.share(self.motion.pose().between(found.pose)).clamp(0.01, 1.0);
-        let step_covariance =
-            inverse(found.information / renewed + prediction.prior.information_at(found.pose));
-        self.motion.arrive(scan.stamp, &prediction, &found);
-        self.usual_quality += RESPONSE * (found.quality - self.usual_quality);
-
-        if key {
-            self.remember(&surfels, found.pose);
+        let starts_map = self.map.surfels().is_empty() && !surfels.is_empty();
+        let is_keyframe =
+            keyframes::select(&mut self.lasers, &scan, found.pose, &settings.keyframes)? || starts_map;
+        if is_keyframe {
+            let view = Deskewed::new(&scan, prediction.velocity);
+            beam_timing::learn(timings, view, self.map.residuals(view, &surfels, found.pose));
+            self.add_keyframe(&surfels, found.pose);
         }
+        let step_covariance = self.step_covariance(&prediction, &found, &settings.keyframes);
+        self.motion.correct(scan.stamp, &prediction, &found);
+        self.recent_quality += QUALITY_GAIN * (found.quality - self.recent_quality);
+        ego_motion.advance(scan.stamp, found.pose, prediction.velocity, prediction.wheel_step());
         Ok(MatchedScan {
-            scan: scan.clone(),
-            chain: self.chain,
+            scan,
+            run: self.run,
             local: found.pose,
-            step_covariance: step_covariance.into(),
+            step_covariance,
             velocity: prediction.velocity,
             quality: found.quality,
-            key,
+            key: is_keyframe,
             surfels: surfels.into(),
         })
     }
 
-    /// The index of a laser, which is added if it is new.
-    fn laser(&mut self, sensor: &Text) -> usize {
-        self.lasers.iter().position(|laser| laser.sensor == *sensor).unwrap_or_else(|| {
-            self.lasers.push(Laser { sensor: sensor.clone(), ..Laser::default() });
-            self.lasers.len() - 1
-        })
+    /// The map's error is renewed with each keyframe, but odometry's with each scan.
+    fn step_covariance(
+        &self,
+        prediction: &Prediction,
+        found: &Alignment,
+        spacing: &Spacing,
+    ) -> [[f64; 3]; 3] {
+        let renewed = spacing.renewed_by(self.motion.pose().between(found.pose));
+        inverse(found.information / renewed + prediction.prior.information_at(found.pose)).into()
     }
+}
 
-    /// Aligns from the prediction, and from other starts where that is in doubt.
-    fn best_alignment(&self, surfels: &[Surfel], prediction: &Prediction) -> Alignment {
-        let Prediction { prior, coasting, cruising, .. } = prediction;
-        // Where odometry and velocity agree, a match far from both has found a passing lorry.
-        let reach = if prediction.by_wheels() { FAR } else { LEAP.0 }
-            + 2.0 * prior.pose.position().distance(cruising.position());
-        let plausible =
-            |found: &Alignment| found.pose.position().distance(prior.pose.position()) < FAR + reach;
-        let attempt = |start: Pose| Some(align(surfels, &self.map, start, prior)).filter(plausible);
-        let merit = |found: &Alignment| found.agreement - prior.cost(found.pose);
-        let mut best = attempt(prior.pose).unwrap_or(Alignment::blind(prior.pose));
-        if displacement(best.pose.between(*coasting)) > NEARBY {
-            best = attempt(*coasting).filter(|other| merit(other) > merit(&best)).unwrap_or(best);
-        }
-
-        // Scans were dropped or the wheels slipped. A far pose must be clearly better, as overlap alone
-        // favours staying where the map already is.
-        let leap = |best: Alignment, start: Pose| {
-            let far = displacement(best.pose.between(start)) > FAR;
-            let other = far.then(|| settle(surfels, &self.map, start)).filter(plausible);
-            other.filter(|other| other.quality > best.quality + CLEARLY).unwrap_or(best)
-        };
-        best = leap(best, *cruising);
-        if best.quality < SUSPECT * self.usual_quality {
-            let reach = Point::new(1.0, 1.0) * reach.min(LEAP.0);
-            let window = Window { centre: prior.pose, reach, turn: LEAP.1 };
-            let found = RESCUE.locate(surfels, self.map.surfels(), window);
-            best = found.map_or(best, |start| leap(best, start));
-        }
-        best
-    }
-
-    /// Whether the clock restarted, or two of these came together: a pause, a jump in odometry, a new view.
-    fn is_new_recording(&self, prediction: &Prediction, found: &Alignment) -> bool {
-        let signs =
-            [prediction.elapsed > PAUSE, prediction.jumped, found.quality < SUSPECT * self.usual_quality];
-        prediction.elapsed < -STEP_BACK || signs.into_iter().filter(|sign| *sign).count() >= 2
-    }
-
-    fn remember(&mut self, surfels: &[Surfel], pose: Pose) {
-        self.keyframes += 1;
-        for surfel in surfels.iter().map(Surfel::placed_at(pose)) {
-            match self.last_seen.make_mut().get_mut(self.map.add(&surfel, MERGE_RADIUS)) {
-                Some(seen) => *seen = self.keyframes,
-                None => self.last_seen.push(self.keyframes),
-            }
-        }
-        if self.keyframes.is_multiple_of(MEMORY / 4) {
-            let oldest = self.keyframes.saturating_sub(MEMORY);
-            let kept = self.map.surfels().iter().zip(&self.last_seen).filter(|(_, seen)| **seen > oldest);
-            self.map = SurfelMap::of(kept.map(|(surfel, _)| *surfel));
-            self.last_seen.retain(|seen| *seen > oldest);
-        }
-    }
+/// Whether the clock restarted, or two of these came together: a pause, a leap of odometry, a new view.
+fn is_new_recording(prediction: &Prediction, is_poor_match: bool) -> bool {
+    let signs = [prediction.elapsed > LONG_PAUSE, prediction.leapt, is_poor_match];
+    prediction.elapsed < -MAX_STEP_BACK || signs.into_iter().filter(|sign| *sign).count() >= 2
 }
 
 #[cfg(test)]
 mod tests {
+    use scanloom_mapping::testing::{assert_near, room, scan};
+    use scanloom_types::Pose;
+
     use super::*;
-    use crate::testing::{assert_near, room, scan};
+
+    fn follow(state: &mut LaserOdometry, stamp: f64, truth: Pose, wheels: Pose) -> MatchedScan {
+        state.motion.odometry.read(Odometry { stamp, pose: wheels });
+        let scan = Scan { stamp, beam_interval: 0.0, ..scan(&room(), truth) };
+        let matched =
+            state.follow(&scan, &mut Vec::new(), &mut EgoMotion::default(), &Settings::default()).unwrap();
+        assert_near(matched.local, truth, 0.02);
+        matched
+    }
 
     /// Follows a drive through the room; `wheels` gives odometry's reading for a true pose.
     fn drive(state: &mut LaserOdometry, step: Pose, wheels: impl Fn(Pose) -> Pose) -> Vec<MatchedScan> {
-        let mut truth = Pose::default();
-        let follow = |index: i32| {
-            state.motion.read(wheels(truth));
-            let scan = Scan { stamp: 0.2 * f64::from(index), beam_interval: 0.0, ..scan(&room(), truth) };
-            let matched = state.follow(&scan, &Settings::default()).unwrap();
-            assert_near(matched.local, truth, 0.02);
-            truth = truth * step;
-            matched
-        };
-        (0..30).map(follow).collect()
+        let poses = std::iter::successors(Some(Pose::default()), |last| Some(*last * step));
+        (0..30)
+            .zip(poses)
+            .map(|(index, truth)| follow(state, 0.2 * f64::from(index), truth, wheels(truth)))
+            .collect()
     }
 
     #[test]
@@ -225,21 +183,18 @@ mod tests {
     }
 
     #[test]
-    fn it_leaps_a_gap_that_both_the_scans_and_odometry_lost() {
+    fn it_bridges_a_gap_that_both_the_scans_and_odometry_lost() {
         let mut state = LaserOdometry::default();
         drive(&mut state, Pose::new(0.1, 0.0, 0.0), |truth| truth);
-        let truth = Pose::new(4.1, -0.2, 0.3);
-        state.motion.read(Pose::new(3.0, 0.0, 0.0));
-        let late = Scan { stamp: 7.8, beam_interval: 0.0, ..scan(&room(), truth) };
-        assert_near(state.follow(&late, &Settings::default()).unwrap().local, truth, 0.02);
+        follow(&mut state, 7.8, Pose::new(4.1, -0.2, 0.3), Pose::new(3.0, 0.0, 0.0));
     }
 
     #[test]
-    fn a_clock_that_starts_again_starts_a_chain() {
+    fn a_clock_that_starts_again_starts_a_mapping_run() {
         let mut state = LaserOdometry::default();
-        for chain in 0..2 {
+        for run in 0..2 {
             let matched = drive(&mut state, Pose::new(0.1, 0.0, 0.0), |truth| truth);
-            assert!(matched.iter().all(|scan| scan.chain == chain));
+            assert!(matched.iter().all(|scan| scan.run == run));
         }
     }
 }

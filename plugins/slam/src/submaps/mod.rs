@@ -3,16 +3,16 @@
 mod movers;
 
 use nalgebra::Matrix3;
+use scanloom_estimation::covariance::{PoseSigma, propagated};
+use scanloom_mapping::matching::SurfelMap;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, Pose, Scan, StampedPose};
 
 use crate::components::LocalPath;
-use crate::matching::SurfelMap;
-use crate::uncertainty::{carried, deviations};
 use crate::{Constraint, Extent, Keyframe, Link, MatchedScan, Submap};
 
-/// Drift that matching cannot see, as from a tilted laser: metres and radians per root metre driven.
-const DRIFT: (f64, f64) = (0.005, 0.002);
+/// Drift that matching cannot see, as from a tilted laser, per root metre driven.
+const DRIFT: PoseSigma = PoseSigma { metres: 0.005, radians: 0.002 };
 
 #[settings]
 pub struct Settings {
@@ -31,14 +31,15 @@ struct Member {
 }
 
 /// The submap that is still growing.
-#[component]
+#[component(private)]
 #[derive(Default)]
 pub struct OpenSubmap {
     /// The numbers of submaps and keyframes so far.
     submaps: u32,
     keyframes: u32,
-    chain: u32,
-    /// Its first keyframe in the chain's frame.
+    #[alias("chain")]
+    run: u32,
+    /// Its first keyframe in the odom frame.
     local: Pose,
     map: SurfelMap,
     members: Buf<Member>,
@@ -64,7 +65,7 @@ pub fn submaps(
     let mut started: Vec<Submap> = Vec::new();
     for scan in matched.iter() {
         open.advance(path.poses.last().map_or(scan.local, |last| last.pose).between(scan.local), scan);
-        let continues = open.submaps > 0 && open.chain == scan.chain;
+        let continues = open.submaps > 0 && open.run == scan.run;
         if !continues || (scan.key && open.members.len() >= params.keyframes as usize) {
             let previous = open.close(submaps.iter_mut().chain(&mut started));
             let (submap, motion) = open.start(scan, previous.filter(|_| continues));
@@ -77,6 +78,7 @@ pub fn submaps(
             keyframes.spawn(open.add(scan, path.poses.len() as u32));
         }
         path.poses.push(StampedPose { stamp: scan.scan.stamp, pose: scan.local });
+        path.ticks.push(cx.tick());
     }
     if cx.finishing() {
         open.close(submaps.iter_mut().chain(&mut started));
@@ -90,7 +92,8 @@ pub fn submaps(
 impl OpenSubmap {
     fn advance(&mut self, step: Pose, scan: &MatchedScan) {
         for covariance in [&mut self.since_keyframe, &mut self.since_start] {
-            *covariance = (carried((*covariance).into(), step) + Matrix3::from(scan.step_covariance)).into();
+            *covariance =
+                (propagated((*covariance).into(), step) + Matrix3::from(scan.step_covariance)).into();
         }
     }
 
@@ -98,18 +101,17 @@ impl OpenSubmap {
     fn close<'a>(&self, mut submaps: impl Iterator<Item = &'a mut Submap>) -> Option<Submap> {
         let submap = submaps.find(|submap| submap.index + 1 == self.submaps)?;
         let views: Vec<_> = self.members.iter().map(|member| (&member.scan, member.pose)).collect();
-        submap.surfels = movers::standing(self.map.surfels(), &views).into();
+        submap.surfels = movers::static_surfels(self.map.surfels(), &views).into();
         submap.extent = Extent::of(&submap.surfels);
         Some(submap.clone())
     }
 
-    /// Opens a submap at a scan, linked to the previous one of its chain.
+    /// Opens a submap at a scan, linked to the previous one of its mapping run.
     fn start(&mut self, scan: &MatchedScan, previous: Option<Submap>) -> (Submap, Option<Constraint>) {
-        let (index, chain, local) = (self.submaps, scan.chain, scan.local);
+        let (index, run, local) = (self.submaps, scan.run, scan.local);
         let motion = previous.as_ref().map(|previous| {
             let pose = previous.local.between(local);
-            let covariance =
-                Matrix3::from(self.since_start) + deviations(DRIFT.0, DRIFT.1) * pose.position().norm();
+            let covariance = Matrix3::from(self.since_start) + DRIFT.covariance() * pose.position().norm();
             Constraint {
                 link: Link::Motion,
                 from: previous.index,
@@ -118,11 +120,11 @@ impl OpenSubmap {
                 covariance: covariance.into(),
             }
         });
-        let (group, pose) =
-            previous.map_or((chain, local), |previous| (previous.group, previous.correction() * local));
+        let (component, pose) =
+            previous.map_or((run, local), |previous| (previous.component, previous.odom_to_map() * local));
         let Self { keyframes, since_keyframe, .. } = *self;
-        *self = Self { submaps: index + 1, keyframes, chain, local, since_keyframe, ..Self::default() };
-        (Submap { index, chain, group, local, pose, ..Submap::default() }, motion)
+        *self = Self { submaps: index + 1, keyframes, run, local, since_keyframe, ..Self::default() };
+        (Submap { index, run, component, local, pose, ..Submap::default() }, motion)
     }
 
     fn add(&mut self, scan: &MatchedScan, scans_before: u32) -> Keyframe {

@@ -1,6 +1,8 @@
 //! Keeping what moves out of the map: a surface that scans pass through was not there to stay.
 
-use scanloom_types::{Beam, Point, Pose, Scan};
+use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::visibility::{self, Clearance, Visibility};
+use scanloom_types::{Pose, Scan, Twist};
 
 use crate::Surfel;
 
@@ -11,33 +13,27 @@ const CLEARANCE: f64 = 0.25;
 pub type View<'a> = (&'a Scan, Pose);
 
 /// The surfels that were seen more often than they were seen through.
-pub fn standing(surfels: &[Surfel], views: &[View]) -> Vec<Surfel> {
-    let views: Vec<_> = views.iter().map(|(scan, pose)| (*scan, pose.inverse().transform())).collect();
-    let stands = |surfel: &&Surfel| {
-        let mut passes =
-            views.iter().filter(|(scan, into_view)| sees_through(scan, into_view(surfel.position)));
-        2 * surfel.sightings as usize > views.len()
-            || passes.nth(surfel.sightings.max(1) as usize - 1).is_none()
+pub fn static_surfels(surfels: &[Surfel], views: &[View]) -> Vec<Surfel> {
+    let views: Vec<_> = views
+        .iter()
+        .map(|(scan, pose)| (Deskewed::new(scan, Twist::default()), pose.inverse().transform()))
+        .collect();
+    let is_static = |surfel: &&Surfel| {
+        let mut seen_through = views.iter().filter(|(view, into_view)| {
+            visibility::of_point(*view, into_view(surfel.position), Clearance::behind(CLEARANCE))
+                == Visibility::Free
+        });
+        let sightings = surfel.sightings.max(1) as usize;
+        2 * sightings > views.len() || seen_through.nth(sightings - 1).is_none()
     };
-    surfels.iter().filter(stands).copied().collect()
-}
-
-/// Whether the beams towards a point and on both sides of it all end well behind it.
-fn sees_through(scan: &Scan, point: Point) -> bool {
-    let Some(beam) = scan.beam_towards(point).filter(|beam| (1..scan.ranges.len() - 1).contains(beam)) else {
-        return false;
-    };
-    let behind = point.distance(scan.mount.position()) + CLEARANCE;
-    (beam - 1..=beam + 1).all(|beam| matches!(scan.beam(beam), Beam::Hit(range) if range > behind))
+    surfels.iter().filter(is_static).copied().collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use scanloom_types::Twist;
-
     use super::*;
-    use crate::matching::{SurfelMap, surfels_of};
-    use crate::testing::{room, scan, walls};
+    use scanloom_mapping::matching::{SurfelMap, surfels_of};
+    use scanloom_mapping::testing::{room, scan, walls};
 
     #[test]
     fn a_passer_by_goes_and_the_walls_stay() {
@@ -52,7 +48,7 @@ mod tests {
         let on_person =
             |surfel: &&Surfel| (surfel.position.x - 2.0).abs() < 0.1 && surfel.position.y.abs() < 2.7;
         let (ghosts, kept) =
-            (map.surfels().iter().filter(on_person).count(), standing(map.surfels(), &views));
+            (map.surfels().iter().filter(on_person).count(), static_surfels(map.surfels(), &views));
         assert!(ghosts > 20 && kept.iter().filter(on_person).count() == 0);
         assert_eq!(kept.len(), map.surfels().len() - ghosts);
     }

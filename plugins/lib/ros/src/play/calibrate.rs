@@ -3,10 +3,13 @@
 //! Placed by the odometry, two scans of the same walls should coincide. They do not if the laser
 //! faces another way than was assumed, if its driver stamps the end of a sweep instead of the start,
 //! or if the driver turns the beams of a clockwise laser around, as those of most 360° lasers do.
+//! The order is searched for here only because a wrong one would pass for a delay. The beam times
+//! themselves are learned during the run, by `scanloom_mapping::beam_timing`.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use scanloom_types::{Beam, Point, Pose, Scan, wrap_angle};
+use scanloom_mapping::deskew::Deskewed;
+use scanloom_types::{Beam, Point, Pose, Scan, Twist, wrap_angle};
 
 /// Two scans make a pair once the vehicle has moved this far (metres plus radians) between them...
 const BASELINE: f64 = 0.3;
@@ -158,15 +161,22 @@ fn residual(drive: &[(Scan, Pose)], (first, second): (usize, usize), candidate: 
 /// A scan's hits in the odometry's frame, each from where the laser was when it measured it.
 fn points(drive: &[(Scan, Pose)], index: usize, max_points: usize, candidate: Correction) -> Vec<Point> {
     let scan = &drive[index].0;
-    let (beams, began) = (scan.ranges.len(), scan.stamp - candidate.delay);
-    let [start, end] = [began, began + scan.delay(beams)].map(|time| odometry_at(drive, time) * scan.mount);
+    let began = scan.stamp - candidate.delay;
+    let sweep_time = scan.delay(scan.ranges.len());
+    let [start, end] = [began, began + sweep_time].map(|time| odometry_at(drive, time));
+    let velocity =
+        if sweep_time == 0.0 { Twist::default() } else { Twist::reaching(start.between(end), sweep_time) };
+    let view = Deskewed::new(scan, velocity);
+    let to_odometry = start.transform();
+
+    let beams = scan.ranges.len();
     let sense = if candidate.upside_down { -1.0 } else { 1.0 };
     let point = |beam: usize| {
         let Beam::Hit(range) = scan.beam(beam) else { return None };
-        let fraction = beam as f64 / beams as f64;
-        let laser = start.interpolate(end, if candidate.reversed { 1.0 - fraction } else { fraction });
-        let angle = laser.yaw + candidate.yaw + sense * (scan.first_angle + scan.angle_step * beam as f64);
-        Some(laser.position() + Point::polar(range, angle))
+        let angle =
+            scan.mount.yaw + candidate.yaw + sense * (scan.first_angle + scan.angle_step * beam as f64);
+        let in_time = if candidate.reversed { beams - beam } else { beam };
+        Some(to_odometry(view.point(in_time, scan.mount.position() + Point::polar(range, angle))))
     };
     (0..beams).step_by(beams.div_ceil(max_points).max(1)).filter_map(point).collect()
 }

@@ -1,0 +1,7 @@
+version: 1
+description: From matched scans to closed loops, the map frame, and a final map and path.
+stages:
+  submaps: { use: submaps }
+  loops:   { use: loop-search }
+  graph:   { use: pose-graph }
+  refined: { use: refine-map }

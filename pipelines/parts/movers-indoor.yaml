@@ -1,0 +1,6 @@
+version: 1
+description: Finds and tracks what moves, at room scale.
+stages:
+  movers:  { include: movers-outdoor.yaml }
+  scale:   { include: room-scale.yaml }
+  tracker: { with: { motion: { speed: 1.5, acceleration: 1.5, turn_rate: 1.2 }, new_density: 0.01 } }
