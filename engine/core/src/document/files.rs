@@ -6,6 +6,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -30,8 +31,8 @@ pub struct Source {
 
 impl Source {
     /// Something typed or computed, whose paths are relative to the working folder.
-    pub fn named(name: impl Into<String>) -> Rc<Self> {
-        Rc::new(Self { name: name.into(), folder: PathBuf::new(), text: String::new() })
+    pub fn named(name: impl Into<String>) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), folder: PathBuf::new(), text: String::new() })
     }
 
     /// A message with its place, and the line itself. Lines and columns count from 1.
@@ -60,13 +61,13 @@ pub fn signature(path: &Path) -> Signature {
 
 /// Reads each file of one load once, and remembers it for watching.
 pub struct Files {
-    bundle: Rc<Bundle>,
-    sources: RefCell<BTreeMap<PathBuf, Rc<Source>>>,
+    bundle: Arc<Bundle>,
+    sources: RefCell<BTreeMap<PathBuf, Arc<Source>>>,
     consulted: RefCell<BTreeMap<PathBuf, Signature>>,
 }
 
 impl Files {
-    pub fn new(bundle: Rc<Bundle>) -> Rc<Self> {
+    pub fn new(bundle: Arc<Bundle>) -> Rc<Self> {
         Rc::new(Self { bundle, sources: RefCell::default(), consulted: RefCell::default() })
     }
 
@@ -109,14 +110,14 @@ impl Files {
         self.read(path, MAX_DATA_BYTES)
     }
 
-    pub fn text(&self, path: &Path) -> Result<Rc<Source>> {
+    pub fn text(&self, path: &Path) -> Result<Arc<Source>> {
         if let Some(source) = self.sources.borrow().get(path) {
             return Ok(source.clone());
         }
         self.consult(path);
         let name = path.display().to_string();
         let text = decode(&self.read(path, MAX_TEXT_BYTES)?).with_context(|| name.clone())?;
-        let source = Rc::new(Source { name, folder: path.parent().unwrap_or(path).into(), text });
+        let source = Arc::new(Source { name, folder: path.parent().unwrap_or(path).into(), text });
         self.sources.borrow_mut().insert(path.into(), source.clone());
         Ok(source)
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Error, Result};
 use scanloom_sdk::Json;
@@ -14,7 +14,7 @@ use super::yaml;
 /// Where a value was written.
 #[derive(Clone, Debug)]
 pub struct Origin {
-    pub source: Rc<Source>,
+    pub source: Arc<Source>,
     place: Place,
 }
 
@@ -22,21 +22,21 @@ pub struct Origin {
 enum Place {
     /// The way through a YAML file, turned into a line and column only for an error. Values share
     /// the way to their parent; the root has none.
-    Path(Option<Rc<(Place, Step)>>),
+    Path(Option<Arc<(Place, Step)>>),
     Position(Option<(usize, usize)>),
 }
 
 impl Origin {
-    pub fn at(source: &Rc<Source>, position: Option<(usize, usize)>) -> Self {
+    pub fn at(source: &Arc<Source>, position: Option<(usize, usize)>) -> Self {
         Self { source: source.clone(), place: Place::Position(position) }
     }
 
-    pub(super) fn yaml_root(source: &Rc<Source>) -> Self {
+    pub(super) fn yaml_root(source: &Arc<Source>) -> Self {
         Self { source: source.clone(), place: Place::Path(None) }
     }
 
     pub(super) fn child(&self, step: Step) -> Self {
-        Self { source: self.source.clone(), place: Place::Path(Some(Rc::new((self.place.clone(), step)))) }
+        Self { source: self.source.clone(), place: Place::Path(Some(Arc::new((self.place.clone(), step)))) }
     }
 
     /// The line and column of the value, or of its key.
@@ -77,7 +77,7 @@ pub enum Content {
 }
 
 impl Node {
-    pub fn parse(source: &Rc<Source>) -> Result<Self> {
+    pub fn parse(source: &Arc<Source>) -> Result<Self> {
         yaml::parse(source)
     }
 

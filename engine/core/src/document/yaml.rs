@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::fmt;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use scanloom_sdk::Json;
@@ -20,7 +20,7 @@ const MAX_KEY_BYTES: usize = 256;
 /// Far more than `MAX_DEPTH`, as brackets in comments and quotes are counted too.
 const MAX_OPEN_BRACKETS: usize = 500;
 
-pub fn parse(source: &Rc<Source>) -> Result<Node> {
+pub fn parse(source: &Arc<Source>) -> Result<Node> {
     check_brackets(source)?;
     let builder = Builder { origin: Origin::yaml_root(source), depth: 0, budget: &Cell::new(MAX_VALUES) };
     builder.deserialize(serde_yaml::Deserializer::from_str(&source.text)).map_err(|error| {

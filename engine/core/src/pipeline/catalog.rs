@@ -1,9 +1,8 @@
 //! The plugins and bundled files at hand.
 
-use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result, bail};
 use scanloom_sdk::Linked;
@@ -16,16 +15,16 @@ use crate::script;
 /// Everything that pipelines can be made of.
 #[derive(Clone)]
 pub struct Catalog {
-    built_in: Rc<[BuiltIn]>,
+    built_in: Arc<[BuiltIn]>,
     search_path: Vec<PathBuf>,
-    pub(crate) bundle: Rc<Bundle>,
+    pub(crate) bundle: Arc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
 }
 
 /// A linked-in plugin, whose manifest is read when it is first needed.
 struct BuiltIn {
     linked: Linked,
-    plugin: OnceCell<Arc<Plugin>>,
+    plugin: OnceLock<Arc<Plugin>>,
 }
 
 impl BuiltIn {
@@ -56,11 +55,11 @@ impl Catalog {
         probe_command: Vec<PathBuf>,
     ) -> Self {
         let built_in =
-            built_in.iter().map(|linked| BuiltIn { linked: *linked, plugin: OnceCell::new() }).collect();
+            built_in.iter().map(|linked| BuiltIn { linked: *linked, plugin: OnceLock::new() }).collect();
         Self {
             built_in,
             search_path,
-            bundle: Rc::new(bundle),
+            bundle: Arc::new(bundle),
             libraries: Arc::new(Libraries::new(probe_command)),
         }
     }

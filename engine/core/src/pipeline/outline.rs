@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Error, Result, anyhow};
 use scanloom_sdk::Json;
@@ -171,7 +172,7 @@ fn parse_set(set: &str) -> Result<(&str, Node)> {
         return Err(origin.error("the setting is nested too deeply"));
     }
     let source =
-        Rc::new(Source { name: format!("--set {target}"), folder: PathBuf::new(), text: text.into() });
+        Arc::new(Source { name: format!("--set {target}"), folder: PathBuf::new(), text: text.into() });
     let value = match Node::parse(&source).map(|node| node.to_json()) {
         Ok(value) if text.starts_with(['[', '{', '"', '\'']) => value,
         Err(error) if text.starts_with(['[', '{']) => return Err(error),

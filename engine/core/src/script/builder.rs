@@ -3,6 +3,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use rhai::{Dynamic, Engine, ImmutableString, Map, NativeCallContext, Scope};
@@ -19,7 +20,7 @@ type Keys = Vec<(String, Node)>;
 struct Builder(Rc<Parts>);
 
 struct Parts {
-    source: Rc<Source>,
+    source: Arc<Source>,
     variables: Variables,
     /// Texts that came from outside. A path among them stays relative to where it was written.
     given: RefCell<Vec<(String, Origin)>>,
@@ -40,7 +41,7 @@ struct StageEntry {
 #[derive(Clone, Copy)]
 struct Entry(usize);
 
-pub fn build_pipeline(source: &Rc<Source>, files: &Rc<Files>, variables: &Variables) -> Result<Node> {
+pub fn build_pipeline(source: &Arc<Source>, files: &Rc<Files>, variables: &Variables) -> Result<Node> {
     let builder = Builder(Rc::new(Parts {
         source: source.clone(),
         variables: variables.clone(),

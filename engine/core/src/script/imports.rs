@@ -5,6 +5,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use rhai::{AST, ASTNode, Engine, EvalAltResult, Expr, Module, ModuleResolver, Position, Scope, Stmt};
@@ -22,7 +23,7 @@ struct Inner {
     folder: PathBuf,
     /// None while a module is being loaded, which shows up circles.
     modules: RefCell<BTreeMap<String, Option<Rc<Module>>>>,
-    sources: RefCell<Vec<Rc<Source>>>,
+    sources: RefCell<Vec<Arc<Source>>>,
     sealed: Cell<bool>,
 }
 
@@ -38,12 +39,12 @@ impl Imports {
     }
 
     /// An imported file, by its name.
-    pub fn source(&self, name: &str) -> Option<Rc<Source>> {
+    pub fn source(&self, name: &str) -> Option<Arc<Source>> {
         self.0.sources.borrow().iter().find(|source| source.name == name).cloned()
     }
 
     /// Every imported file.
-    pub fn sources(&self) -> Vec<Rc<Source>> {
+    pub fn sources(&self) -> Vec<Arc<Source>> {
         self.0.sources.borrow().clone()
     }
 
@@ -66,7 +67,7 @@ impl Imports {
         Ok(ast)
     }
 
-    fn read(&self, name: &str) -> Result<Rc<Source>> {
+    fn read(&self, name: &str) -> Result<Arc<Source>> {
         let Inner { files, folder, modules, sealed, .. } = &*self.0;
         ensure!(!sealed.get(), "the name in an `import` must be written out, not computed");
         ensure!(modules.borrow().len() < MAX_MODULES, "a script may import at most {MAX_MODULES} files");

@@ -13,6 +13,7 @@ mod world;
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use rhai::{AST, ASTNode, Dynamic, Expr, Scope, Stmt};
@@ -79,7 +80,7 @@ pub struct Call<'a> {
 
 impl Script {
     pub fn compile(
-        source: &Rc<Source>,
+        source: &Arc<Source>,
         purpose: Purpose,
         files: &Rc<Files>,
         registry: &Registry,
@@ -90,12 +91,12 @@ impl Script {
     /// From code written in a pipeline.
     pub fn inline(code: &Node, purpose: Purpose, files: &Rc<Files>, registry: &Registry) -> Result<Self> {
         let text = code.flag().map(|flag| flag.to_string()).or_else(|_| code.text().map(String::from))?;
-        let source = Rc::new(Source { name: "inline".into(), folder: code.folder().into(), text });
+        let source = Arc::new(Source { name: "inline".into(), folder: code.folder().into(), text });
         Self::new(&source, Some(code.origin.clone()), purpose, files, registry)
     }
 
     fn new(
-        source: &Rc<Source>,
+        source: &Arc<Source>,
         inline: Option<Origin>,
         purpose: Purpose,
         files: &Rc<Files>,

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Error, Result};
 use rhai::packages::{Package, StandardPackage};
@@ -33,7 +34,7 @@ thread_local! {
 
 pub struct Sandbox {
     pub engine: Engine,
-    pub source: Rc<Source>,
+    pub source: Arc<Source>,
     /// Where the code stands, if that is in a pipeline and not a file of its own.
     inline: Option<Origin>,
     imports: Imports,
@@ -41,7 +42,7 @@ pub struct Sandbox {
 }
 
 impl Sandbox {
-    pub fn new(source: &Rc<Source>, inline: Option<Origin>, files: &Rc<Files>) -> Self {
+    pub fn new(source: &Arc<Source>, inline: Option<Origin>, files: &Rc<Files>) -> Self {
         let mut engine = Engine::new_raw();
         let imports = Imports::new(files, &source.folder);
         let watchdog = Rc::new(Watchdog::new());
@@ -74,7 +75,7 @@ impl Sandbox {
     }
 
     /// The source and all that it imports.
-    pub fn sources(&self) -> Vec<Rc<Source>> {
+    pub fn sources(&self) -> Vec<Arc<Source>> {
         std::iter::once(self.source.clone()).chain(self.imports.sources()).collect()
     }
 
