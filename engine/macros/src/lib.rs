@@ -45,8 +45,10 @@ pub fn data(_: TokenStream, item: TokenStream) -> TokenStream {
 /// Makes a struct, or an enum without fields, a stage's settings or a part of them.
 ///
 /// Doc comments become the help text. A field is required unless it is an `Option` or has a
-/// default. `#[param(…)]` takes `default` (the type's own), `default = EXPR`, `min`, `above`, `max`
-/// and `unit`. `#[settings(check = FUNCTION)]` names a `fn(&Self) -> Result` for rules between fields.
+/// default. `#[param(…)]` takes `default` (the type's own), `default = EXPR`, `min`, `above`, `max`,
+/// `unit` (for an array, one or one for each item: `"m, m, rad"`), and `output` for the name of a file
+/// in the output folder. `#[settings(check = FUNCTION)]` names a `fn(&Self) -> Result` for rules
+/// between fields.
 ///
 /// Adds `Clone`, `Debug` and `PartialEq`, and `Default` if no field is required. An enum also gets
 /// `Copy` and `Eq`, and is written in kebab case. In a pipeline, a nested struct may be given as the
@@ -64,7 +66,14 @@ pub fn settings(options: TokenStream, item: TokenStream) -> TokenStream {
 /// | `finish` | also runs once after the last frame, when `Context::finishing` is true |
 /// | `finish_only` | runs only then |
 /// | `if_empty = "…"` | what to tell the user if it spawned nothing in a whole run |
-/// | `opens = "…"` | a URL scheme that `open:` hands to its `url` setting, or `file` for `path`; may repeat |
+/// | `opens = "…"` | a URL scheme that `open:` hands to its `url` setting; may repeat |
+/// | `magic = b"…"` | `open:` hands files that start with these bytes to its `path` setting; may repeat |
+/// | `extension = "…"` | the same for files that no stage claims by content; may repeat |
+/// | `folder_with = "…"` | the same for folders that hold a file of this name; may repeat |
+/// | `opens = "file"` | the same for every path that no stage claims |
+/// | `writes = "…"` | a file that it writes, so that a second writer is found at load; may repeat |
+/// | `subject = "a, b"` | a sink gets a warning if none of these inputs has a supplier; by default, all count |
+/// | `may_idle` | it gets no such warning |
 /// | `frame = "odom"` | it starts a coordinate frame, whichever frames its inputs are in |
 /// | `frame = "map"` | it makes a map frame, whose parent is the frame of its `in_odom` inputs |
 /// | `frame = "results"` | its frame is that of the run's results |

@@ -53,11 +53,19 @@ impl Setting {
                         });
                         return Ok(());
                     }
+                    "output" => {
+                        keywords.push(quote!(("format", ::scanloom_sdk::Json::from("output"))));
+                        return Ok(());
+                    }
                     "min" => "minimum",
                     "above" => "exclusiveMinimum",
                     "max" => "maximum",
                     "unit" => "unit",
-                    _ => return Err(option.error("expected `default`, `min`, `above`, `max` or `unit`")),
+                    _ => {
+                        return Err(
+                            option.error("expected `default`, `min`, `above`, `max`, `unit` or `output`")
+                        );
+                    }
                 };
                 let value: Expr = option.value()?.parse()?;
                 keywords.push(quote!((#keyword, ::scanloom_sdk::Json::from(#value))));

@@ -1,7 +1,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::parse::Parser;
-use syn::{Error, FnArg, ItemFn, LitStr, Pat, Result};
+use syn::{Error, FnArg, ItemFn, Lit, LitStr, Pat, Result};
 
 use crate::words;
 
@@ -17,6 +17,12 @@ struct Options {
     frame: Option<TokenStream>,
     in_odom: Vec<String>,
     in_results: Vec<String>,
+    magic: Vec<String>,
+    extensions: Vec<String>,
+    folder_with: Vec<String>,
+    writes: Vec<String>,
+    subject: Vec<String>,
+    may_idle: bool,
 }
 
 impl Options {
@@ -33,9 +39,16 @@ impl Options {
                 "frame" => options.frame = Some(frame_variant(&text()?)?),
                 "in_odom" => options.in_odom.extend(port_list(&text()?, arguments)?),
                 "in_results" => options.in_results.extend(port_list(&text()?, arguments)?),
+                "magic" => options.magic.push(byte_text(&option.value()?.parse()?)?),
+                "extension" => options.extensions.push(text()?.value()),
+                "folder_with" => options.folder_with.push(text()?.value()),
+                "writes" => options.writes.push(text()?.value()),
+                "subject" => options.subject.extend(port_list(&text()?, arguments)?),
+                "may_idle" => options.may_idle = true,
                 _ => {
                     return Err(option.error(
-                        "expected `name`, `finish`, `finish_only`, `if_empty`, `opens`, `frame`, `in_odom` or `in_results`",
+                        "expected `name`, `finish`, `finish_only`, `if_empty`, `opens`, `magic`, `extension`, \
+                         `folder_with`, `writes`, `subject`, `may_idle`, `frame`, `in_odom` or `in_results`",
                     ));
                 }
             }
@@ -53,6 +66,16 @@ fn frame_variant(text: &LitStr) -> Result<TokenStream> {
         "results" => Ok(quote!(Results)),
         _ => Err(Error::new_spanned(text, r#"expected "odom", "map" or "results""#)),
     }
+}
+
+/// The bytes of a literal, with one character for each, as the manifest has them.
+fn byte_text(literal: &Lit) -> Result<String> {
+    let bytes = match literal {
+        Lit::Str(text) => text.value().into_bytes(),
+        Lit::ByteStr(bytes) => bytes.value(),
+        _ => return Err(Error::new_spanned(literal, r#"expected "text" or b"bytes""#)),
+    };
+    Ok(bytes.into_iter().map(char::from).collect())
 }
 
 /// Reads argument names that are separated by commas.
@@ -78,8 +101,11 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
         ports.push(words::plain(&pattern.ident));
         types.push(&argument.ty);
     }
-    let Options { name, if_empty, opens, runs, frame, in_odom, in_results } =
-        Options::parse(options, &ports)?;
+    let options = Options::parse(options, &ports)?;
+    let Options { name, if_empty, opens, runs, frame, in_odom, in_results, .. } = options;
+    let Options { magic, extensions, folder_with, writes, subject, may_idle, .. } = options;
+    let has_claims = !(magic.is_empty() && extensions.is_empty() && folder_with.is_empty());
+    let schemes = opens.iter().map(String::as_str).chain(has_claims.then_some("file"));
     let name = name.unwrap_or_else(|| words::kebab(ident));
     let runs = runs.unwrap_or(quote!(Ticks));
     let frame = frame.unwrap_or(quote!(Inherited));
@@ -96,7 +122,7 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
         #[automatically_derived]
         #[allow(clippy::type_complexity)]
         unsafe impl #sdk::Stage for #ident {
-            const NAMES: &'static [&'static str] = &[#name, #(#opens),*];
+            const NAMES: &'static [&'static str] = &[#name, #(#schemes),*];
             fn declare() -> #sdk::Declaration {
                 let mut stage = #sdk::Declaration::default();
                 stage.info.name = #name.into();
@@ -107,6 +133,12 @@ pub fn stage(options: TokenStream, function: ItemFn) -> Result<TokenStream> {
                 stage.annotations.frame = ::scanloom_sdk::annotations::StageFrame::#frame;
                 stage.annotations.in_odom = ::std::vec![#(#in_odom.into()),*];
                 stage.annotations.in_results = ::std::vec![#(#in_results.into()),*];
+                stage.annotations.claims.magic = ::std::vec![#(#magic.into()),*];
+                stage.annotations.claims.extensions = ::std::vec![#(#extensions.into()),*];
+                stage.annotations.claims.folder_with = ::std::vec![#(#folder_with.into()),*];
+                stage.annotations.writes = ::std::vec![#(#writes.into()),*];
+                stage.annotations.subject = ::std::vec![#(#subject.into()),*];
+                stage.annotations.may_idle = #may_idle;
                 #(<#types as #sdk::Arg>::declare(#ports, &mut stage);)*
                 stage
             }

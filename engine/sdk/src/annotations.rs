@@ -96,7 +96,8 @@ impl ComponentAnnotations {
     }
 }
 
-/// The options of `#[stage]` that say which coordinate frames its ports are in.
+/// The options of `#[stage]` that say which coordinate frames its ports are in, and which files it
+/// reads and writes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -107,6 +108,27 @@ pub struct StageAnnotations {
     pub in_odom: Vec<String>,
     /// The inputs that must be in the frame of the run's results.
     pub in_results: Vec<String>,
+    /// The files and folders that `open:` hands to its `path` setting, whatever else opens files.
+    pub claims: Claims,
+    /// The files with fixed names that it writes in the output folder.
+    pub writes: Vec<String>,
+    /// The inputs that a sink is there for, of which at least one should have a supplier. By default, all.
+    pub subject: Vec<String>,
+    /// It is normal for the sink's subject to have no supplier.
+    pub may_idle: bool,
+}
+
+/// How to recognise the inputs of a source.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Claims {
+    /// What such a file may start with. Each character, from U+0000 to U+00FF, stands for one byte.
+    pub magic: Vec<String>,
+    /// What its name may end with after a dot, in any case, such as `xyz` or `xyz.gz`.
+    pub extensions: Vec<String>,
+    /// The names of files that mark a folder as such an input.
+    pub folder_with: Vec<String>,
 }
 
 /// Where a stage's coordinate frame comes from.

@@ -25,7 +25,7 @@ pub struct JsonLines {
     /// `json://HOST:PORT`, `json://-` for standard input, `json:///dev/…`, or `json://PATH` to replay a file.
     url: String,
     /// The detecting sensor on the vehicle: x and y in metres, and yaw in radians.
-    #[param(default, min = -100.0, max = 100.0)]
+    #[param(default, min = -100.0, max = 100.0, unit = "m, m, rad")]
     mount: [f64; 3],
     /// The opening of the sector in which seeing nothing counts against an object.
     #[param(default = std::f64::consts::TAU, above = 0.0, max = std::f64::consts::TAU, unit = "rad")]

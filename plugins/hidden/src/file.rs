@@ -28,7 +28,7 @@ pub struct WaitingAssociations {
 }
 
 /// Writes `associations.csv`: which obstacle each detection was taken for, and the probability of error.
-#[stage(finish, in_results = "associations, transform")]
+#[stage(finish, in_results = "associations, transform", writes = "associations.csv")]
 pub fn associations_file(
     cx: Context,
     associations: Query<&Association>,

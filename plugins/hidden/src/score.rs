@@ -105,7 +105,7 @@ impl Tally {
 }
 
 /// Writes `score.json`: stated against observed association errors, and the map's Brier score, by a simulator's truth.
-#[stage(finish)]
+#[stage(finish, writes = "score.json")]
 pub fn hidden_score(
     cx: Context,
     associations: Query<&Association>,

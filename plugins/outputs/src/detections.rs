@@ -5,7 +5,7 @@ use scanloom_types::{Hypothesis, Scan, Verdict};
 const FILE: &str = "vehicle_detections.csv";
 
 /// Writes `vehicle_detections.csv`: the accepted hypotheses of each scan, in the vehicle frame.
-#[stage(finish)]
+#[stage(finish, writes = "vehicle_detections.csv", subject = "hypotheses")]
 pub fn vehicle_detections_file(
     hypotheses: OptionalQuery<&Hypothesis>,
     scans: Every<&Scan>,

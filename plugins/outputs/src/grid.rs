@@ -24,7 +24,7 @@ pub(crate) fn by_log_odds<T>(of_probability: impl Fn(f64) -> T) -> [T; 256] {
 }
 
 /// Writes the final grid as `map.pgm` and `map.yaml`, for ROS's map_server. Of several, the largest.
-#[stage(finish_only, in_results = "grids")]
+#[stage(finish_only, in_results = "grids", writes = "map.pgm", writes = "map.yaml")]
 pub fn grid_files(params: Params<Settings>, grids: OptionalQuery<&Grid>, cx: Context) -> Result {
     let Some(grid) = largest(grids.iter()) else {
         cx.log().warn("there is no grid, so map.pgm and map.yaml were not written");

@@ -5,7 +5,7 @@ use scanloom_types::Landmark;
 #[settings]
 pub struct Settings {
     /// The file's name in the output folder.
-    #[param(default = "landmarks.csv")]
+    #[param(default = "landmarks.csv", output)]
     name: String,
 }
 

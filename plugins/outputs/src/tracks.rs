@@ -67,7 +67,7 @@ pub(crate) fn alignment(poses: &Every<&VehiclePose>, result: Option<&VehiclePose
 ///
 /// Each is where it was then known to be relative to the vehicle, placed by the vehicle's final pose.
 /// `poses` are in the tracks' frame, and `result_poses` in that of `trajectory.tum`.
-#[stage(finish, in_results = "result_poses, transform")]
+#[stage(finish, in_results = "result_poses, transform", writes = "tracks.csv", subject = "tracks")]
 pub fn tracks_file(
     tracks: OptionalQuery<&Track>,
     poses: Every<&VehiclePose>,

@@ -14,7 +14,7 @@ pub(crate) fn tum_line(rows: &mut Rows, stamp: f64, pose: Pose) {
 /// Writes `trajectory.tum`: each pose as it comes or, if there is one at the end, the smoothed path.
 ///
 /// Its frame is that of all the run's results.
-#[stage(finish, frame = "results")]
+#[stage(finish, frame = "results", writes = "trajectory.tum", subject = "poses, trajectory")]
 pub fn trajectory_file(
     poses: OptionalQuery<&VehiclePose>,
     trajectory: OptionalQuery<&Trajectory>,

@@ -33,7 +33,7 @@ pub struct TruthHistory {
 }
 
 /// Writes a simulated run's references for `scanloom eval`. Without a simulator it writes nothing.
-#[stage(finish)]
+#[stage(finish, writes = "truth.tum", subject = "poses", may_idle)]
 pub fn truth_files(
     poses: OptionalQuery<&TruePose>,
     objects: OptionalQuery<&TrueObject>,

@@ -72,7 +72,7 @@ fn feature(geometry: &str, coordinates: Json, properties: Json) -> Json {
 }
 
 /// Writes `map.geojson`: the bays with their status, the parked cars and the vehicle's path.
-#[stage(finish, in_results = "bays, landmarks, poses, transform")]
+#[stage(finish, in_results = "bays, landmarks, poses, transform", writes = "map.geojson")]
 pub fn geojson_file(
     georeference: Params<Georeference>,
     cx: Context,

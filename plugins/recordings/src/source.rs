@@ -19,7 +19,7 @@ pub struct Settings {
     #[param(default)]
     lasers: Vec<String>,
     /// For each named laser, its x, y and yaw in the vehicle frame, over what the recording says.
-    #[param(default)]
+    #[param(default, unit = "m, m, rad")]
     mounts: BTreeMap<String, [f64; 3]>,
     /// Lasers that hang upside down, where the recording does not say so.
     #[param(default)]
@@ -55,7 +55,23 @@ fn check(settings: &Settings) -> Result {
 }
 
 /// Plays a CARMEN log, a ROS 1 bag, a ROS 2 bag or an MCAP file: each scan, with the odometry at its stamp.
-#[stage(opens = "file")]
+#[stage(
+    opens = "file",
+    magic = "#ROSBAG",
+    magic = b"\x89MCAP",
+    magic = "rosbag2_bagfile_information",
+    magic = "# CARMEN",
+    magic = "# message_name",
+    extension = "bag",
+    extension = "mcap",
+    extension = "mcap.zstd",
+    extension = "db3",
+    extension = "db3.zstd",
+    extension = "clf",
+    extension = "clf.gz",
+    extension = "clf.bz2",
+    folder_with = "metadata.yaml"
+)]
 pub fn recording(
     mut playback: Source<Playback>,
     mut scans: Spawn<Scan>,

@@ -15,7 +15,7 @@ pub struct TrueBay {
 }
 
 /// Writes `bays.truth.csv`: each simulated bay, and whether a car stands in it at the end.
-#[stage(finish_only)]
+#[stage(finish_only, may_idle)]
 pub fn true_bays_file(
     bays: OptionalQuery<&TrueBay>,
     objects: OptionalQuery<&TrueObject>,

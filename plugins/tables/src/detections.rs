@@ -26,7 +26,7 @@ pub(crate) struct Settings {
     #[param(min = 0.001, unit = "s")]
     period: Option<f64>,
     /// The sensor's x, y and yaw in the vehicle frame. The rows are in the sensor's frame.
-    #[param(default)]
+    #[param(default, unit = "m, m, rad")]
     mount: [f64; 3],
     /// The whole opening of the sector that the sensor covers.
     #[param(default = TAU, above = 0.0, max = 6.3, unit = "rad")]

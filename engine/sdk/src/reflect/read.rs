@@ -1,6 +1,6 @@
 use super::layout::{Kind, Layout};
 use crate::data::raw::Raw;
-use crate::{Json, Text};
+use crate::{Component, Json, Result, Text, ensure};
 
 /// A borrowed value of any type.
 #[derive(Clone, Copy)]
@@ -104,6 +104,13 @@ impl<'a> ValueRef<'a> {
     pub fn field(self, name: &str) -> Option<Self> {
         let member = self.layout.members().get(self.layout.index_of(name)?)?;
         Some(Self { layout: &member.layout, at: self.at.wrapping_add(member.offset) })
+    }
+
+    /// A copy of the value as a component, if it has exactly that component's type.
+    pub fn to_component<T: Component>(self) -> Result<T> {
+        ensure!(*self.layout == Layout::of(&T::schema())?, "this value is no `{}`", T::NAME);
+        // SAFETY: `at` points at a valid value of the layout, which is that of `T`.
+        Ok(unsafe { &*self.at.cast::<T>() }.clone())
     }
 
     /// The value as JSON, with `"NaN"`, `"inf"` and `"-inf"` for the numbers that JSON lacks.

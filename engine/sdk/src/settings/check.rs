@@ -122,7 +122,12 @@ fn check_range(schema: &Json, value: &Json) -> Result<(), String> {
     };
     for (keyword, holds, words) in bounds {
         if let Some(bound) = schema[keyword].as_f64().filter(|bound| !holds(&amount, bound)) {
-            return Err(format!("expected {words} {}, found {amount}", format!("{bound} {unit}").trim_end()));
+            let expected = format!("{words} {bound} {unit}");
+            let radians = amount.to_radians();
+            let is_degrees = unit == "rad" && *keyword == "maximum" && holds(&radians, &bound);
+            let hint =
+                if is_degrees { format!("; {amount} degrees are {radians:.4} rad") } else { String::new() };
+            return Err(format!("expected {}, found {amount}{hint}", expected.trim_end()));
         }
     }
     Ok(())
@@ -163,7 +168,7 @@ mod tests {
     struct Noise {
         #[param(default = 0.1, above = 0.0, unit = "m")]
         range: f64,
-        #[param(default = 0.2)]
+        #[param(default = 0.2, max = 3.2, unit = "rad")]
         bearing: f64,
     }
 
@@ -184,6 +189,10 @@ mod tests {
         assert_eq!(
             problem(json!({ "nmae": "a" })).message,
             "there is no setting `nmae`; did you mean `name`?"
+        );
+        assert_eq!(
+            problem(json!({ "name": "a", "noise": { "bearing": 90 } })).message,
+            "expected at most 3.2 rad, found 90; 90 degrees are 1.5708 rad"
         );
         assert_eq!(problem(json!({})).message, "the setting `name` is required");
         assert_eq!(problem(json!({ "limit": 1.5 })).message, "expected a whole number, found 1.5");

@@ -35,7 +35,7 @@ pub struct Ars408 {
     /// `ars408://can0`, `ars408://PATH` to replay a candump log, or `ars408://HOST:PORT` or `ars408://-` for its lines.
     url: String,
     /// The radar on the vehicle: x and y in metres, and yaw in radians.
-    #[param(default, min = -100.0, max = 100.0)]
+    #[param(default, min = -100.0, max = 100.0, unit = "m, m, rad")]
     mount: [f64; 3],
     /// The id that the radar has been given.
     #[param(default = 0, max = 7)]

@@ -19,7 +19,7 @@ pub struct Sick {
     /// `sick://HOST:PORT` (the port is usually 2112 or 2111), or `sick://PATH` to replay a capture.
     url: String,
     /// The laser on the vehicle: x and y in metres, and yaw in radians.
-    #[param(default, min = -100.0, max = 100.0)]
+    #[param(default, min = -100.0, max = 100.0, unit = "m, m, rad")]
     mount: [f64; 3],
     /// Whether the laser hangs upside down, or is a model that turns clockwise.
     #[param(default)]

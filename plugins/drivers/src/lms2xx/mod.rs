@@ -28,7 +28,7 @@ pub struct Lms2xx {
     /// `lms2xx:///dev/ttyUSB0`, `lms2xx://HOST:PORT` for a serial server, or `lms2xx://PATH` to replay a capture.
     url: String,
     /// The laser on the vehicle: x and y in metres, and yaw in radians.
-    #[param(default, min = -100.0, max = 100.0)]
+    #[param(default, min = -100.0, max = 100.0, unit = "m, m, rad")]
     mount: [f64; 3],
     /// Whether the laser hangs upside down.
     #[param(default)]

@@ -40,7 +40,7 @@ pub struct Rplidar {
     /// `rplidar:///dev/ttyUSB0`, `rplidar://HOST:PORT`, or `rplidar://PATH` to replay a capture.
     url: String,
     /// The laser on the vehicle: x and y in metres, and yaw in radians, of the device's own 0°.
-    #[param(default, min = -100.0, max = 100.0)]
+    #[param(default, min = -100.0, max = 100.0, unit = "m, m, rad")]
     mount: [f64; 3],
     /// Whether the laser hangs upside down.
     #[param(default)]

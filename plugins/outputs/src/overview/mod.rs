@@ -33,7 +33,7 @@ pub struct PictureMemory {
 /// Draws `map.png`: whichever there are of the grid, scan points, path, landmarks, tracks and truth.
 ///
 /// `track_poses` are in the tracks' frame, which need not be that of the `poses`.
-#[stage(finish, in_results = "poses, trajectory, grids, landmarks")]
+#[stage(finish, in_results = "poses, trajectory, grids, landmarks", writes = "map.png")]
 pub fn map_picture(
     params: Params<Settings>,
     scans: Every<&Scan>,
