@@ -9,6 +9,7 @@ mod scene;
 mod sensors;
 mod solid;
 mod source;
+mod surface;
 mod world;
 
 pub use bays::{TrueBay, true_bays_file};

@@ -8,7 +8,7 @@ use scanloom_sdk::settings::Param;
 use scanloom_types::Point;
 
 use crate::motion::Route;
-use crate::sensors::{Detector, Laser, OdometryErrors};
+use crate::sensors::{Detector, Laser, OdometryErrors, Suspension};
 use crate::world::{CarShapes, Crowd, Movers, Row, Scenery};
 
 /// In seconds: more than eleven days.
@@ -30,13 +30,16 @@ pub struct Scene {
     /// How the odometry drifts.
     #[param(default)]
     pub odometry: OdometryErrors,
+    /// How the vehicle pitches and rolls, which tilts the lasers that have a `height`.
+    #[param(default)]
+    pub suspension: Suspension,
     /// Planar lasers, by name.
     #[param(default)]
     pub lasers: BTreeMap<String, Laser>,
     /// Sensors that report objects, such as radars and stereo cameras, by name.
     #[param(default)]
     pub detectors: BTreeMap<String, Detector>,
-    /// Walls, hedges, pillars, trees and buildings.
+    /// Walls, fences, hedges, pillars, trees, bins and buildings.
     #[param(default)]
     pub scenery: Vec<Scenery>,
     /// Rows of parking bays.
@@ -60,6 +63,10 @@ impl Scene {
         if let Some(name) = self.lasers.keys().find(|name| self.detectors.contains_key(*name)) {
             bail!("`{name}` names both a laser and a detector");
         }
+        ensure!(
+            self.suspension.is_rigid() || self.lasers.values().any(|laser| laser.height.is_some()),
+            "`suspension` tilts only the lasers that have a `height`, and none has"
+        );
         Ok(())
     }
 }

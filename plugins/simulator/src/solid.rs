@@ -2,14 +2,15 @@
 
 use scanloom_types::{Point, Pose, Rectangle};
 
+use crate::surface::Surface;
+
 /// A box with rounded corners: a wall, a building, a car or, rounded all the way, a pillar or a person.
 #[derive(Clone, Copy, Debug)]
 pub struct Solid {
     pub centre: Point,
     /// No part of it is farther from the centre.
     pub bounding_radius: f64,
-    /// How far a beam gets into it on average, as into leaves.
-    pub penetration: f64,
+    pub surface: Surface,
     /// The unit vector along its length.
     axis: Point,
     half: Point,
@@ -21,7 +22,47 @@ impl Solid {
         let half = Point::new(length, width) / 2.0;
         let radius = corner_radius.min(half.x).min(half.y);
         let axis = Point::polar(1.0, pose.yaw);
-        Self { centre: pose.position(), bounding_radius: half.norm(), penetration: 0.0, axis, half, radius }
+        let surface = Surface::OPAQUE;
+        Self { centre: pose.position(), bounding_radius: half.norm(), surface, axis, half, radius }
+    }
+
+    pub fn with_surface(self, surface: Surface) -> Self {
+        Self { surface, ..self }
+    }
+
+    /// A sharp box that is aligned with this one, with its centre in this one's frame.
+    pub fn part(&self, centre: Point, size: Point) -> Self {
+        let centre = self.centre + self.axis * centre.x + self.axis.perpendicular() * centre.y;
+        let half = size / 2.0;
+        Self { centre, bounding_radius: half.norm(), half, radius: 0.0, ..*self }
+    }
+
+    /// Its length and width.
+    pub fn size(&self) -> Point {
+        self.half * 2.0
+    }
+
+    pub fn to_local(self, point: Point) -> Point {
+        self.along_axes(point - self.centre)
+    }
+
+    #[inline]
+    fn along_axes(&self, vector: Point) -> Point {
+        Point::new(self.axis.dot(vector), self.axis.cross(vector))
+    }
+
+    /// The cosine of the angle of incidence, for a unit direction at a point of the outline.
+    pub fn incidence(&self, point: Point, direction: Point) -> f64 {
+        let (at, direction) = (self.to_local(point), self.along_axes(direction));
+        let beyond = Point::new(at.x.abs(), at.y.abs()) - self.half + Point::new(self.radius, self.radius);
+        if beyond.x > 0.0 && beyond.y > 0.0 {
+            let normal = Point::new(beyond.x.copysign(at.x), beyond.y.copysign(at.y)) / beyond.norm();
+            normal.dot(direction).abs()
+        } else if beyond.x > beyond.y {
+            direction.x.abs()
+        } else {
+            direction.y.abs()
+        }
     }
 
     pub fn disc(centre: Point, diameter: f64) -> Self {
@@ -38,9 +79,8 @@ impl Solid {
     /// How far a ray with a unit direction goes until it enters. From inside, nothing is hit.
     #[inline]
     pub fn hit(&self, origin: Point, direction: Point) -> Option<f64> {
-        let local = |vector: Point| Point::new(self.axis.dot(vector), self.axis.cross(vector));
-        let origin = local(origin - self.centre);
-        let direction = local(direction);
+        let origin = self.to_local(origin);
+        let direction = self.along_axes(direction);
         let slab = |start: f64, step: f64, half: f64| {
             let half = half.copysign(step);
             ((-half - start) / step, (half - start) / step)
@@ -99,5 +139,15 @@ mod tests {
             }
         }
         assert!(hits > 200);
+    }
+
+    #[test]
+    fn incidence_follows_the_flank_the_corner_and_the_end() {
+        let pose = Pose::new(3.0, 1.0, 0.7);
+        let solid = Solid::new(Rectangle { pose, length: 4.0, width: 2.0 }, 0.5);
+        for (point, cosine) in [([0.0, 1.0], 0.0), ([-1.8, 0.9], 0.6), ([-2.0, 0.2], 1.0)] {
+            let found = solid.incidence(pose * Point::from(point), Point::polar(1.0, pose.yaw));
+            assert!((found - cosine).abs() < 1e-9, "{point:?}: {found}");
+        }
     }
 }

@@ -108,8 +108,9 @@ pub fn simulator(
     let odometry_pose = simulation.odometry * scene.odometry.measure(step, &mut cx.random());
     odometry.extend(scene.odometry.enabled.then_some(Odometry { stamp, pose: odometry_pose }));
 
+    let tilt = scene.suspension.tilt(&world.vehicle, stamp);
     let mut state =
-        WorldState { stamp, vehicle, velocity, scenery: &world.scenery, bodies: world.bodies(stamp) };
+        WorldState { stamp, vehicle, velocity, tilt, scenery: &world.scenery, bodies: world.bodies(stamp) };
     for (name, laser) in scene.lasers.iter().filter(|(_, laser)| simulation.due(laser.rate) == now) {
         scans.spawn(laser.scan(name, &mut state, &mut cx.random()).with_min_range(*min_range));
     }

@@ -3,6 +3,8 @@
 mod path;
 mod speed_profile;
 
+use std::sync::Arc;
+
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, Twist};
 
@@ -41,7 +43,7 @@ pub struct Route {
 
 /// A route, worked out.
 pub struct Trajectory {
-    path: Path,
+    path: Arc<Path>,
     speed_profile: SpeedProfile,
 }
 
@@ -53,17 +55,25 @@ impl Trajectory {
         }
         let offset = if route.reverse { -route.offset } else { route.offset };
         let path = Path::new(&points, route.laps.is_some(), route.turn_radius, offset)?;
+        Ok(Self::on_route(path.into(), route, 0.0))
+    }
+
+    /// The same route, for one who halts `setback` metres before each stop.
+    pub fn halting_short(&self, route: &Route, setback: f64) -> Self {
+        Self::on_route(self.path.clone(), route, setback)
+    }
+
+    fn on_route(path: Arc<Path>, route: &Route, setback: f64) -> Self {
         let length = path.length() * route.laps.unwrap_or(1.0);
-        Ok(Self {
-            speed_profile: SpeedProfile::new(length, route.speed, route.acceleration, &route.stops),
-            path,
-        })
+        let set_back = |stop: &Stop| Stop { at: (stop.at.min(length) - setback).max(0.0), wait: stop.wait };
+        let stops: Vec<_> = route.stops.iter().map(set_back).collect();
+        Self { path, speed_profile: SpeedProfile::new(length, route.speed, route.acceleration, &stops) }
     }
 
     /// At one speed, but for the stops.
     pub fn along(path: Path, length: f64, speed: f64, stops: &[Stop]) -> Self {
         Self {
-            path,
+            path: path.into(),
             speed_profile: SpeedProfile::new(length, speed, speed_profile::DEFAULT_ACCELERATION, stops),
         }
     }

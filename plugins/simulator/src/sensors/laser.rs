@@ -10,9 +10,14 @@ use scanloom_types::{Point, Pose, Scan, wrap_angle};
 
 use super::{WorldState, gaussian, mount};
 use crate::solid::Solid;
+use crate::surface::{Entry, Surface, happens};
 
 /// A body counts as visible when this many beams hit it.
 const MIN_HITS: u32 = 2;
+/// The reflectance for which data sheets state a laser's range.
+const RATED_REFLECTANCE: f64 = 0.1;
+/// What asphalt scatters back of a beam that grazes it.
+const GROUND_BACKSCATTER: f64 = 0.03;
 
 #[settings(check = Self::check)]
 pub struct Laser {
@@ -40,14 +45,35 @@ pub struct Laser {
     /// The fraction of hits that come back as no return.
     #[param(default = 0.01, min = 0.0, max = 1.0)]
     dropouts: f64,
+    /// Where half the echoes of a 10% reflector, met head-on, are lost. Dark paint and grazing sides
+    /// fade sooner. Without it, nothing fades.
+    #[param(above = 0.0, max = 1e4, unit = "m")]
+    fade_range: Option<f64>,
+    /// Above the ground. With it, beams can meet the ground, and pass over things, under cars and
+    /// through their windows.
+    #[param(above = 0.0, max = 100.0, unit = "m")]
+    pub height: Option<f64>,
+    /// Makes it a slice of a roof lidar's sweep, which looks over whatever is nearer than this, and
+    /// shows what lies behind a faded echo.
+    #[param(min = 0.0, max = 100.0, unit = "m")]
+    blind_range: Option<f64>,
 }
 
 /// One beam, and the nearest thing that it has met so far.
 struct Ray {
     origin: Point,
     direction: Point,
+    /// How far it rises in a metre.
+    slope: f64,
+    echo: Echo,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Echo {
     range: f64,
     penetration: f64,
+    /// Too weak to be measured.
+    faded: bool,
     body: Option<usize>,
 }
 
@@ -87,9 +113,10 @@ impl Laser {
             ranges: Buf::new(),
         };
         let mut fan = self.fan(&scan, state);
+        self.meet_ground(&mut fan, random);
         let (origin, radius) = (fan.start.position(), self.range + fan.travel);
         for solid in state.scenery.iter().filter(|solid| solid.is_near(origin, radius)) {
-            fan.cast(solid, None);
+            fan.cast(solid, |ray, range| self.echo(ray, range, solid, random));
         }
         for (index, body) in
             state.bodies.iter().enumerate().filter(|(_, body)| body.solid.is_near(origin, radius))
@@ -99,13 +126,20 @@ impl Laser {
                 (fan.bearing(body.solid.centre) - opening / 2.0 + PI).rem_euclid(TAU) - PI + opening / 2.0;
             let mut solid = body.solid;
             solid.centre += body.truth.velocity * (self.sweep * (beam / opening).clamp(0.0, 1.0));
-            fan.cast(&solid, Some(index));
+            fan.cast(&solid, |ray, range| {
+                Some(Echo { body: Some(index), ..self.echo(ray, range, &solid, random)? })
+            });
         }
 
         let mut hits = vec![0; state.bodies.len()];
-        fan.rays.iter().filter_map(|ray| ray.body).for_each(|body| hits[body] += 1);
+        let echoes = fan.rays.iter().map(|ray| ray.echo);
+        echoes
+            .clone()
+            .filter(|echo| !echo.faded)
+            .filter_map(|echo| echo.body)
+            .for_each(|body| hits[body] += 1);
         state.bodies.iter_mut().zip(hits).for_each(|(body, hits)| body.truth.visible |= hits >= MIN_HITS);
-        scan.ranges = fan.rays.iter().map(|ray| self.reading(ray, random)).collect();
+        scan.ranges = echoes.map(|echo| self.reading(echo, random)).collect();
         scan
     }
 
@@ -120,7 +154,8 @@ impl Laser {
         let mut direction = Point::polar(1.0, start.yaw);
         let mut rays = Vec::with_capacity(self.beams);
         for _ in 0..self.beams {
-            rays.push(Ray { origin, direction, range: self.range, penetration: 0.0, body: None });
+            let echo = Echo { range: self.range, ..Echo::default() };
+            rays.push(Ray { origin, direction, slope: state.tilt.dot(direction), echo });
             origin += shift;
             direction = advance(direction);
         }
@@ -129,12 +164,50 @@ impl Laser {
         Fan { rays, start, step: scan.angle_step, travel, turn }
     }
 
-    fn reading(&self, ray: &Ray, random: &mut Random) -> f32 {
-        if ray.range >= self.range || random.random_bool(self.dropouts) {
+    fn meet_ground(&self, fan: &mut Fan, random: &mut Random) {
+        let Some(height) = self.height else { return };
+        for ray in fan.rays.iter_mut().filter(|ray| height + ray.slope * self.range < 0.0) {
+            let range = height / -ray.slope;
+            let faded = self.fades(range, || GROUND_BACKSCATTER, random);
+            ray.echo = Echo { range, faded, ..Echo::default() };
+        }
+    }
+
+    /// What comes back from a solid whose outline a ray enters at `range`. `None` if the ray goes on.
+    fn echo(&self, ray: &Ray, range: f64, solid: &Solid, random: &mut Random) -> Option<Echo> {
+        if self.blind_range.is_some_and(|blind_range| range < blind_range) {
+            return None;
+        }
+        let entry = Entry {
+            point: ray.origin + ray.direction * range,
+            direction: ray.direction,
+            height: self.height.map(|height| height + ray.slope * range),
+        };
+        let range = range + entry.depth_in(solid, random)?;
+        let Surface { reflectance, penetration, .. } = solid.surface;
+        // Leaves face every way, so a hedge has no grazing side.
+        let incidence = || if penetration > 0.0 { 1.0 } else { solid.incidence(entry.point, ray.direction) };
+        let faded = self.fades(range, || reflectance * incidence(), random);
+        let shows_what_is_behind = faded && self.blind_range.is_some();
+        (!shows_what_is_behind).then_some(Echo { range, penetration, faded, body: None })
+    }
+
+    /// An echo's mean power is that of a Lambertian target, backscatter / range². Speckle spreads it
+    /// exponentially (Swerling's case I), and what falls below the receiver's threshold is lost.
+    fn fades(&self, range: f64, backscatter: impl FnOnce() -> f64, random: &mut Random) -> bool {
+        self.fade_range.is_some_and(|fade_range| {
+            let relative_power = backscatter() / RATED_REFLECTANCE * (fade_range / range).powi(2);
+            happens(1.0 - 0.5_f64.powf(relative_power.recip()), random)
+        })
+    }
+
+    fn reading(&self, echo: Echo, random: &mut Random) -> f32 {
+        if echo.range >= self.range || echo.faded || random.random_bool(self.dropouts) {
             return Scan::NO_RETURN;
         }
-        let depth = if ray.penetration > 0.0 { ray.penetration * random.sample::<f64, _>(Exp1) } else { 0.0 };
-        match ray.range + depth + gaussian(self.noise, random) {
+        let depth =
+            if echo.penetration > 0.0 { echo.penetration * random.sample::<f64, _>(Exp1) } else { 0.0 };
+        match echo.range + depth + gaussian(self.noise, random) {
             ..=0.0 => Scan::INVALID,
             range if range < self.range => range as f32,
             _ => Scan::NO_RETURN,
@@ -161,14 +234,17 @@ impl Fan {
         [middle, middle + TAU].map(|middle| beam(middle - half)..beam(middle + half))
     }
 
-    fn cast(&mut self, solid: &Solid, body: Option<usize>) {
+    /// `echo` says what comes back to a ray that enters the solid's outline at a range.
+    fn cast(&mut self, solid: &Solid, mut echo: impl FnMut(&Ray, f64) -> Option<Echo>) {
         let nearest = solid.centre.distance(self.start.position()) - solid.bounding_radius - self.travel;
         for beams in self.beams_towards(solid) {
-            for ray in self.rays[beams].iter_mut().filter(|ray| ray.range > nearest) {
-                if let Some(range) = solid.hit(ray.origin, ray.direction).filter(|&range| range < ray.range) {
-                    ray.range = range;
-                    ray.penetration = solid.penetration;
-                    ray.body = body;
+            for ray in self.rays[beams].iter_mut().filter(|ray| ray.echo.range > nearest) {
+                if let Some(range) = solid.hit(ray.origin, ray.direction)
+                    && range < ray.echo.range
+                    && let Some(echo) = echo(ray, range)
+                    && echo.range < ray.echo.range
+                {
+                    ray.echo = echo;
                 }
             }
         }
@@ -194,8 +270,14 @@ mod tests {
             let exact = Laser { noise: 0.0, dropouts: 0.0, range: 25.0, ..Laser::default() };
             let laser = Laser { field_of_view, mount: [2.0, 0.5, 140.0], sweep: 0.02, ..exact };
             let velocity = Twist { forward: 20.0, left: 0.0, yaw_rate: 0.5 };
-            let mut state =
-                WorldState { stamp: 0.0, vehicle, velocity, scenery: &scenery, bodies: Vec::new() };
+            let mut state = WorldState {
+                stamp: 0.0,
+                vehicle,
+                velocity,
+                tilt: Point::ZERO,
+                scenery: &scenery,
+                bodies: Vec::new(),
+            };
             let scan = laser.scan("front", &mut state, &mut Random::seed_from_u64(0));
             let wrong = scan.ranges.iter().enumerate().filter(|&(beam, &found)| {
                 let then = vehicle * velocity.over(scan.delay(beam));

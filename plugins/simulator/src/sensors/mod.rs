@@ -3,15 +3,17 @@
 mod detector;
 mod laser;
 mod odometry;
+mod suspension;
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use scanloom_sdk::Random;
-use scanloom_types::{Pose, Twist};
+use scanloom_types::{Point, Pose, Twist};
 
 pub use self::detector::Detector;
 pub use self::laser::Laser;
 pub use self::odometry::OdometryErrors;
+pub use self::suspension::Suspension;
 use crate::solid::Solid;
 use crate::world::Body;
 
@@ -20,6 +22,8 @@ pub struct WorldState<'a> {
     pub stamp: f64,
     pub vehicle: Pose,
     pub velocity: Twist,
+    /// The gradient of the vehicle's plane.
+    pub tilt: Point,
     pub scenery: &'a [Solid],
     pub bodies: Vec<Body>,
 }

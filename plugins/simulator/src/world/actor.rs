@@ -8,6 +8,7 @@ use scanloom_types::{ObjectClass, Point, Pose, Rectangle, TrueObject};
 
 use crate::motion::Trajectory;
 use crate::solid::Solid;
+use crate::surface::{Openings, Surface};
 
 #[settings]
 pub enum Class {
@@ -27,17 +28,28 @@ pub struct Shape {
     pub length: f64,
     pub width: f64,
     pub corner_radius: f64,
+    pub surface: Surface,
 }
 
 impl Class {
     pub fn shape(self) -> Shape {
-        let (class, length, width, corner_radius) = match self {
-            Self::Pedestrian => (ObjectClass::Pedestrian, 0.45, 0.45, 0.225),
-            Self::TwoWheeler => (ObjectClass::TwoWheeler, 1.8, 0.6, 0.2),
-            Self::Car => (ObjectClass::Car, 4.3, 1.8, 0.3),
-            Self::Truck => (ObjectClass::Truck, 10.0, 2.5, 0.15),
+        let (class, length, width, corner_radius, height) = match self {
+            Self::Pedestrian => (ObjectClass::Pedestrian, 0.45, 0.45, 0.225, 1.75),
+            Self::TwoWheeler => (ObjectClass::TwoWheeler, 1.8, 0.6, 0.2, 1.7),
+            Self::Car => (ObjectClass::Car, 4.3, 1.8, 0.3, 1.45),
+            Self::Truck => (ObjectClass::Truck, 10.0, 2.5, 0.15, 3.5),
         };
-        Shape { class, length, width, corner_radius }
+        let openings = match self {
+            Self::Car | Self::Truck => Openings::Bodywork(0.0),
+            Self::Pedestrian | Self::TwoWheeler => Openings::Everywhere(0.0),
+        };
+        Shape {
+            class,
+            length,
+            width,
+            corner_radius,
+            surface: Surface { height, openings, ..Surface::OPAQUE },
+        }
     }
 }
 
@@ -86,9 +98,9 @@ pub struct Body {
 impl Actor {
     pub fn at(&self, time: f64, id: u64) -> Option<Body> {
         let (pose, velocity) = self.motion.at(time)?;
-        let Shape { class, length, width, corner_radius } = self.shape;
+        let Shape { class, length, width, corner_radius, surface } = self.shape;
         let outline = Rectangle { pose, length, width };
         let truth = TrueObject { id, outline, velocity, class, visible: false };
-        Some(Body { truth, solid: Solid::new(outline, corner_radius) })
+        Some(Body { truth, solid: Solid::new(outline, corner_radius).with_surface(surface) })
     }
 }

@@ -1,6 +1,7 @@
 //! Everything in a scene, laid out by a seed.
 
 mod actor;
+mod cars;
 mod crowd;
 mod movers;
 mod parking;
@@ -14,9 +15,10 @@ use scanloom_types::Rectangle;
 
 use self::actor::Actor;
 pub use self::actor::Body;
+pub use self::cars::CarShapes;
 pub use self::crowd::Crowd;
 pub use self::movers::Movers;
-pub use self::parking::{CarShapes, Row};
+pub use self::parking::Row;
 pub use self::scenery::Scenery;
 use crate::motion::Trajectory;
 use crate::scene::{MAX_TIME, Scene};
@@ -61,7 +63,7 @@ impl World {
         }
         for (item, movers) in scene.movers.iter().enumerate() {
             movers
-                .add_to(&mut world, &mut random(1, item))
+                .add_to(&mut world, &scene.cars, &mut random(1, item))
                 .with_context(|| format!("`movers`: item {item}"))?;
         }
         for (item, line) in scene.scenery.iter().enumerate() {

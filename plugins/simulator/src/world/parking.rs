@@ -1,53 +1,17 @@
 //! Rows of bays, the cars in them, and those that come and go.
 
-use rand::RngExt;
 use rand::seq::SliceRandom;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{ObjectClass, Point, Pose, Rectangle, wrap_angle};
+use scanloom_types::{Point, Pose, Rectangle, wrap_angle};
 
-use super::actor::{Actor, Motion, Shape};
-use super::{MAX_ACTORS, World};
+use super::actor::{Actor, Motion};
+use super::{CarShapes, MAX_ACTORS, World};
 use crate::motion::{Path, Stop, Trajectory};
-use crate::scene::{MAX_TIME, PointParam, lerp};
+use crate::scene::{MAX_TIME, PointParam};
 
 /// How a car drives to or from its bay, in m/s and m.
 const SPEED: f64 = 3.0;
 const TURN_RADIUS: f64 = 3.0;
-
-#[settings]
-pub struct CarShapes {
-    /// The least and the greatest.
-    #[param(default = [3.8, 4.8], min = 0.01, max = 100.0, unit = "m")]
-    length: [f64; 2],
-    /// The least and the greatest. Longer cars tend to be wider.
-    #[param(default = [1.6, 1.9], min = 0.01, max = 100.0, unit = "m")]
-    width: [f64; 2],
-    /// The least and the greatest.
-    #[param(default = [0.15, 0.4], min = 0.0, max = 100.0, unit = "m")]
-    corner_radius: [f64; 2],
-    /// How far a car may stand off its bay's middle: `[along, across]`.
-    #[param(default = [0.3, 0.15], min = 0.0, max = 100.0, unit = "m")]
-    scatter: [f64; 2],
-    /// How far it may be turned in its bay.
-    #[param(default = 3.0, min = 0.0, max = 180.0, unit = "°")]
-    askew: f64,
-}
-
-impl CarShapes {
-    /// A car, and its pose in its bay.
-    fn draw(&self, random: &mut Random) -> (Shape, Pose) {
-        // The mean of two draws makes middling cars the most common.
-        let size = (random.random::<f64>() + random.random::<f64>()) / 2.0;
-        let shape = Shape {
-            class: ObjectClass::Car,
-            length: lerp(self.length, size),
-            width: lerp(self.width, (size + random.random::<f64>()) / 2.0),
-            corner_radius: lerp(self.corner_radius, random.random()),
-        };
-        let limits = [self.scatter[0], self.scatter[1], self.askew.to_radians()];
-        (shape, limits.map(|limit| limit * random.random_range(-1.0..1.0)).into())
-    }
-}
 
 #[settings]
 pub struct Manoeuvre {
@@ -141,11 +105,11 @@ impl Row {
         static_bays.truncate((static_bays.len() as f64 * self.taken).round() as usize);
         static_bays.sort_unstable();
         for bay in static_bays {
-            let (shape, in_bay) = shapes.draw(random);
+            let (shape, in_bay) = shapes.draw_parked(random);
             world.add_actor(Actor { shape, motion: Motion::Stands(self.bay(bay) * in_bay) })?;
         }
         for (manoeuvre, arrives) in self.manoeuvres() {
-            let (shape, _) = shapes.draw(random);
+            let (shape, _) = shapes.draw_parked(random);
             world.add_actor(Actor { shape, motion: manoeuvre.motion(self.bay(manoeuvre.bay), arrives)? })?;
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The bundled scenes hold what they promise.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use scanloom_simulator::TrueBay;
 use scanloom_types::{Beam, ObjectClass, Point, Scan, TrueObject, TruePose};
@@ -34,6 +34,7 @@ fn the_vehicle_runs_into_nothing() {
         "motorway",
         "country-road",
         "town",
+        "street",
         "crossing",
         "crowd",
         "office",
@@ -68,6 +69,28 @@ fn the_car_park_is_a_loop_past_at_least_60_different_cars() {
     assert!(seen.len() >= 60 && returned);
     assert!(seen.values().any(|&length| length < 4.1) && seen.values().any(|&length| length > 4.5));
     assert_eq!(host.made::<Scan>()[0].ranges.len(), 361);
+}
+
+#[test]
+fn in_the_street_traffic_waits_in_view_but_only_parked_cars_stand_at_the_end() {
+    let mut street = scene("street");
+    street["lasers"]["front"]["rate"] = json!(2);
+    let (mut host, mut stood_in_view, mut moved) = (host(street).unwrap(), BTreeSet::new(), BTreeSet::new());
+    let stands = |car: &TrueObject| car.velocity == Point::ZERO;
+    run(&mut host, |stamp, host| {
+        let mut cars = host.made::<TrueObject>();
+        cars.retain(|car| car.class == ObjectClass::Car);
+        stood_in_view.extend(cars.iter().filter(|car| stands(car) && car.visible).map(|car| car.id));
+        moved.extend(cars.iter().filter(|car| !stands(car)).map(|car| car.id));
+        for (index, car) in cars.iter().enumerate() {
+            let touches = |other: &&TrueObject| other.outline.overlaps(car.outline, 0.0);
+            assert_eq!(cars[..index].iter().find(touches), None, "{car:?} at {stamp} s");
+        }
+    });
+    let waited = stood_in_view.intersection(&moved).count();
+    assert!(waited >= 8, "{waited}");
+    let standing: Vec<_> = host.made::<TrueObject>().into_iter().filter(stands).collect();
+    assert!(standing.len() >= 40 && standing.iter().all(|car| !moved.contains(&car.id)));
 }
 
 #[test]

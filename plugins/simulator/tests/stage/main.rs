@@ -1,6 +1,7 @@
 //! The simulator through the test host.
 
 mod bundled;
+mod realism;
 mod sensors;
 
 use scanloom_sdk::{Json, Next, Result, TestHost, json};

@@ -106,6 +106,7 @@ fn a_saved_time_past_every_scene_is_refused() {
 #[test]
 fn absurd_scenes_are_refused_with_the_cause() {
     let far = json!([[0, 0], [99_999, 0]]);
+    let halting = json!({ "points": far, "speed": 1, "stops": [{ "at": 10 }] });
     for (key, value, words) in [
         ("lasers", json!({}), "no sensor"),
         ("lasers", json!({ "front": { "sweep": 0.5 } }), "too long for 10 Hz"),
@@ -114,6 +115,10 @@ fn absurd_scenes_are_refused_with_the_cause() {
         ("vehicle", json!({ "points": [[0, 0], [1e300, 0]], "speed": 1 }), "at most 100000"),
         ("vehicle", json!({ "points": far, "speed": 0.01 }), "set `duration`"),
         ("scenery", json!([{ "kind": "hedge", "points": far, "width": 0.01 }]), "more than 200000 pieces"),
+        ("suspension", json!({ "bumps": 1 }), "have a `height`, and none has"),
+        ("cars", json!({ "small": 0.6, "vans": 0.6 }), "add up to more than 1"),
+        ("movers", json!([{ "route": halting, "count": 3, "queue": 7 }]), "queue of 14 m does not fit"),
+        ("movers", json!([{ "route": halting, "class": "truck", "varied": true }]), "leave out `class`"),
         ("crowd", json!({ "count": 4_000_000_000u32 }), "more than 20000"),
         (
             "rows",
