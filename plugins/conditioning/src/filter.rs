@@ -109,19 +109,8 @@ fn is_masked(scan: &Scan, beam: usize, range: f64, settings: &Settings) -> bool 
         return false;
     }
     let point = scan.mount.position() + Point::polar(range, scan.bearing(beam));
-    let in_any = |polygons: &[Vec<[f64; 2]>]| polygons.iter().any(|corners| is_in_polygon(point, corners));
+    let in_any = |polygons: &[Vec<[f64; 2]>]| polygons.iter().any(|corners| point.is_in_polygon(corners));
     in_any(&settings.drop_inside) || !(settings.keep_inside.is_empty() || in_any(&settings.keep_inside))
-}
-
-/// By the even-odd rule: a ray from a point inside crosses an odd number of edges.
-fn is_in_polygon(point: Point, corners: &[[f64; 2]]) -> bool {
-    let edges = corners.iter().zip(corners.iter().cycle().skip(1));
-    let crossed = edges.filter(|(from, to)| {
-        let (from, to) = (Point::from(**from), Point::from(**to));
-        (from.y > point.y) != (to.y > point.y)
-            && point.x < from.x + (to.x - from.x) * (point.y - from.y) / (to.y - from.y)
-    });
-    crossed.count() % 2 == 1
 }
 
 #[cfg(test)]

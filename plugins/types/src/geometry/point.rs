@@ -72,6 +72,17 @@ impl Point {
         let (sin, cos) = angle.sin_cos();
         self * cos + self.perpendicular() * sin
     }
+
+    /// By the even-odd rule: a ray from a point inside crosses an odd number of edges.
+    pub fn is_in_polygon<Corner: Copy + Into<Self>>(self, corners: &[Corner]) -> bool {
+        let edges = corners.iter().zip(corners.iter().cycle().skip(1));
+        let crossed = edges.filter(|&(&from, &to)| {
+            let (from, to): (Self, Self) = (from.into(), to.into());
+            (from.y > self.y) != (to.y > self.y)
+                && self.x < from.x + (to.x - from.x) * (self.y - from.y) / (to.y - from.y)
+        });
+        crossed.count() % 2 == 1
+    }
 }
 
 impl Add for Point {
