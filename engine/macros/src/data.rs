@@ -3,6 +3,7 @@ use quote::quote;
 use syn::parse::Parser;
 use syn::{Attribute, Data, DeriveInput, Error, LitInt, LitStr, Result};
 
+use crate::drawing::drawing;
 use crate::words;
 
 pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream> {
@@ -13,6 +14,7 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
     let (mut name, mut version) = (words::plain(&ident), 1u32);
     let mut flags = Vec::new();
     let mut aliases = Vec::<LitStr>::new();
+    let mut drawings = Vec::new();
     syn::meta::parser(|option| {
         if option.path.is_ident("name") {
             name = option.value()?.parse::<LitStr>()?.value();
@@ -20,11 +22,14 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
             version = option.value()?.parse::<LitInt>()?.base10_parse()?;
         } else if option.path.is_ident("alias") {
             aliases.push(option.value()?.parse()?);
+        } else if option.path.is_ident("draw") {
+            drawings.push(drawing(&option)?);
         } else if ["private", "framed", "relative", "pooled"].iter().any(|flag| option.path.is_ident(flag)) {
             flags.push(option.path);
         } else {
-            return Err(option
-                .error("expected `name`, `alias`, `version`, `private`, `framed`, `relative` or `pooled`"));
+            return Err(option.error(
+                "expected `name`, `alias`, `version`, `draw`, `private`, `framed`, `relative` or `pooled`",
+            ));
         }
         Ok(())
     })
@@ -41,6 +46,7 @@ pub fn component(options: TokenStream, item: DeriveInput) -> Result<TokenStream>
                 let mut _annotations = ::scanloom_sdk::annotations::ComponentAnnotations::default();
                 #(_annotations.#flags = true;)*
                 _annotations.aliases = ::std::vec![#(#aliases.into()),*];
+                _annotations.draw = ::std::vec![#(#drawings),*];
                 _annotations.field_aliases = <Self as ::scanloom_sdk::Data>::field_aliases();
                 _annotations
             }

@@ -1,6 +1,7 @@
 //! The attribute macros of `scanloom-sdk`, which re-exports them.
 
 mod data;
+mod drawing;
 mod settings;
 mod stage;
 mod words;
@@ -22,6 +23,7 @@ use syn::parse_macro_input;
 /// | `framed` | its coordinates are in a fixed world frame (odom or map), not in the vehicle's |
 /// | `relative` | with `framed`: only differences between its values matter, so a stage may read it beside inputs in any frame |
 /// | `pooled` | an input with several suppliers takes them all, instead of being ambiguous |
+/// | `draw(shape = "…", at = "…", …)` | how the viewer draws it, with the fields of `drawing::Drawing`; may repeat |
 ///
 /// `#[alias("…")]` on a field gives its old name, and may repeat. Old names work in snapshots,
 /// reloads, scripts, pipelines and plugins that were built before the renaming. Renaming needs no

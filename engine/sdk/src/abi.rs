@@ -215,6 +215,9 @@ pub struct Plugin {
 }
 
 /// The type of a library's `scanloom_plugin` function.
+///
+/// Any safe function can have this type, so it proves nothing about its result. A host reads only
+/// from one that somebody has vouched for with the unsafe `Linked::new`.
 pub type Entry = extern "C" fn() -> *const Plugin;
 
 impl Bytes {

@@ -40,6 +40,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::drawing::Drawing;
+
 /// The annotations of one plugin. Whatever it does not list has the defaults.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -75,6 +77,9 @@ pub struct ComponentAnnotations {
     pub aliases: Vec<String>,
     /// The old names of its fields and enum values.
     pub field_aliases: FieldAliases,
+    /// How the viewer draws it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub draw: Vec<Drawing>,
 }
 
 impl ComponentAnnotations {
@@ -92,6 +97,9 @@ impl ComponentAnnotations {
         }
         if self.field_aliases.is_empty() {
             self.field_aliases.clone_from(&other.field_aliases);
+        }
+        if self.draw.is_empty() {
+            self.draw.clone_from(&other.draw);
         }
     }
 }

@@ -64,6 +64,7 @@
 //! Whatever must outlive a tick belongs in [`Owned`] or [`State`]: reloads and snapshots then keep
 //! it with no further code. Mark such state `#[component(private)]` if it is for the stage alone.
 //! When you rename a component or a field, keep its old name as an [alias](macro@component).
+//! To have the viewer draw a component, give it a [`drawing`].
 
 // This crate is the plugin boundary.
 #![allow(unsafe_code)]
@@ -72,7 +73,9 @@ extern crate self as scanloom_sdk;
 
 pub mod abi;
 pub mod annotations;
+pub mod csv;
 mod data;
+pub mod drawing;
 pub mod manifest;
 pub mod reflect;
 pub mod settings;
@@ -85,7 +88,7 @@ pub use scanloom_macros::{component, data, settings, stage};
 pub use serde_json::{Value as Json, json};
 pub use stage::context::{Context, Log, Random, Setup, Waker};
 pub use stage::dynamic::{AnyQuery, AnySpawn};
-pub use stage::export::Linked;
+pub use stage::export::{Linked, LinkedParts};
 pub use stage::own::{Insert, Owned, Spawn, State};
 pub use stage::private::{Cache, Feed, Local, Next, Params, Resource, Source};
 pub use stage::query::{Every, OptionalQuery, Query, Without};

@@ -41,7 +41,8 @@ fuzz_target!(|data: &[u8]| {
         stage_count: 1,
     };
     PLUGIN.set(&plugin);
-    let catalog = catalog(&[Linked { entry, names: &[] }]);
+    // SAFETY: `entry` returns the description above, which outlives the catalog.
+    let catalog = catalog(&[unsafe { Linked::new(entry, &[]) }]);
     let Ok(registry) = catalog.registry(&[]) else { return };
     pipeline_schema(&registry);
     let options = RunOptions { ticks: Some(0), ..RunOptions::default() };

@@ -32,7 +32,7 @@ impl BuiltIn {
         if let Some(plugin) = self.plugin.get() {
             return Ok(plugin.clone());
         }
-        let plugin = Plugin::describe(self.linked.entry, None).context("a built-in plugin is broken")?;
+        let plugin = Plugin::describe(self.linked, None).context("a built-in plugin is broken")?;
         Ok(self.plugin.get_or_init(|| Arc::new(plugin)).clone())
     }
 

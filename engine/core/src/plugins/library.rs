@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
-use scanloom_sdk::abi;
+use scanloom_sdk::{Linked, abi};
 
 use super::Plugin;
 use crate::document::{Files, Signature, signature};
@@ -94,12 +94,12 @@ pub fn probe(library: &Path) -> Result<()> {
     Plugin::describe(open(library)?, Some(library)).map(drop)
 }
 
-fn open(path: &Path) -> Result<abi::Entry> {
+pub(super) fn open(path: &Path) -> Result<Linked> {
     // SAFETY: a plugin is trusted code. The library is leaked, so its functions stay valid.
     unsafe {
         let library =
             libloading::Library::new(path).context("it is not a shared library, or only part of one")?;
-        let entry = library.get::<abi::Entry>("scanloom_plugin").map(|entry| *entry);
+        let entry = library.get::<abi::Entry>("scanloom_plugin").map(|entry| Linked::new(*entry, &[]));
         std::mem::forget(library);
         entry.map_err(|_| anyhow!("it is not a Scanloom plugin: it has no function `scanloom_plugin`"))
     }

@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 mod components;
+mod growth;
 mod host;
 mod instance;
 mod library;

@@ -1,14 +1,15 @@
 use std::collections::BTreeMap;
-use std::mem::offset_of;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use scanloom_sdk::abi;
 use scanloom_sdk::annotations::{Annotations, ComponentAnnotations, StageAnnotations};
 use scanloom_sdk::manifest::{Access, Manifest, Schema, StageInfo};
 use scanloom_sdk::reflect::{Layout, Value};
+use scanloom_sdk::{Linked, abi};
 use serde::Deserialize;
+
+use super::growth;
 
 /// A plugin whose description has been read and checked. Its code is never unloaded.
 pub struct Plugin {
@@ -36,19 +37,20 @@ struct AnnotationTable {
 }
 
 impl Plugin {
-    pub fn describe(entry: abi::Entry, file: Option<&Path>) -> Result<Self> {
-        let plugin = entry();
+    pub fn describe(linked: Linked, file: Option<&Path>) -> Result<Self> {
+        let plugin = (linked.entry)();
         ensure!(!plugin.is_null(), "its entry point returned nothing");
-        // SAFETY: every version of the ABI starts with these two fields.
-        let (size, version) = unsafe { ((*plugin).size, (*plugin).abi_version) };
+        // SAFETY: whoever made `linked` vouches for the description, and each version has this field.
+        let version = unsafe { (*plugin).abi_version };
         let ours = abi::ABI_VERSION;
         ensure!(
             version == ours,
             "it was built for ABI version {version}, but this program has version {ours}"
         );
-        ensure!(size >= size_of::<abi::Plugin>(), "its description is only {size} bytes long");
-        // SAFETY: the description is whole, and lasts as long as the process.
-        let (plugin, json) = unsafe { (&*plugin, (*plugin).manifest.as_slice()) };
+        // SAFETY: the description is as long as it says.
+        let plugin = unsafe { growth::read(plugin, 0) }.context("its description is cut short")?;
+        // SAFETY: the manifest lasts as long as the process.
+        let json = unsafe { plugin.manifest.as_slice() };
         let manifest: Manifest = serde_json::from_slice(json).context("its manifest is not valid")?;
         ensure!(!manifest.name.is_empty(), "its manifest has no `name`");
         let described = manifest.stages.len();
@@ -70,8 +72,9 @@ impl Plugin {
         };
         let components: Vec<_> = manifest.components.into_iter().map(component).collect::<Result<_>>()?;
         let stage = |(index, info): (usize, StageInfo)| {
+            ensure!(!plugin.stages.is_null(), "the functions of its stages are missing");
             // SAFETY: the plugin has that many stages.
-            let functions = unsafe { read_stage(plugin.stages, index) };
+            let functions = unsafe { growth::read(plugin.stages, index) };
             let checked = functions
                 .and_then(|functions| check_stage(&info, &functions, &components).map(|()| functions));
             let functions = checked.with_context(|| format!("its stage `{}`", info.name))?;
@@ -98,27 +101,13 @@ impl Plugin {
     }
 }
 
-/// Reads from an array whose items are as long as the plugin's version of the struct.
-unsafe fn read_stage(stages: *const abi::Stage, index: usize) -> Result<abi::Stage> {
-    ensure!(!stages.is_null(), "its functions are missing");
-    // SAFETY: the array is not empty, each item starts with its size, and all-zero is a valid
-    // value for the functions that an older plugin lacks.
-    unsafe {
-        let size = (*stages).size;
-        ensure!(size >= offset_of!(abi::Stage, peek), "its `size` is only {size}");
-        let mut stage: abi::Stage = std::mem::zeroed();
-        let known = size.min(size_of::<abi::Stage>());
-        (&raw mut stage).cast::<u8>().copy_from_nonoverlapping(stages.byte_add(index * size).cast(), known);
-        Ok(stage)
-    }
-}
-
 fn check_annotations(annotations: &Annotations, manifest: &Manifest) -> Result<()> {
-    for name in annotations.components.keys() {
-        ensure!(
-            manifest.components.iter().any(|schema| schema.name == *name),
-            "it has no component `{name}`"
-        );
+    for (name, component) in &annotations.components {
+        let schema = manifest.components.iter().find(|schema| schema.name == *name);
+        let schema = schema.with_context(|| format!("it has no component `{name}`"))?;
+        for drawing in &component.draw {
+            drawing.check(schema).with_context(|| format!("`{name}` cannot be drawn"))?;
+        }
     }
     for (name, stage) in &annotations.stages {
         let info = manifest.stages.iter().find(|info| info.name == *name);

@@ -6,6 +6,16 @@ use crate::{Json, Result, ensure};
 
 const MAX_DEPTH: usize = 16;
 const MAX_SIZE: usize = 1 << 20;
+/// Of numbers of 8 bytes: 8 on most systems, but 4 on 32-bit x86.
+const WIDE_ALIGN: usize = align_of::<f64>();
+
+const _: () = assert!(
+    align_of::<u64>() == WIDE_ALIGN
+        && align_of::<u32>() == 4
+        && align_of::<f32>() == 4
+        && align_of::<u16>() == 2,
+    "this system aligns numbers in a way that `Layout` does not know"
+);
 
 /// Where everything lies in a value of some [`Type`]. It displays as the type's full signature.
 #[derive(Debug)]
@@ -50,7 +60,7 @@ pub(super) struct Member {
 impl Layout {
     /// Lays a type out as C would. It may be 16 levels deep and 1 MiB large, not counting buffers.
     pub fn new(ty: &Type) -> Result<Self> {
-        Self::nested(ty, 0)
+        Self::nested(ty, 0, WIDE_ALIGN)
     }
 
     /// Lays a component out, and checks that the plugin's compiler agreed.
@@ -61,13 +71,19 @@ impl Layout {
         Ok(layout)
     }
 
-    fn nested(ty: &Type, depth: usize) -> Result<Self> {
+    pub(super) fn nested(ty: &Type, depth: usize, wide_align: usize) -> Result<Self> {
         ensure!(depth <= MAX_DEPTH, "its type is nested more than {MAX_DEPTH} levels deep");
-        let scalar = |kind, size| Self { kind, size, align: size, counted: false, aliases: Vec::new() };
+        let scalar = |kind, size: usize| Self {
+            kind,
+            size,
+            align: size.min(wide_align),
+            counted: false,
+            aliases: Vec::new(),
+        };
         let pointer =
             |kind| Self { align: align_of::<Raw>(), counted: true, ..scalar(kind, size_of::<Raw>()) };
         let item = |ty| -> Result<Box<Self>> {
-            let item = Self::nested(ty, depth + 1)?;
+            let item = Self::nested(ty, depth + 1, wide_align)?;
             ensure!(item.size > 0, "it has a list of items without size");
             Ok(Box::new(item))
         };
@@ -99,7 +115,7 @@ impl Layout {
                 for field in fields {
                     let name = field.name.clone();
                     ensure!(members.iter().all(|member| member.name != name), "it has two fields `{name}`");
-                    let layout = Self::nested(&field.ty, depth + 1)?;
+                    let layout = Self::nested(&field.ty, depth + 1, wide_align)?;
                     let offset = size.next_multiple_of(layout.align);
                     (size, align) = (offset + layout.size, align.max(layout.align));
                     members.push(Member { name, offset, layout, default: field.default.clone() });

@@ -186,3 +186,41 @@ fn only_fields_with_data_count_as_dropped() {
     assert_eq!(dropped(Old { seen: true, ..Old::default() }, &layout::<New>()), ["Old.seen"]);
     assert!(dropped(sample(), &aliased_layout::<Renamed>()).is_empty());
 }
+
+#[data]
+#[derive(Default)]
+struct Padded {
+    flag: bool,
+    wide: f64,
+    narrow: u32,
+    count: u64,
+    last: u16,
+}
+
+fn offsets(layout: &Layout) -> Vec<usize> {
+    layout.members().iter().map(|member| member.offset).chain([layout.size()]).collect()
+}
+
+#[test]
+fn the_items_of_a_buffer_are_laid_out_as_the_compiler_does() {
+    use std::mem::offset_of;
+
+    use crate::Data;
+
+    let item_offsets = |buffer: Layout| match &buffer.kind {
+        super::layout::Kind::Buffer(item) => offsets(item),
+        other => panic!("{other:?}"),
+    };
+    let ty = Buf::<Padded>::ty();
+    let here = [
+        offset_of!(Padded, flag),
+        offset_of!(Padded, wide),
+        offset_of!(Padded, narrow),
+        offset_of!(Padded, count),
+        offset_of!(Padded, last),
+        size_of::<Padded>(),
+    ];
+    assert_eq!(item_offsets(Layout::new(&ty).unwrap()), here);
+    // As the System V ABI has it for 32-bit x86.
+    assert_eq!(item_offsets(Layout::nested(&ty, 0, 4).unwrap()), [0, 4, 12, 16, 24, 28]);
+}

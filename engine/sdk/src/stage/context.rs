@@ -114,7 +114,8 @@ impl<'a> Context<'a> {
     }
 }
 
-impl<'a> Arg<'a> for Context<'a> {
+// SAFETY: it declares, creates and takes no port or slot.
+unsafe impl<'a> Arg<'a> for Context<'a> {
     unsafe fn fetch(call: &mut Call<'a>) -> Self {
         Self { host: call.host, tick: call.tick, streams: call.streams }
     }

@@ -61,7 +61,8 @@ impl AnySpawn<'_> {
 
 macro_rules! dynamic_arg {
     ($arg:ident, $kind:ident) => {
-        impl<'a> Arg<'a> for $arg<'a> {
+        // SAFETY: it takes one port for each layout in its slot, as the host expands the setting.
+        unsafe impl<'a> Arg<'a> for $arg<'a> {
             fn declare(name: &str, stage: &mut Declaration) {
                 Ports::declare(name, PortKind::$kind, stage);
             }

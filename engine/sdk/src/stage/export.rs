@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ffi::c_void;
+use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::Serialize;
@@ -31,8 +32,11 @@ macro_rules! plugin {
         }
 
         /// This plugin, for a program that links it in.
-        pub const LINKED: $crate::Linked =
-            $crate::Linked { entry: plugin, names: &[$(<$stage as $crate::__private::Stage>::NAMES),*] };
+        pub const LINKED: $crate::Linked = {
+            let names: &[&[&str]] = &[$(<$stage as $crate::__private::Stage>::NAMES),*];
+            // SAFETY: `plugin` returns a description that the SDK has made, and keeps in a static.
+            unsafe { $crate::Linked::new(plugin, names) }
+        };
     };
 }
 
@@ -51,8 +55,40 @@ macro_rules! export {
 }
 
 /// A plugin that is linked into a program. It is still called through the C ABI.
+///
+/// A host reads what its entry point returns, so safe code can neither make one up nor change one:
+///
+/// ```compile_fail,E0594
+/// extern "C" fn wild() -> *const scanloom_sdk::abi::Plugin { std::ptr::dangling() }
+/// scanloom_sdk::plugin!("sound", []);
+/// let mut linked = LINKED;
+/// linked.entry = wild;
+/// ```
 #[derive(Clone, Copy)]
-pub struct Linked {
+pub struct Linked(LinkedParts);
+
+impl Linked {
+    /// For a plugin that [`plugin!`] has not made, such as one in C.
+    ///
+    /// # Safety
+    /// `entry` must return null, or a description that keeps the rules of [`abi`].
+    pub const unsafe fn new(entry: abi::Entry, names: &'static [&'static [&'static str]]) -> Self {
+        Self(LinkedParts { entry, names })
+    }
+}
+
+impl Deref for Linked {
+    type Target = LinkedParts;
+
+    fn deref(&self) -> &LinkedParts {
+        &self.0
+    }
+}
+
+/// The fields of a [`Linked`], which can only be read.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct LinkedParts {
     /// Its entry point.
     pub entry: abi::Entry,
     /// For each stage, its name and the schemes that it opens. With these, a short run need not

@@ -34,11 +34,23 @@ pub unsafe trait Stage: 'static {
 }
 
 /// A type that a stage function may take.
+///
+/// # Safety
+/// `fetch` must take exactly the ports that `declare` adds and the slots that `create` adds, and
+/// `declare` must leave other arguments' ports alone. Later arguments rely on it for their types.
+///
+/// ```compile_fail,E0200
+/// use scanloom_sdk::__private::{Arg, Call};
+/// struct Mine;
+/// impl<'a> Arg<'a> for Mine {
+///     unsafe fn fetch(_: &mut Call<'a>) -> Self { Mine }
+/// }
+/// ```
 #[diagnostic::on_unimplemented(
     message = "a stage cannot take a `{Self}`",
     note = "the front page of `scanloom_sdk` lists the argument types"
 )]
-pub trait Arg<'a>: Sized {
+pub unsafe trait Arg<'a>: Sized {
     fn declare(_name: &str, _stage: &mut Declaration) {}
 
     fn check(_setup: &Setup) -> Result {

@@ -33,7 +33,8 @@ impl<T: Component> Spawn<'_, T> {
     }
 }
 
-impl<'a, T: Component> Arg<'a> for Spawn<'a, T> {
+// SAFETY: it takes the one port that it declares, whose component is `T`.
+unsafe impl<'a, T: Component> Arg<'a> for Spawn<'a, T> {
     fn declare(name: &str, stage: &mut Declaration) {
         stage.port(name, PortKind::Spawn).term::<T>(Access::Write);
     }
@@ -100,7 +101,8 @@ impl<T: Component> Owned<'_, T> {
     }
 }
 
-impl<'a, T: Component> Arg<'a> for Owned<'a, T> {
+// SAFETY: it takes the one port that it declares, whose component is `T`.
+unsafe impl<'a, T: Component> Arg<'a> for Owned<'a, T> {
     fn declare(name: &str, stage: &mut Declaration) {
         stage.port(name, PortKind::Owned).term::<T>(Access::Write);
     }
@@ -128,7 +130,8 @@ impl<T: Component> DerefMut for State<'_, T> {
     }
 }
 
-impl<'a, T: Component> Arg<'a> for State<'a, T> {
+// SAFETY: it takes the one port that it declares, whose component is `T`.
+unsafe impl<'a, T: Component> Arg<'a> for State<'a, T> {
     fn declare(name: &str, stage: &mut Declaration) {
         stage.port(name, PortKind::State).term::<T>(Access::Write);
     }
@@ -164,7 +167,8 @@ impl<T: Component> Insert<'_, T> {
     }
 }
 
-impl<'a, T: Component> Arg<'a> for Insert<'a, T> {
+// SAFETY: it takes the one port that it declares, whose component is `T`.
+unsafe impl<'a, T: Component> Arg<'a> for Insert<'a, T> {
     fn declare(name: &str, stage: &mut Declaration) {
         stage.port(name, PortKind::Insert).term::<T>(Access::Write);
     }

@@ -17,7 +17,8 @@ impl<S: Param> Deref for Params<'_, S> {
     }
 }
 
-impl<'a, S: Param> Arg<'a> for Params<'a, S> {
+// SAFETY: it takes the one slot that it creates, and no port.
+unsafe impl<'a, S: Param> Arg<'a> for Params<'a, S> {
     fn declare(_: &str, stage: &mut Declaration) {
         stage.info.settings = S::schema();
     }
@@ -39,7 +40,8 @@ impl<'a, S: Param> Arg<'a> for Params<'a, S> {
 /// Scratch space. A reload or a resume resets it, so results must not depend on what it holds.
 pub struct Cache<'a, T>(&'a mut T);
 
-impl<'a, T: Default + Send + 'static> Arg<'a> for Cache<'a, T> {
+// SAFETY: it takes the one slot that it creates, and no port.
+unsafe impl<'a, T: Default + Send + 'static> Arg<'a> for Cache<'a, T> {
     fn create(_: &str, _: &Setup, slots: &mut Slots) -> Result {
         slots.0.push(Box::new(Plain(T::default())));
         Ok(())
@@ -124,7 +126,8 @@ impl<T: Resource> Slot for Held<T> {
 
 macro_rules! held_arg {
     ($arg:ident, $bound:ident, source = $source:literal, $peek:expr) => {
-        impl<'a, T: $bound> Arg<'a> for $arg<'a, T> {
+        // SAFETY: it takes the one slot that it creates, and no port.
+        unsafe impl<'a, T: $bound> Arg<'a> for $arg<'a, T> {
             fn declare(name: &str, stage: &mut Declaration) {
                 Params::<T::Settings>::declare(name, stage);
                 stage.info.source |= $source;

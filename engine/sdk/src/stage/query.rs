@@ -208,7 +208,8 @@ impl<'a, Q: Terms, const SUPPLIERS: u8> Query<'a, Q, SUPPLIERS> {
     }
 }
 
-impl<'a, Q: Terms, const SUPPLIERS: u8> Arg<'a> for Query<'a, Q, SUPPLIERS> {
+// SAFETY: it takes the one port that it declares, whose terms are `Q`'s.
+unsafe impl<'a, Q: Terms, const SUPPLIERS: u8> Arg<'a> for Query<'a, Q, SUPPLIERS> {
     fn declare(name: &str, stage: &mut Declaration) {
         let kind = match SUPPLIERS {
             ONE => PortKind::Query,

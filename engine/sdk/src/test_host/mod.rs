@@ -132,6 +132,18 @@ impl TestHost {
         self.components(true)
     }
 
+    /// Removes the stage's own entities whose `T` is picked, as a script or another stage may.
+    pub fn remove<T: Component>(&mut self, picks: impl Fn(&T) -> bool) -> &mut Self {
+        let mut picked = self.made::<T>().into_iter().map(|component| picks(&component));
+        let Services { entities, ports, .. } = &mut *self.services;
+        entities.retain(|entity| {
+            let is_made = !ports[entity.port].kind.is_input();
+            let is_listed = is_made && entity.components.iter().any(|(name, _)| name == T::NAME);
+            !is_listed || picked.next() != Some(true)
+        });
+        self
+    }
+
     /// Every warning so far.
     pub fn warnings(&self) -> &[String] {
         &self.services.warnings

@@ -29,5 +29,6 @@ mod text;
 
 pub use place::Place;
 pub use rows::Rows;
+pub use scanloom_sdk::csv::text_cell;
 pub use table::{Column, Row, Table};
-pub use text::{plain_text, text_cell};
+pub use text::plain_text;
