@@ -8,11 +8,17 @@ use serde_json::{Value, json};
 use crate::measure::{Sector, mean, pairs, ratio, unpaired};
 use crate::objects::{Frame, Object, frames};
 
-const LABELLED: Sector = Sector { range: 30.0, degrees: 38.0 };
+pub const LABELLED: Sector = Sector { range: 30.0, degrees: 38.0 };
 const HIT_METRES: f64 = 1.0;
 const HIT_DEGREES: f64 = 20.0;
 /// A detection this near to a car that does not count is neither right nor wrong.
-const IGNORE_METRES: f64 = 2.0;
+pub const IGNORE_METRES: f64 = 2.0;
+
+/// How far an estimate is from a car, if it is a hit.
+pub fn hit_distance(car: &Object, estimate: &Object) -> Option<f64> {
+    let distance = car.distance(estimate);
+    (distance <= HIT_METRES && car.degrees(estimate)? <= HIT_DEGREES).then_some(distance)
+}
 
 pub fn score(detections: &Path, reference: &Path) -> Result<Value> {
     let mut cars = 0;
@@ -22,11 +28,8 @@ pub fn score(detections: &Path, reference: &Path) -> Result<Value> {
     for Frame { found, truth } in frames(detections, reference, &["time", "x", "y", "yaw"])?.values() {
         let (wanted, others): (Vec<&Object>, Vec<_>) =
             truth.iter().partition(|car| !car.ignore && LABELLED.contains(car.position));
-        let hits = pairs(wanted.len(), found.len(), |car, estimate| {
-            let distance = wanted[car].distance(&found[estimate]);
-            (distance <= HIT_METRES && wanted[car].degrees(&found[estimate])? <= HIT_DEGREES)
-                .then_some(distance)
-        });
+        let hits =
+            pairs(wanted.len(), found.len(), |car, estimate| hit_distance(wanted[car], &found[estimate]));
         let is_ignored = |estimate: &Object| {
             !LABELLED.contains(estimate.position)
                 || others.iter().any(|car| car.distance(estimate) <= IGNORE_METRES)

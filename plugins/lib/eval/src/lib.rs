@@ -4,6 +4,7 @@ mod cars;
 mod landmarks;
 mod measure;
 mod objects;
+mod parked;
 mod path;
 mod poses;
 mod tracks;
@@ -64,6 +65,16 @@ pub enum Command {
         #[arg(long, value_name = "METRES", default_value_t = 1.0, value_parser = positive)]
         radius: f64,
     },
+    /// A map of parked cars against a drive's labels, or pooled over several; a hit is within 1 m and 20°
+    Parked {
+        /// For each drive: vehicles.csv, the true path in the TUM format, and a CSV file with
+        /// x,y,yaw,length,width and perhaps ignore and most_returns, in that path's frame
+        #[arg(required = true, value_name = "MAP PATH REFERENCE")]
+        files: Vec<PathBuf>,
+        /// The labels cover only this angle to either side of straight ahead. Give it once, or for each drive
+        #[arg(long, value_name = "DEGREES", default_values_t = [180.0], value_parser = positive)]
+        bearing: Vec<f64>,
+    },
     /// CLEAR MOT and IDF1 by centre distance, for one drive or pooled over several
     Tracks {
         /// For each drive: tracks.csv, trajectory.tum, and a CSV file with time,id,x,y and perhaps
@@ -94,6 +105,11 @@ pub fn run(command: Command) -> Result<Value> {
         Command::Trajectory { trajectory, reference } => path::trajectory(&trajectory, &reference),
         Command::Cars { detections, reference } => cars::score(&detections, &reference),
         Command::Landmarks { map, reference, radius } => landmarks::score(&map, &reference, radius),
+        Command::Parked { files, bearing } => {
+            let (drives, rest) = files.as_chunks();
+            ensure!(rest.is_empty(), "each drive takes three files: map, true path and reference");
+            parked::score(drives, &bearing)
+        }
         Command::Tracks { files, radius, range, bearing } => {
             let (drives, rest) = files.as_chunks();
             ensure!(rest.is_empty(), "each drive takes three files: tracks, trajectory and reference");

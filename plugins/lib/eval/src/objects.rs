@@ -17,6 +17,8 @@ pub struct Object {
     pub size: Option<[f64; 2]>,
     /// In a reference: it need not be found, and finding it costs nothing.
     pub ignore: bool,
+    /// In a reference: the most returns that it gave in one scan.
+    pub most_returns: Option<f64>,
 }
 
 impl Object {
@@ -38,6 +40,7 @@ pub fn read(path: &Path, required: &[&str]) -> Result<Vec<Object>> {
     let id = table.find("id")?;
     let yaw = table.find("yaw")?;
     let ignore = table.find("ignore")?;
+    let most_returns = table.find("most_returns")?;
     let mut objects = Vec::new();
     let mut ids = BTreeMap::new();
     while let Some(row) = table.next_row()? {
@@ -50,6 +53,7 @@ pub fn read(path: &Path, required: &[&str]) -> Result<Vec<Object>> {
             yaw: number(yaw)?,
             size: size.map(|size| row.numbers(size)).transpose()?,
             ignore: number(ignore)?.is_some_and(|flag| flag != 0.0),
+            most_returns: number(most_returns)?,
         });
     }
     // A score of part of a file would mislead.

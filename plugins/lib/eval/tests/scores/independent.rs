@@ -1,7 +1,7 @@
 //! Agreement with the independent scorer that comes with the real data.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rand::{RngExt, SeedableRng};
 use scanloom_types::{Point, Pose};
@@ -56,11 +56,40 @@ fn messy_case(seed: u64) -> Case {
     ])
 }
 
+/// A poor map of a drive's cars: some are missing, turned, off their place or there twice.
+fn messy_map(reference: &str, seed: u64) -> String {
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
+    let mut noise = move |size: f64| size * random.random_range(-1.0..1.0);
+    let mut map = String::from("x,y,yaw\n");
+    assert!(reference.starts_with("id,x,y,yaw,"));
+    for line in reference.lines().skip(1) {
+        let car: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
+        for spread in [1.0, 3.0, 30.0] {
+            if noise(1.0) > -0.5 {
+                let (x, y, yaw) = (car[1] + noise(spread), car[2] + noise(spread), car[3] + noise(0.45));
+                writeln!(map, "{x},{y},{yaw}").unwrap();
+            }
+        }
+    }
+    map
+}
+
+fn data() -> PathBuf {
+    let data = std::env::var("SCANLOOM_DATA").expect("SCANLOOM_DATA names the folder of real recordings");
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../..").join(data)
+}
+
+fn independent_scores(case: &Case, line: &str) -> Value {
+    let mut python =
+        std::process::Command::new(std::env::var_os("SCANLOOM_PYTHON").unwrap_or("python3".into()));
+    let output = python.arg(data().join("../score")).args(case.words(line)).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
 #[test]
 #[ignore = "needs SCANLOOM_DATA, with the scorer beside it, and Python with SciPy"]
 fn every_score_agrees() {
-    let data = std::env::var("SCANLOOM_DATA").expect("SCANLOOM_DATA names the folder of real recordings");
-    let scorer = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../..").join(data).join("../score");
     for seed in 0..2 {
         let case = messy_case(seed);
         for line in [
@@ -70,15 +99,24 @@ fn every_score_agrees() {
             "tracks followed run real --radius 1",
             "tracks followed run real --radius 2 --range 28 --bearing 25",
         ] {
-            let mut python =
-                std::process::Command::new(std::env::var_os("SCANLOOM_PYTHON").unwrap_or("python3".into()));
-            let output = python.arg(&scorer).args(case.words(line)).output().unwrap();
-            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-            assert_eq!(
-                case.eval(line).unwrap(),
-                serde_json::from_slice::<Value>(&output.stdout).unwrap(),
-                "{line}"
-            );
+            assert_eq!(case.eval(line).unwrap(), independent_scores(&case, line), "{line}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA, with the scorer beside it, and Python with SciPy"]
+fn the_score_of_parked_cars_agrees_on_every_drive() {
+    let drives: Vec<_> =
+        std::fs::read_dir(data().join("drives")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!drives.is_empty());
+    for drive in drives {
+        let [path, real] =
+            ["truth.tum", "parked.truth.csv"].map(|name| std::fs::read_to_string(drive.join(name)).unwrap());
+        for (seed, bearing) in [(0, 38), (1, 180)] {
+            let case = Case::new(&[("map", &messy_map(&real, seed)), ("path", &path), ("real", &real)]);
+            let line = format!("parked map path real --bearing {bearing}");
+            case.expect(&line, independent_scores(&case, &line));
         }
     }
 }

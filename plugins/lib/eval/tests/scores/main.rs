@@ -97,6 +97,24 @@ fn a_second_landmark_on_a_car_is_a_duplicate() {
 }
 
 #[test]
+fn parked_cars_count_as_clear_or_near_and_only_labelled_places_can_be_wrong() {
+    let real = "x,y,yaw,length,width,most_returns,ignore\n\
+        10,0,0,4,2,50,0\n10,4,0,4,2,50,0\n10,8,0,4,2,12,1\n10,-4,0,4,2,9,1\n20,0,0,9,2,50,1\n29,0,0,4,2,50,0\n";
+    // A hit, one sideways, a hit with a duplicate, one by a poorly seen car, one on the lorry, one behind.
+    let map = "x,y,yaw\n10.5,0,3.1\n10,4,1.5\n10,8,0\n11.5,8,0\n11.5,-4,0\n23.5,0,0\n-9,0,0\n";
+    let case = Case::new(&[("path", EAST), ("real", real), ("map", map), ("none", "x,y,yaw\n")]);
+    let counts = json!({ "hits": 2, "false": 3, "clear": 3, "clear_found": 1, "near": 3, "near_found": 2 });
+    case.expect("parked map path real", counts);
+    let ahead = json!({ "false": 2, "precision": 0.5, "clear_recall": 0.3333, "near_recall": 0.6667 });
+    case.expect("parked map path real --bearing 38", ahead);
+    case.expect("parked map path real map path real --bearing 38 --bearing 180", json!({ "false": 5 }));
+    case.expect("parked none path real", json!({ "near": 3, "precision": 0.0, "metres": null }));
+    case.refuses("parked map path real --bearing 38 --bearing 90", "once for each of the 1 drives");
+    case.refuses("parked map path", "three files");
+    case.refuses("parked map path map", "length");
+}
+
+#[test]
 fn tracks_count_switches_and_pool_over_drives() {
     let case = Case::new(&[
         ("run", EAST),
