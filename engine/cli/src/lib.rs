@@ -8,15 +8,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Error;
-use scanloom_core::{Bundle, Catalog, Level};
+use scanloom_core::{Bundle, Catalog, Level, STACK_BYTES};
 use scanloom_sdk::Linked;
 use scanloom_viewer::Subject;
 
 pub use crate::arguments::Command;
 pub use crate::console::print;
-
-/// Deep enough for the most nested value that a script can build in its time.
-const STACK_BYTES: usize = 512 << 20;
 
 /// What one build of the program comes with.
 pub struct Distribution {

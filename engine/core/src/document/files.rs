@@ -60,6 +60,7 @@ pub fn signature(path: &Path) -> Signature {
 }
 
 /// Reads each file of one load once, and remembers it for watching.
+#[derive(Clone)]
 pub struct Files {
     bundle: Arc<Bundle>,
     sources: RefCell<BTreeMap<PathBuf, Arc<Source>>>,
@@ -104,6 +105,18 @@ impl Files {
     /// The bundled files that were read, by their name in the bundle.
     pub fn bundled_sources(&self) -> Vec<String> {
         self.sources.borrow().keys().filter_map(|path| bundle_key(path)).collect()
+    }
+
+    /// The texts that were read from outside the bundle.
+    pub fn own_sources(&self) -> Vec<Arc<Source>> {
+        let sources = self.sources.borrow();
+        let own = sources.iter().filter(|(path, _)| !path.starts_with(BUNDLED));
+        own.map(|(_, source)| source.clone()).collect()
+    }
+
+    /// The names of all bundled files.
+    pub fn bundled_names(&self) -> impl Iterator<Item = &str> {
+        self.bundle.keys().map(String::as_str)
     }
 
     pub fn bytes(&self, path: &Path) -> Result<Vec<u8>> {

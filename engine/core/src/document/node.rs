@@ -9,7 +9,7 @@ use scanloom_sdk::Json;
 use scanloom_sdk::settings::{Problem, Step, suggest};
 
 use super::files::{Files, Source};
-use super::yaml;
+use super::{Mistakes, yaml};
 
 /// Where a value was written.
 #[derive(Clone, Debug)]
@@ -200,13 +200,21 @@ impl Node {
         }
     }
 
+    /// The entries of a map whose keys are not among these.
+    pub fn unknown_entries(&self, known: &[&str]) -> Result<Vec<&(String, Self)>> {
+        Ok(self.entries()?.iter().filter(|(key, _)| !known.contains(&key.as_str())).collect())
+    }
+
+    /// The complaint that this value's key is not among these.
+    pub fn unknown_key(&self, key: &str, known: &[&str]) -> Error {
+        self.origin.key_error(format_args!("unknown key `{key}`{}", suggest(key, known.iter().copied())))
+    }
+
     /// Refuses a map with keys other than these.
     pub fn check_keys(&self, known: &[&str]) -> Result<()> {
-        match self.entries()?.iter().find(|(key, _)| !known.contains(&key.as_str())) {
-            Some((key, node)) => Err(node
-                .origin
-                .key_error(format_args!("unknown key `{key}`{}", suggest(key, known.iter().copied())))),
-            None => Ok(()),
-        }
+        Mistakes::gather(|mistakes| {
+            let unknown = self.unknown_entries(known)?;
+            unknown.iter().try_for_each(|(key, node)| mistakes.add(node.unknown_key(key, known)))
+        })
     }
 }

@@ -16,26 +16,44 @@ const MAX_TEXT_BYTES: usize = 1 << 20;
 /// The variables that one file sees.
 #[derive(Clone, Default)]
 pub struct Variables {
-    values: BTreeMap<String, Node>,
+    values: BTreeMap<String, Rc<Variable>>,
     /// These two are shared by all the files of a pipeline.
     known: Rc<RefCell<BTreeSet<String>>>,
     expanded: Rc<Cell<usize>>,
 }
 
+struct Variable {
+    value: Node,
+    is_used: Cell<bool>,
+}
+
+impl Variable {
+    fn new(value: Node) -> Rc<Self> {
+        Rc::new(Self { value, is_used: Cell::new(false) })
+    }
+}
+
 impl Variables {
     pub fn set(&mut self, name: &str, value: Node) {
-        self.values.insert(name.into(), value);
+        self.values.insert(name.into(), Variable::new(value));
     }
 
     /// Sets a variable unless an including file or the command line has.
     pub fn declare(&mut self, name: &str, default: Node) {
         self.known.borrow_mut().insert(name.into());
-        self.values.entry(name.into()).or_insert(default);
+        self.values.entry(name.into()).or_insert_with(|| Variable::new(default));
     }
 
     pub fn get(&self, name: &str) -> Option<&Node> {
         self.known.borrow_mut().insert(name.into());
-        self.values.get(name)
+        let variable = self.values.get(name)?;
+        variable.is_used.set(true);
+        Some(&variable.value)
+    }
+
+    /// Whether the value that it has here was asked for, in this file or one that it includes.
+    pub fn is_used(&self, name: &str) -> bool {
+        self.values.get(name).is_some_and(|variable| variable.is_used.get())
     }
 
     /// The names that some file has declared or used.

@@ -1,9 +1,10 @@
 //! Putting a pipeline in place of the running one: all of it, or none.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::stage::{Active, Body, Recipe, input_of, stage_seed};
 use super::{Engine, Reload};
@@ -44,18 +45,25 @@ impl Engine {
     pub(super) fn install(&mut self, pipeline: Rc<Pipeline>) -> Result<()> {
         let services = Services::new(&pipeline.files, &pipeline.registry, self.services.workers.clone());
         let migration = self.store.borrow().prepare(&pipeline.registry.declared())?;
-        let build = |plan: &Planned| self.new_body(plan, &services).with_context(|| plan.name.clone());
-        let bodies = pipeline.stages().iter().map(build).collect::<Result<Vec<_>>>()?;
+        let running: BTreeMap<_, _> =
+            self.stages.iter().enumerate().map(|(index, stage)| (&stage.name, index)).collect();
+        let predecessor = |plan: &Planned| {
+            running.get(&plan.name).copied().filter(|index| continues(&self.stages[*index], plan))
+        };
+        let predecessors: Vec<_> = pipeline.stages().iter().map(predecessor).collect();
+        let build = |(plan, old): (&Planned, &Option<usize>)| {
+            self.new_body(plan, *old, &services).map_err(|error| plan.blame(error))
+        };
+        let bodies = pipeline.stages().iter().zip(&predecessors).map(build).collect::<Result<Vec<_>>>()?;
 
         // Nothing can fail from here on.
         let mut store = self.store.borrow_mut();
         store.adopt(migration);
-        let mut old = std::mem::take(&mut self.stages);
-        for (plan, body) in pipeline.stages().iter().zip(bodies) {
-            let mut stage = match old.iter().position(|stage| continues(stage, plan)) {
-                Some(index) => old.remove(index),
-                None => Active::new(&plan.name, &plan.info().name, Body::Parked(None), &mut store),
-            };
+        let mut old: Vec<_> = self.stages.drain(..).map(Some).collect();
+        for ((plan, body), predecessor) in pipeline.stages().iter().zip(bodies).zip(predecessors) {
+            let mut stage = predecessor.and_then(|index| old[index].take()).unwrap_or_else(|| {
+                Active::new(&plan.name, &plan.info().name, Body::Parked(None), &mut store)
+            });
             if let Some(body) = body {
                 stage.body = body;
                 stage.input = input_of(plan);
@@ -69,34 +77,28 @@ impl Engine {
                 .map(|wire| PortView::new(&mut store, stage.owner, &wire.port, &wire.from))
                 .collect();
             self.stages.push(stage);
-            plan.warnings.iter().for_each(|warning| self.journal.warn(&plan.name, warning));
         }
-        store.clear(|owner, _| old.iter().any(|stage| stage.name == owner));
-        old.iter().for_each(|stage| self.outputs.disown(&stage.name));
+        let removed: Vec<_> = old.into_iter().flatten().collect();
+        store.clear(|owner, _| removed.iter().any(|stage| stage.name == owner));
+        removed.iter().for_each(|stage| self.outputs.disown(&stage.name));
         drop(store);
+        let separate = pipeline.stages().iter().filter(|plan| !plan.folder.is_empty());
+        self.outputs.subfolders = separate.map(|plan| (plan.name.clone(), plan.folder.clone())).collect();
+        pipeline.warnings().for_each(|warning| self.journal.warn(&warning.subject, &warning.message));
         self.services = services;
         self.pipeline = pipeline;
         Ok(())
     }
 
-    /// None if the running one serves as it is.
-    fn new_body(&mut self, plan: &Planned, services: &Services) -> Result<Option<Body>> {
-        let old = self.stages.iter_mut().find(|stage| continues(stage, plan));
-        let recipe = match &plan.code {
-            Code::Native(code) => {
-                let named = plan.wires.iter().filter(|wire| wire.port.from_setting);
-                let layouts = named
-                    .map(|wire| Ok(services.registry.component(&wire.port.terms[0].component)?.1.clone()));
-                Some(Recipe {
-                    code: code.clone(),
-                    settings: plan.settings.clone(),
-                    layouts: layouts.collect::<Result<_>>()?,
-                })
-            }
-            Code::Script(_) => None,
-        };
+    /// None if the running one, at the index `old`, serves as it is.
+    fn new_body(&mut self, plan: &Planned, old: Option<usize>, services: &Services) -> Result<Option<Body>> {
+        let old = old.map(|index| &mut self.stages[index]);
+        let named = plan.wires.iter().filter(|wire| wire.port.from_setting);
+        let layouts =
+            named.map(|wire| Ok(services.registry.component(&wire.port.terms[0].component)?.1.clone()));
+        let layouts: Vec<_> = layouts.collect::<Result<_>>()?;
         let unchanged = old.as_ref().is_some_and(|old| match &old.body {
-            Body::Native(_, running) => plan.enabled && recipe.as_ref() == Some(running),
+            Body::Native(_, running) => plan.enabled && running.is_that_of(plan, &layouts),
             Body::Script(_) => plan.enabled,
             Body::Parked(_) => !plan.enabled,
             Body::Given(_) => true,
@@ -104,21 +106,27 @@ impl Engine {
         if unchanged {
             return Ok(None);
         }
-        let saved = match old.filter(|old| old.input == input_of(plan)) {
-            Some(old) => old.save(&self.services).context("cannot save its state")?,
-            None => None,
-        };
+        let mut saved = None;
+        if let Some(old) = old.filter(|old| old.input == input_of(plan)) {
+            saved = old.save(&self.services).context("cannot save its state")?;
+            if saved.as_ref().is_some_and(|saved| would_restart(old, plan, saved)) {
+                refuse_replay(old, plan)?;
+                self.journal.warn(&plan.name, "this source saves no place, so it starts afresh");
+            }
+        }
         if !plan.enabled {
             return Ok(Some(Body::Parked(saved)));
         }
-        let Some(recipe) = recipe else {
+        let Code::Native(code) = &plan.code else {
             return Ok(Some(Body::Script(script::load_state(&saved.unwrap_or_default())?)));
         };
+        let recipe = Recipe { code: code.clone(), settings: plan.settings.clone(), layouts };
 
+        let out = self.outputs.folder_for(&plan.folder)?;
         let config = StageConfig {
             name: &plan.name,
             settings: &plan.settings,
-            out: self.outputs.folder(),
+            out: &out,
             seed: stage_seed(self.seed, &plan.name),
         };
         let mut effects = Effects::default();
@@ -137,4 +145,24 @@ impl Engine {
 /// Whether a planned stage takes over a running one's entities and state.
 pub(super) fn continues(stage: &Active, plan: &Planned) -> bool {
     stage.name == plan.name && stage.kind == plan.info().name
+}
+
+/// Whether a source that has given frames is to be made anew with nothing to carry on from. The SDK
+/// saves a resource without `save` as its length, which is zero.
+fn would_restart(old: &Active, plan: &Planned, saved: &[u8]) -> bool {
+    let has_run = old.productive || old.timing.runs() > 0;
+    plan.enabled && plan.is_source() && has_run && saved.iter().all(|byte| *byte == 0)
+}
+
+/// A running source of stored data would repeat its frames, so it is left to run on.
+fn refuse_replay(old: &Active, plan: &Planned) -> Result<()> {
+    let is_stored =
+        old.progress.is_some() || plan.input_paths().iter().any(|path| path.is_file() || path.is_dir());
+    ensure!(
+        !(is_stored && matches!(old.body, Body::Native(..))),
+        "`{}` cannot save its place, so this change would play its input again from the start; \
+         restart the run, or give the source `save` and `restore`",
+        plan.info().name
+    );
+    Ok(())
 }

@@ -6,6 +6,7 @@ mod install;
 mod journal;
 mod outputs;
 mod pace;
+mod provenance;
 mod run;
 mod snapshot;
 mod stage;
@@ -35,6 +36,9 @@ use crate::plugins::Services;
 use crate::script::State;
 use crate::world::Store;
 
+/// The stack of a thread that runs scripts: deep enough for the most nested value that one can build in its time.
+pub const STACK_BYTES: usize = 512 << 20;
+
 /// How to start an engine.
 pub struct Options {
     /// The output folder.
@@ -62,6 +66,9 @@ pub struct Engine {
     supervisor_state: State,
     /// What observers kept in the snapshot that this run resumes.
     saved_by_observers: BTreeMap<String, Vec<u8>>,
+    resumed_from: Option<PathBuf>,
+    /// Why the run has ended early.
+    failure: Option<String>,
     seed: u64,
     ticks: u64,
     time: f64,
@@ -96,6 +103,8 @@ impl Engine {
             journal: Journal::new(options.report),
             supervisor_state: State::new(),
             saved_by_observers: BTreeMap::new(),
+            resumed_from: options.resume,
+            failure: None,
             seed: options.seed.unwrap_or(1),
             ticks: 0,
             time: 0.0,
@@ -116,6 +125,16 @@ impl Engine {
     /// The number of ticks that have ended, counting those before a snapshot.
     pub fn ticks(&self) -> u64 {
         self.ticks
+    }
+
+    /// The seed of all random numbers.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Why the run has failed, for observers that are finishing.
+    pub fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
     }
 
     /// The latest frame's stamp.

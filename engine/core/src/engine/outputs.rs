@@ -3,13 +3,14 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::SpooledTempFile;
 
 use super::atomic::draft_beside;
 use crate::call::Mode;
+use crate::pipeline::check_output_name;
 
 /// A file larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;
@@ -17,6 +18,8 @@ const IN_MEMORY_BYTES: usize = 1 << 20;
 pub struct Outputs {
     folder: PathBuf,
     pub files: BTreeMap<String, Output>,
+    /// For each stage of a separate include, the folder within that its files go into.
+    pub subfolders: BTreeMap<String, String>,
 }
 
 pub struct Output {
@@ -38,18 +41,41 @@ impl Output {
 impl Outputs {
     /// Finds out now, not after the run, whether the folder can be written.
     pub fn new(folder: PathBuf) -> Result<Self> {
+        let shown = folder.display();
+        ensure!(
+            !folder.is_file(),
+            "cannot write to the output folder {shown}: it is a file, and a folder is due"
+        );
         let tried = std::fs::create_dir_all(&folder).and_then(|()| draft_beside(&folder.join("probe")));
-        tried.map_err(|error| {
-            anyhow!("cannot write to the output folder {}: {}", folder.display(), error.kind())
-        })?;
-        Ok(Self { folder, files: BTreeMap::new() })
+        tried.map_err(|error| anyhow!("cannot write to the output folder {shown}: {}", error.kind()))?;
+        Ok(Self { folder, files: BTreeMap::new(), subfolders: BTreeMap::new() })
     }
 
     pub fn folder(&self) -> &Path {
         &self.folder
     }
 
+    /// The folder itself, or one within it, which is then made.
+    pub fn folder_for(&self, subfolder: &str) -> Result<PathBuf> {
+        if subfolder.is_empty() {
+            return Ok(self.folder.clone());
+        }
+        let folder = self.folder.join(subfolder);
+        std::fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+        Ok(folder)
+    }
+
     pub fn write(&mut self, writer: &str, name: &str, bytes: &[u8], mode: Mode) -> Result<()> {
+        match self.subfolders.get(writer) {
+            Some(subfolder) => {
+                check_output_name(name)?;
+                self.write_to(writer, &format!("{subfolder}/{name}"), bytes, mode)
+            }
+            None => self.write_to(writer, name, bytes, mode),
+        }
+    }
+
+    fn write_to(&mut self, writer: &str, name: &str, bytes: &[u8], mode: Mode) -> Result<()> {
         let known = self.files.get(name).and_then(|file| file.writer.as_deref());
         if let Some(other) = known.filter(|other| *other != writer) {
             anyhow::bail!("`{other}` already writes {name}; give one of the two another file name");
@@ -58,9 +84,7 @@ impl Outputs {
             return Ok(());
         }
         if known.is_none() || mode == Mode::Whole {
-            let is_inside = !name.is_empty()
-                && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
-            ensure!(is_inside, "`{name}` is not a file name inside the output folder");
+            check_output_name(name)?;
             let content = BufWriter::new(tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, &self.folder));
             self.files.insert(name.into(), Output { writer: Some(writer.into()), len: 0, content });
         }

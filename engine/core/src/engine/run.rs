@@ -11,9 +11,8 @@ use scanloom_sdk::{Json, Next, json};
 use super::Engine;
 use super::atomic::draft_beside;
 use super::pace::Pacer;
-use super::watch::Watcher;
+use super::watch::{Change, Watcher};
 use crate::call::{Level, wait};
-use crate::pipeline::Pipeline;
 
 /// The longest that the loop sleeps without being woken.
 const LONGEST_SLEEP: Duration = Duration::from_millis(50);
@@ -82,12 +81,13 @@ impl Engine {
 
         let mut failures = vec![outcome, self.finish_stages()];
         self.explain_empty_results();
+        self.failure = failures.iter().find_map(|outcome| Some(format!("{:#}", outcome.as_ref().err()?)));
         failures.extend(observers.iter_mut().map(|observer| observer.finish(&mut self)));
         let mut failures = failures.into_iter().filter_map(Result::err);
         let failure = failures.next();
         failures.for_each(|error| self.journal.tell(Level::Error, &format!("{error:#}")));
 
-        let summary = format!("{:#}\n", self.summary(began.elapsed(), failure.as_ref()));
+        let summary = format!("{:#}\n", self.summary(options, began.elapsed(), failure.as_ref()));
         let written = self
             .write_output("the engine", "summary.json", summary.as_bytes())
             .and_then(|()| self.outputs.commit());
@@ -101,11 +101,11 @@ impl Engine {
     }
 
     fn run_ticks(&mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<()> {
-        let watcher = options.watch.then(|| Watcher::start(&self.pipeline)).transpose()?;
+        let mut watcher = options.watch.then(|| Watcher::start(&self.pipeline)).transpose()?;
         let mut pacer = options.rate.map(Pacer::new);
         let last = options.ticks.map(|ticks| self.ticks.saturating_add(ticks));
         while !options.stop.load(Ordering::Relaxed) && Some(self.ticks) != last {
-            watcher.iter().for_each(|watcher| self.follow(watcher));
+            watcher.iter_mut().for_each(|watcher| self.follow(watcher));
             // Every observer is asked, even after one has said no.
             let mut is_paused = false;
             for observer in observers.iter_mut() {
@@ -142,25 +142,20 @@ impl Engine {
     }
 
     /// Reloads if a watched file has changed.
-    fn follow(&mut self, watcher: &Watcher) {
-        let Some(changed) = watcher.changed() else { return };
-        let files = self.pipeline.catalog.files();
+    fn follow(&mut self, watcher: &mut Watcher) {
+        let Some(Change { file, prepared }) = watcher.change(&self.pipeline) else { return };
         // A refusal has been reported and noted, and the run goes on.
-        let _ = self.reload(&changed.display().to_string(), |old| {
-            let pipeline = Pipeline::load(&old.catalog, &old.request, files.clone())?.inheriting(old)?;
-            pipeline.check_runnable().map(|()| pipeline)
-        });
-        watcher.follow(files.consulted());
+        let _ = self.reload(&file.display().to_string(), |running| prepared?.finish(running));
     }
 
-    fn summary(&self, elapsed: Duration, failure: Option<&anyhow::Error>) -> Json {
+    fn summary(&self, options: &RunOptions, elapsed: Duration, failure: Option<&anyhow::Error>) -> Json {
         let stages = self.stages.iter().map(|stage| {
             let mut entry = json!({ "name": stage.name, "use": stage.kind });
             entry.as_object_mut().into_iter().for_each(|entry| entry.extend(stage.timing.figures()));
             entry
         });
-        json!({
-            "version": 1,
+        let mut summary = json!({ "version": 1 });
+        let results = json!({
             "ticks": self.ticks,
             "seconds": elapsed.as_secs_f64(),
             "seed": self.seed,
@@ -169,6 +164,10 @@ impl Engine {
             "warnings": self.journal.warnings,
             "reloads": self.journal.reloads,
             "error": failure.map(|error| format!("{error:#}")),
-        })
+        });
+        for (key, value) in [self.provenance(options), results].iter().filter_map(Json::as_object).flatten() {
+            summary[key] = value.clone();
+        }
+        summary
     }
 }

@@ -62,11 +62,11 @@ pub struct Recipe {
     pub layouts: Vec<Arc<Layout>>,
 }
 
-impl PartialEq for Recipe {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.code, &other.code)
-            && self.settings == other.settings
-            && self.layouts == other.layouts
+impl Recipe {
+    pub fn is_that_of(&self, plan: &Planned, layouts: &[Arc<Layout>]) -> bool {
+        matches!(&plan.code, Code::Native(code) if Arc::ptr_eq(code, &self.code))
+            && self.settings == plan.settings
+            && self.layouts == layouts
     }
 }
 

@@ -27,7 +27,7 @@ impl Engine {
                 let began = Instant::now();
                 let answer = instance.peek(&self.services, &mut self.effects);
                 self.journal.relay(&stage.name, &mut self.effects);
-                let (next, progress) = answer.with_context(|| stage.name.clone())?;
+                let (next, progress) = answer.map_err(|error| plan.blame(error))?;
                 stage.peeked = Some(Peeked { next, took: began.elapsed() });
                 stage.progress = progress;
             }

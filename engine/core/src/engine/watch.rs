@@ -1,11 +1,11 @@
-//! Noticing that files have changed, however they were written.
+//! Noticing that files have changed, however they were written, and loading them while the ticks go on.
 //!
 //! Editors and linkers write in place, rename over, or delete and create. So events only prompt a
 //! look at the files themselves, and a change counts once they have been still for a moment.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::rc::{Rc, Weak};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -13,10 +13,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
+use super::STACK_BYTES;
 use crate::call::wake;
 use crate::document::{Signature, folder_of, signature};
-use crate::pipeline::Pipeline;
-use crate::plugins::Libraries;
+use crate::pipeline::{Basis, Pipeline, Prepared};
 
 const STILL_FOR: Duration = Duration::from_millis(40);
 /// How long a file may be missing or empty before that counts as the change.
@@ -28,18 +28,27 @@ type Signatures = BTreeMap<PathBuf, Signature>;
 
 enum Message {
     Event,
-    Follow(Signatures),
+    /// Another pipeline runs now.
+    Running(Box<Basis>),
     Stop,
+}
+
+/// A file that has changed, and the pipeline as the files now have it.
+pub struct Change {
+    pub file: PathBuf,
+    pub prepared: Result<Prepared>,
 }
 
 pub struct Watcher {
     messages: Sender<Message>,
-    changes: Receiver<PathBuf>,
+    changes: Receiver<Change>,
+    /// The pipeline that the thread knows to be running.
+    running: Weak<Pipeline>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Watcher {
-    pub fn start(pipeline: &Pipeline) -> Result<Self> {
+    pub fn start(pipeline: &Rc<Pipeline>) -> Result<Self> {
         let (messages, inbox) = channel();
         let (outbox, changes) = channel();
         let events = messages.clone();
@@ -49,22 +58,20 @@ impl Watcher {
             }
         });
         let notifier = notifier.context("cannot watch files")?;
-        let libraries = pipeline.catalog.libraries.clone();
-        let poller = Poller { notifier, libraries, known: Signatures::new(), folders: BTreeSet::new() };
-        let thread =
-            std::thread::Builder::new().name("watch".into()).spawn(move || poller.run(&inbox, &outbox))?;
-        let watcher = Self { messages, changes, thread: Some(thread) };
-        watcher.follow(pipeline.files.consulted());
-        Ok(watcher)
+        let mut poller =
+            Poller { notifier, basis: pipeline.basis(), known: Signatures::new(), folders: BTreeSet::new() };
+        poller.follow(pipeline.files.consulted());
+        let builder = std::thread::Builder::new().name("watch".into()).stack_size(STACK_BYTES);
+        let thread = builder.spawn(move || poller.run(&inbox, &outbox))?;
+        Ok(Self { messages, changes, running: Rc::downgrade(pipeline), thread: Some(thread) })
     }
 
-    /// Also watches these files, from the state that they were read in.
-    pub fn follow(&self, files: Signatures) {
-        let _ = self.messages.send(Message::Follow(files));
-    }
-
-    /// One of the files that have changed since the last call.
-    pub fn changed(&self) -> Option<PathBuf> {
+    /// The latest change since the last call, if there was any.
+    pub fn change(&mut self, running: &Rc<Pipeline>) -> Option<Change> {
+        if self.running.as_ptr() != Rc::as_ptr(running) {
+            self.running = Rc::downgrade(running);
+            let _ = self.messages.send(Message::Running(Box::new(running.basis())));
+        }
         self.changes.try_iter().last()
     }
 }
@@ -78,19 +85,20 @@ impl Drop for Watcher {
 
 struct Poller {
     notifier: RecommendedWatcher,
-    libraries: Arc<Libraries>,
+    /// Holding the running pipeline's outline also leaves it to this thread to free it.
+    basis: Basis,
     known: Signatures,
     folders: BTreeSet<PathBuf>,
 }
 
 impl Poller {
-    fn run(mut self, inbox: &Receiver<Message>, outbox: &Sender<PathBuf>) {
+    fn run(mut self, inbox: &Receiver<Message>, outbox: &Sender<Change>) {
         let mut differing = Signatures::new();
         let mut since = Instant::now();
         loop {
             match inbox.recv_timeout(if differing.is_empty() { POLL_INTERVAL } else { STILL_FOR / 4 }) {
                 Ok(Message::Stop) | Err(RecvTimeoutError::Disconnected) => return,
-                Ok(Message::Follow(files)) => self.follow(files),
+                Ok(Message::Running(basis)) => self.basis = *basis,
                 Ok(Message::Event) | Err(RecvTimeoutError::Timeout) => {}
             }
             let now = self.differing();
@@ -99,10 +107,11 @@ impl Poller {
                 since = Instant::now();
             }
             let debounce = if differing.values().any(Option::is_none) { MISSING_FOR } else { STILL_FOR };
-            if let Some(first) = differing.keys().next().filter(|_| since.elapsed() >= debounce).cloned() {
-                differing.keys().for_each(|path| self.libraries.refresh(path));
+            if let Some(file) = differing.keys().next().filter(|_| since.elapsed() >= debounce).cloned() {
                 self.known.append(&mut differing);
-                let _ = outbox.send(first);
+                let (prepared, consulted) = self.basis.prepare();
+                self.follow(consulted);
+                let _ = outbox.send(Change { file, prepared });
                 wake();
             }
         }
@@ -117,6 +126,7 @@ impl Poller {
             .collect()
     }
 
+    /// Also watches these files, from the state that they were read in.
     fn follow(&mut self, files: Signatures) {
         for (path, signature) in files {
             for path in [Ok(path.clone()), path.canonicalize()].iter().flatten() {

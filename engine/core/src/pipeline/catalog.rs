@@ -1,5 +1,6 @@
 //! The plugins and bundled files at hand.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
@@ -20,6 +21,18 @@ pub struct Catalog {
     pub(crate) bundle: Arc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
 }
+
+/// The error for a PIPELINE that is something else, and most likely the INPUT.
+#[derive(Debug)]
+pub struct NotAPipeline(String);
+
+impl fmt::Display for NotAPipeline {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{} is not a pipeline", self.0)
+    }
+}
+
+impl std::error::Error for NotAPipeline {}
 
 /// A linked-in plugin, whose manifest is read when it is first needed.
 struct BuiltIn {
@@ -88,6 +101,9 @@ impl Catalog {
         if !is_file && self.bundled_pipelines().any(|name| name == pipeline) {
             return Ok(Path::new(BUNDLED).join(format!("{pipeline}.yaml")));
         }
+        if is_something_else(files, pipeline) {
+            return Err(NotAPipeline(pipeline.into()).into());
+        }
         if !is_file && Path::new(pipeline).extension().is_none() {
             bail!(
                 "there is no file or bundled pipeline `{pipeline}`{}",
@@ -134,4 +150,15 @@ impl Catalog {
     pub(crate) fn has_built_in_stage(&self, kind: &str) -> bool {
         self.built_in.iter().any(|built_in| built_in.has_stage(kind))
     }
+}
+
+/// Whether a name is that of a URL, a folder, or a file with neither the ending nor the words of a pipeline.
+fn is_something_else(files: &Files, name: &str) -> bool {
+    let path = Path::new(name);
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    if !path.is_file() {
+        return path.is_dir() || name.contains("://") && !name.starts_with(BUNDLED);
+    }
+    let has_words = || files.text(path).is_ok_and(|source| source.text.contains("stages"));
+    !["yaml", "yml", "rhai"].iter().any(|known| ending == *known) && !has_words()
 }

@@ -2,28 +2,39 @@
 //! outline, `settings` fits that to each stage's schema, and `wiring` connects the ports.
 
 mod catalog;
+mod hints;
+mod include;
 mod names;
+mod opening;
 mod outline;
+mod paths;
 mod plan;
+mod planned;
+mod prepared;
 mod reader;
 mod request;
 mod schema;
 mod settings;
 mod wiring;
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use scanloom_sdk::Json;
 
-pub use self::catalog::Catalog;
+pub use self::catalog::{Catalog, NotAPipeline};
 use self::outline::Outline;
-use self::plan::Plan;
-pub use self::plan::{Code, Planned};
+pub use self::outline::Warning;
+pub use self::paths::check_output_name;
+use self::plan::{Plan, Planner};
+pub use self::planned::{Code, Planned};
+pub use self::prepared::{Basis, Prepared};
 pub use self::request::Request;
 pub use self::schema::pipeline_schema;
 pub use self::wiring::Wire;
-use crate::document::{Edits, Files, Node};
+use crate::document::{Edits, Files, Mistakes, Node};
 use crate::plugins::Registry;
 use crate::script::{Purpose, Script, Shadowed, StageState, Supervised};
 
@@ -31,8 +42,10 @@ use crate::script::{Purpose, Script, Shadowed, StageState, Supervised};
 pub struct Pipeline {
     stages: Vec<Planned>,
     pub(crate) shadowed: Rc<Shadowed>,
-    outline: Rc<Outline>,
-    pub(crate) registry: Rc<Registry>,
+    /// Those that are about no stage in `stages`.
+    warnings: Vec<Warning>,
+    outline: Arc<Outline>,
+    pub(crate) registry: Arc<Registry>,
     pub(crate) files: Rc<Files>,
     pub(crate) supervisor: Option<Rc<Script>>,
     /// What a supervisor or viewer has changed on top of the files.
@@ -42,57 +55,62 @@ pub struct Pipeline {
 }
 
 impl Catalog {
-    /// Loads and checks a pipeline. Nothing runs, and no input is opened.
+    /// Loads and checks a pipeline. Nothing runs, and no stage is created.
     pub fn load(&self, request: &Request) -> Result<Pipeline> {
-        Pipeline::load(self, request, self.files())
+        Loader { catalog: self, request, files: &self.files(), replaced: None }.load()
     }
 }
 
-impl Pipeline {
-    pub(crate) fn load(catalog: &Catalog, request: &Request, files: Rc<Files>) -> Result<Self> {
-        let path = catalog.locate(&files, &request.pipeline)?;
-        let outline = Rc::new(Outline::load(&files, &path, request)?);
-        // Reading every plugin's manifest takes as long as a short run, so the fewest are tried first.
-        // If they do not do, the full registry below either does, or gives the better suggestion.
-        if request.plugins.is_empty()
-            && !catalog.has_search_path()
-            && let Some(kinds) = outline.kinds()
-            && let Ok(pipeline) =
-                Self::check(catalog, request, &files, &outline, catalog.registry_of(&kinds)?)
-        {
-            return Ok(pipeline);
-        }
-        let library = |name: &Node| {
-            catalog.library(&files, name.folder(), name.text()?).map_err(|error| name.blame(&error))
-        };
-        let listed = outline.plugins.iter().map(library).collect::<Result<_>>()?;
-        let registry = catalog.registry_with(&files, listed, &request.plugins)?;
-        Self::check(catalog, request, &files, &outline, registry)
+/// One load of a pipeline.
+struct Loader<'a> {
+    catalog: &'a Catalog,
+    request: &'a Request,
+    files: &'a Rc<Files>,
+    /// The pipeline that runs meanwhile. Its edits carry over, and its plugins must not be called.
+    replaced: Option<&'a Basis>,
+}
+
+impl Loader<'_> {
+    fn load(&self) -> Result<Pipeline> {
+        let Self { catalog, request, files, .. } = *self;
+        let path = catalog.locate(files, &request.pipeline)?;
+        Mistakes::gather(|mistakes| {
+            let outline = Arc::new(Outline::load(files, &path, request, mistakes)?);
+            // Reading every plugin's manifest takes as long as a short run, so the fewest are tried first.
+            // If they do not do, the full registry below either does, or gives the better suggestion.
+            if mistakes.is_empty()
+                && request.plugins.is_empty()
+                && !catalog.has_search_path()
+                && let Some(kinds) = outline.kinds()
+                && let Ok(pipeline) =
+                    Mistakes::gather(|mistakes| self.check(&outline, catalog.registry_of(&kinds)?, mistakes))
+            {
+                return Ok(pipeline);
+            }
+            let library = |name: &Node| {
+                catalog.library(files, name.folder(), name.text()?).map_err(|error| name.blame(&error))
+            };
+            let listed = outline.plugins.iter().map(library).collect::<Result<_>>()?;
+            self.check(&outline, catalog.registry_with(files, listed, &request.plugins)?, mistakes)
+        })
     }
 
-    fn check(
-        catalog: &Catalog,
-        request: &Request,
-        files: &Rc<Files>,
-        outline: &Rc<Outline>,
-        registry: Registry,
-    ) -> Result<Self> {
-        let registry = Rc::new(registry);
+    fn check(&self, outline: &Arc<Outline>, registry: Registry, mistakes: &mut Mistakes) -> Result<Pipeline> {
+        let Self { catalog, request, files, replaced } = *self;
+        let registry = Arc::new(registry);
         for kind in &outline.tested_kinds {
             if !catalog.has_built_in_stage(kind.text()?) {
-                registry.stage(kind.text()?).map_err(|error| kind.blame(&error))?;
+                mistakes.note(registry.stage(kind.text()?).map_err(|error| kind.blame(&error)))?;
             }
         }
-        let compile = |name: &Node| {
-            let source = files.text(&name.path(files)?).map_err(|error| name.blame(&error))?;
-            Script::compile(&source, Purpose::Supervisor, files, &registry).map(Rc::new)
-        };
-        let supervisor = outline.supervisor.as_ref().map(compile).transpose()?;
-        let edits = Edits::default();
-        let Plan { stages, shadowed } = plan::plan(outline, &edits, files, &registry)?;
-        Ok(Self {
+        let supervisor = mistakes.note(compile_supervisor(outline, files, &registry))?.flatten();
+        let edits = replaced.map(|basis| basis.edits_for(outline)).unwrap_or_default();
+        let planner = Planner { outline, files, registry: &registry, asks_plugin: &|_| replaced.is_none() };
+        let Plan { stages, shadowed, warnings } = planner.plan(&edits, mistakes)?;
+        Ok(Pipeline {
             stages,
             shadowed,
+            warnings,
             outline: outline.clone(),
             registry,
             files: files.clone(),
@@ -102,16 +120,32 @@ impl Pipeline {
             request: request.clone(),
         })
     }
+}
 
+fn compile_supervisor(
+    outline: &Outline,
+    files: &Rc<Files>,
+    registry: &Registry,
+) -> Result<Option<Rc<Script>>> {
+    let Some(name) = &outline.supervisor else { return Ok(None) };
+    let source = files.text(&name.path(files)?).map_err(|error| name.blame(&error))?;
+    Ok(Some(Rc::new(Script::compile(&source, Purpose::Supervisor, files, registry)?)))
+}
+
+impl Pipeline {
     /// The same files with other edits on top, checked anew.
     pub(crate) fn edited(&self, edits: Edits) -> Result<Self> {
-        let Plan { stages, shadowed } = plan::plan(&self.outline, &edits, &self.files, &self.registry)?;
+        let Self { outline, files, registry, .. } = self;
+        let planner = Planner { outline, files, registry, asks_plugin: &self.is_new_to_plugin() };
+        let Plan { stages, shadowed, warnings } =
+            Mistakes::gather(|mistakes| planner.plan(&edits, mistakes))?;
         Ok(Self {
             stages,
             shadowed,
-            outline: self.outline.clone(),
-            registry: self.registry.clone(),
-            files: self.files.clone(),
+            warnings,
+            outline: outline.clone(),
+            registry: registry.clone(),
+            files: files.clone(),
             supervisor: self.supervisor.clone(),
             edits,
             catalog: self.catalog.clone(),
@@ -119,15 +153,25 @@ impl Pipeline {
         })
     }
 
-    /// Carries the edits over from before a reload, except where the files now say something new.
-    pub(crate) fn inheriting(self, old: &Self) -> Result<Self> {
-        let written = |pipeline: &Self, stage: &str| -> Option<Vec<Json>> {
-            Some(pipeline.outline.stage(stage)?.layers.iter().map(Node::to_json).collect())
-        };
-        let mut edits = old.edits.clone();
-        edits.retain(|stage| self.outline.stage(stage).is_some());
-        edits.settings.retain(|stage, _| written(&self, stage) == written(old, stage));
-        if edits == Edits::default() { Ok(self) } else { self.edited(edits) }
+    /// Tells whether a stage differs from its namesake here, whose settings its plugin has accepted.
+    fn is_new_to_plugin(&self) -> impl Fn(&Planned) -> bool {
+        let accepted: BTreeMap<_, _> = self.stages.iter().map(|stage| (&*stage.name, stage)).collect();
+        move |stage| accepted.get(&*stage.name).is_none_or(|old| !old.is_set_up_like(stage))
+    }
+
+    /// What it was asked for with.
+    pub fn request(&self) -> &Request {
+        &self.request
+    }
+
+    /// All that is doubtful in it, but no reason to refuse it.
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
+        let of_stages = self.stages.iter().flat_map(|stage| {
+            let warning =
+                |message: &String| Warning { subject: stage.name.clone(), message: message.clone() };
+            stage.warnings.iter().map(warning)
+        });
+        self.warnings.iter().cloned().chain(of_stages)
     }
 
     /// The file or bundled name that it was asked for by.

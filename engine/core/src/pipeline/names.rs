@@ -4,154 +4,212 @@
 //! means the stage that was defined nearest to where it is written. At the end, the auxiliary
 //! stage gets a name of its own.
 
-use anyhow::Result;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::outline::{Draft, unknown_stage};
-use crate::document::{Content, Node};
+use anyhow::{Error, Result};
+
+use super::hints::unknown_stage;
+use super::outline::Draft;
+use crate::document::{Content, Mistakes, Node, Origin};
 
 /// Which file something is written in: the numbers of the includes that lead there.
 pub type Scope = Vec<usize>;
 
-/// The stages in their present order.
+/// The stages so far. Each has an id, which counts the definitions and stays when it moves.
 #[derive(Default)]
 pub struct StageList {
-    stages: Vec<Defined>,
-    /// In the order that they were written.
-    links: Vec<Link>,
+    by_id: Vec<Defined>,
+    order: Vec<usize>,
+    by_name: BTreeMap<String, Vec<usize>>,
+    /// Where each include stands, by its number.
+    includes: BTreeMap<usize, Origin>,
 }
 
 struct Defined {
-    /// Counts the definitions; moving a stage does not change it.
-    id: usize,
     scope: Scope,
     /// How many entries have marked it as auxiliary. Of two namesakes, that with more gives way.
     auxiliary_marks: usize,
+    links: Vec<Link>,
     draft: Draft,
 }
 
 /// One port's `from:`, whose names may be those of stages that are yet to come.
-struct Link {
-    reader_id: usize,
-    port: String,
-    suppliers: Node,
-    scope: Scope,
+pub struct Link {
+    pub port: String,
+    pub suppliers: Node,
+    /// For each name as written, what it may be in the whole pipeline, the likeliest first.
+    pub meanings: BTreeMap<String, Vec<String>>,
+    pub scope: Scope,
 }
 
 impl StageList {
-    /// Adds a stage at the end, and gives its index.
+    /// Adds a stage at the end, and gives its id.
     pub fn define(&mut self, draft: Draft, scope: &Scope) -> usize {
-        let id = self.stages.len();
-        self.stages.push(Defined { id, scope: scope.clone(), auxiliary_marks: 0, draft });
+        let id = self.by_id.len();
+        self.order.push(id);
+        self.by_name.entry(draft.name.clone()).or_default().push(id);
+        self.by_id.push(Defined { scope: scope.clone(), auxiliary_marks: 0, links: Vec::new(), draft });
         id
     }
 
-    pub fn draft_mut(&mut self, index: usize) -> &mut Draft {
-        &mut self.stages[index].draft
+    /// Puts another stage in one's place, under its name.
+    pub fn replace(&mut self, id: usize, draft: Draft) {
+        let stage = &mut self.by_id[id];
+        let Draft { name, prefixed_by, folder, .. } = stage.draft.clone();
+        stage.draft = Draft { name, prefixed_by, folder, ..draft };
+        stage.links.clear();
     }
 
-    /// The index of the stage that a name means in this scope.
-    pub fn find(&self, name: &str, scope: &Scope) -> Result<usize> {
-        if let Some(index) = self.nearest(scope, |draft| draft.name == name) {
-            return Ok(index);
+    pub fn note_include(&mut self, number: usize, origin: &Origin) {
+        self.includes.insert(number, origin.clone());
+    }
+
+    pub fn draft_mut(&mut self, id: usize) -> &mut Draft {
+        &mut self.by_id[id].draft
+    }
+
+    /// The stage that a name means in this scope, given its possible meanings.
+    pub fn find(&self, meanings: &[String], scope: &Scope, except: Option<usize>) -> Result<usize> {
+        if let Some(id) = self.named(meanings, scope, except) {
+            return Ok(id);
         }
         let names = self.unique_names();
-        let index = names.iter().position(|unique| unique == name);
-        index.ok_or_else(|| unknown_stage(name, names.iter().map(String::as_str)))
+        let others = || self.order.iter().copied().filter(|id| Some(*id) != except);
+        let written = meanings.last().map_or("", String::as_str);
+        others().find(|id| meanings.contains(&names[*id])).ok_or_else(|| {
+            unknown_stage(written, others().map(|id| (&*names[id], self.by_id[id].draft.kind())))
+        })
     }
 
-    /// Of the stages that pass the test, the one whose file shares the most includes with this
-    /// scope. After that, one of the very same file comes first, and an auxiliary one last.
+    fn named(&self, meanings: &[String], scope: &Scope, except: Option<usize>) -> Option<usize> {
+        meanings.iter().find_map(|name| {
+            let namesakes = self.by_name.get(name)?.iter().copied();
+            self.nearest_of(namesakes.filter(|id| Some(*id) != except), scope)
+        })
+    }
+
+    /// The nearest of the stages that pass the test.
     pub fn nearest(&self, scope: &Scope, test: impl Fn(&Draft) -> bool) -> Option<usize> {
-        let distance = |stage: &Defined| {
-            let shared = stage.scope.iter().zip(scope).take_while(|(ours, theirs)| ours == theirs).count();
-            (scope.len() - shared, stage.scope != *scope, stage.auxiliary_marks, stage.id)
-        };
-        let passing = self.stages.iter().enumerate().filter(|(_, stage)| test(&stage.draft));
-        passing.min_by_key(|(_, stage)| distance(stage)).map(|(index, _)| index)
+        self.nearest_of((0..self.by_id.len()).filter(|id| test(&self.by_id[*id].draft)), scope)
+    }
+
+    /// The one whose file shares the most includes with this scope. After that, one of the very
+    /// same file comes first, and an auxiliary one last.
+    fn nearest_of(&self, ids: impl Iterator<Item = usize>, scope: &Scope) -> Option<usize> {
+        ids.min_by_key(|&id| {
+            let stage = &self.by_id[id];
+            (scope.len() - shared_len(&stage.scope, scope), stage.scope != *scope, stage.auxiliary_marks, id)
+        })
     }
 
     /// Sets the suppliers of a port, in place of any earlier ones.
-    pub fn link(&mut self, index: usize, port: &str, suppliers: Node, scope: &Scope) {
-        let reader_id = self.stages[index].id;
-        self.links.retain(|link| link.reader_id != reader_id || link.port != port);
-        self.links.push(Link { reader_id, port: port.into(), suppliers, scope: scope.clone() });
+    pub fn link(&mut self, id: usize, link: Link) {
+        let links = &mut self.by_id[id].links;
+        links.retain(|earlier| earlier.port != link.port);
+        links.push(link);
     }
 
-    pub fn move_after(&mut self, index: usize, name: &str, scope: &Scope) -> Result<()> {
-        let moved = self.stages.remove(index);
-        let anchor = self.find(name, scope)?;
-        self.stages.insert(anchor + 1, moved);
+    pub fn move_after(&mut self, id: usize, meanings: &[String], scope: &Scope) -> Result<()> {
+        let anchor = self.find(meanings, scope, Some(id))?;
+        self.order.retain(|other| *other != id);
+        let place = self.order.iter().position(|other| *other == anchor).expect("every stage has a place");
+        self.order.insert(place + 1, id);
         Ok(())
     }
 
-    pub fn set_auxiliary(&mut self, index: usize, auxiliary: bool) {
-        let marks = &mut self.stages[index].auxiliary_marks;
+    pub fn set_auxiliary(&mut self, id: usize, auxiliary: bool) {
+        let marks = &mut self.by_id[id].auxiliary_marks;
         *marks = if auxiliary { *marks + 1 } else { 0 };
     }
 
     /// The same for all the stages of one include.
     pub fn set_all_auxiliary(&mut self, scope: &Scope, auxiliary: bool) {
-        for index in 0..self.stages.len() {
-            if self.stages[index].scope.starts_with(scope) {
-                self.set_auxiliary(index, auxiliary);
+        for id in 0..self.by_id.len() {
+            if self.by_id[id].scope.starts_with(scope) {
+                self.set_auxiliary(id, auxiliary);
             }
         }
     }
 
-    /// The stages under names that differ, with each `from:` using those names.
+    /// The stages in their order, under names that differ, with each `from:` using those names.
     pub fn finish(self) -> Result<Vec<Draft>> {
         self.check_duplicates()?;
         let names = self.unique_names();
-        let mut from = vec![Vec::new(); self.stages.len()];
-        for link in &self.links {
-            let suppliers = map_names(&link.suppliers, |name| {
+        let resolve = |link: &Link| {
+            let suppliers = map_names(&link.suppliers, |written| {
+                let meanings = &link.meanings[written];
                 // An unknown name is left for the wiring to report.
-                let index = self.nearest(&link.scope, |draft| draft.name == name);
-                index.map_or(name, |index| &names[index]).to_owned()
+                let found = self.named(meanings, &link.scope, None).map(|id| &names[id]);
+                found.or(meanings.last()).map_or(written, String::as_str).to_owned()
             });
-            from[link.reader_id].push((link.port.clone(), suppliers));
-        }
-        let finish = |(stage, name): (Defined, String)| Draft {
-            name,
-            from: std::mem::take(&mut from[stage.id]),
-            auxiliary: stage.auxiliary_marks > 0,
-            ..stage.draft
+            (link.port.clone(), suppliers)
         };
-        Ok(self.stages.into_iter().zip(names).map(finish).collect())
-    }
-
-    fn check_duplicates(&self) -> Result<()> {
-        let ordinary = || self.stages.iter().filter(|stage| stage.auxiliary_marks == 0);
-        for stage in ordinary() {
-            let Draft { name, origin, .. } = &stage.draft;
-            if ordinary().any(|other| other.id < stage.id && other.draft.name == *name) {
-                return Err(origin.key_error(format_args!(
-                    "there is already a stage `{name}`; leave out `use` to retune it"
-                )));
+        let finish = |&id: &usize| {
+            let stage = &self.by_id[id];
+            Draft {
+                name: names[id].clone(),
+                from: stage.links.iter().map(resolve).collect(),
+                auxiliary: stage.auxiliary_marks > 0,
+                ..stage.draft.clone()
             }
-        }
-        Ok(())
+        };
+        Ok(self.order.iter().map(finish).collect())
     }
 
-    /// Each stage's name, or `NAME-2` and so on for one that gives way.
+    /// A clash is blamed on the include that brings it, as the file within may be a bundled one.
+    fn check_duplicates(&self) -> Result<()> {
+        let is_ordinary = |id: &usize| self.by_id[*id].auxiliary_marks == 0;
+        let mut by_include: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
+        Mistakes::gather(|mistakes| {
+            for id in (0..self.by_id.len()).filter(is_ordinary) {
+                let Defined { scope, draft: Draft { name, origin, .. }, .. } = &self.by_id[id];
+                let first = self.by_name[name].iter().copied().find(is_ordinary);
+                let Some(first) = first.filter(|first| *first != id) else { continue };
+                match scope.get(shared_len(scope, &self.by_id[first].scope)) {
+                    Some(include) => by_include.entry(*include).or_default().push(name),
+                    None => mistakes.add(origin.key_error(format_args!(
+                        "there is already a stage `{name}`; leave out `use` to retune it, or add `replace: true`"
+                    )))?,
+                }
+            }
+            by_include
+                .iter()
+                .try_for_each(|(include, names)| mistakes.add(clash(&self.includes[include], names)))
+        })
+    }
+
+    /// By id, each stage's name, or `NAME-2` and so on for one that gives way.
     fn unique_names(&self) -> Vec<String> {
-        let precedence = |stage: &Defined| (stage.auxiliary_marks, stage.id);
-        let mut names: Vec<_> = self.stages.iter().map(|stage| stage.draft.name.clone()).collect();
-        for (index, stage) in self.stages.iter().enumerate() {
-            let name = &stage.draft.name;
-            let gives_way_to =
-                |other: &Defined| other.draft.name == *name && precedence(other) < precedence(stage);
-            if self.stages.iter().any(gives_way_to) {
+        let mut names: Vec<_> = self.by_id.iter().map(|stage| stage.draft.name.clone()).collect();
+        let mut taken: BTreeSet<_> = names.iter().cloned().collect();
+        for &id in &self.order {
+            let name = &self.by_id[id].draft.name;
+            let keeper = self.by_name[name].iter().min_by_key(|id| (self.by_id[**id].auxiliary_marks, **id));
+            if keeper != Some(&id) {
                 let mut numbered = (2..).map(|number| format!("{name}-{number}"));
-                names[index] = numbered.find(|free| !names.contains(free)).expect("the numbers never end");
+                names[id] = numbered.find(|free| !taken.contains(free)).expect("the numbers never end");
+                taken.insert(names[id].clone());
             }
         }
         names
     }
 }
 
+fn clash(include: &Origin, names: &[&str]) -> Error {
+    include.key_error(format_args!(
+        "there is already a stage `{}`, and this include brings the same again; give the include a \
+         `prefix: NAME`, and also `separate: true` if it is a whole pipeline",
+        names.join("`, `")
+    ))
+}
+
+/// How many includes two chains of them have in common.
+pub fn shared_len(first: &[usize], second: &[usize]) -> usize {
+    first.iter().zip(second).take_while(|(ours, theirs)| ours == theirs).count()
+}
+
 /// A copy of a name, or of a list of names, with each one replaced.
-pub fn map_names(names: &Node, replace: impl Fn(&str) -> String) -> Node {
+fn map_names(names: &Node, replace: impl Fn(&str) -> String) -> Node {
     let one = |node: &Node| match node.as_text() {
         Some(name) => Node::from_json(&replace(name).into(), &node.origin),
         None => node.clone(),

@@ -1,15 +1,16 @@
 //! What a pipeline's files and flags say, with includes spliced in and variables replaced.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use anyhow::{Error, Result, anyhow};
+use anyhow::Result;
 use scanloom_sdk::Json;
-use scanloom_sdk::settings::suggest;
 
+use super::hints::unknown_stage;
 use super::{Request, reader};
-use crate::document::{Edits, Files, MAX_DEPTH, Node, Origin, Source, Variables};
+use crate::document::{Edits, Files, MAX_DEPTH, Mistakes, Node, Origin, Source, Variables};
 
 #[derive(Default)]
 pub struct Outline {
@@ -24,6 +25,26 @@ pub struct Outline {
     pub takes_input: bool,
     /// Where a stage uses the INPUT that was not given.
     pub missing_input: Option<Origin>,
+    pub warnings: Vec<Warning>,
+    /// The names of the variables that its files declare or use.
+    pub variables: Vec<String>,
+    /// Each `--set` that names no stage or variable. The best hint needs the stages' kinds.
+    pub unmatched_sets: Vec<(String, Node)>,
+}
+
+/// Something doubtful in a pipeline that is no reason to refuse it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Warning {
+    /// The stage, include or flag that it is about.
+    pub subject: String,
+    /// What is wrong, and what to do.
+    pub message: String,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}: {}", self.subject, self.message)
+    }
 }
 
 /// One stage as written.
@@ -40,6 +61,16 @@ pub struct Draft {
     /// It is left out unless another stage supplies one of these components; empty for always.
     pub only_with: Vec<Node>,
     pub auxiliary: bool,
+    /// The numbers of the includes around it that have a prefix, the outermost first.
+    pub prefixed_by: Vec<usize>,
+    /// That of the separate include that it is in, within the output folder; empty for none.
+    pub folder: String,
+    /// Keys that no stage's entry has. The best hint needs the stage's settings.
+    pub stray_entries: Vec<(String, Node)>,
+    /// Some of its settings could not be read, which has been noted as a mistake.
+    pub lacks_settings: bool,
+    /// Whether a `--set` changes one of its settings.
+    pub is_set_by_flag: bool,
 }
 
 impl Draft {
@@ -54,12 +85,22 @@ impl Draft {
             enabled: true,
             only_with: Vec::new(),
             auxiliary: false,
+            prefixed_by: Vec::new(),
+            folder: String::new(),
+            stray_entries: Vec::new(),
+            lacks_settings: false,
+            is_set_by_flag: false,
         }
+    }
+
+    /// The kind that its `use:` names; empty if it has none.
+    pub fn kind(&self) -> &str {
+        if let Choice::Use(kind) = &self.choice { kind.as_text().unwrap_or_default() } else { "" }
     }
 
     /// Whether its `use:` names this kind of stage.
     pub fn uses(&self, kind: &str) -> bool {
-        matches!(&self.choice, Choice::Use(used) if used.as_text().is_some_and(|used| used.eq_ignore_ascii_case(kind)))
+        !kind.is_empty() && self.kind().eq_ignore_ascii_case(kind)
     }
 }
 
@@ -68,11 +109,16 @@ impl Draft {
 pub enum Choice {
     Use(Node),
     Open(Node),
+    /// Its entry is wrong, which has been noted as a mistake.
+    Unknown,
 }
 
 impl Outline {
-    pub fn load(files: &Rc<Files>, path: &Path, request: &Request) -> Result<Self> {
-        let sets = request.sets.iter().map(|set| parse_set(set)).collect::<Result<Vec<_>>>()?;
+    pub fn load(files: &Rc<Files>, path: &Path, request: &Request, mistakes: &mut Mistakes) -> Result<Self> {
+        let mut sets = Vec::new();
+        for set in &request.sets {
+            sets.extend(mistakes.note(parse_set(set))?);
+        }
         let mut variables = Variables::default();
         let input_origin = Origin::at(&Source::named("INPUT"), None);
         variables.set("input", Node::from_json(&request.input.clone().into(), &input_origin));
@@ -80,25 +126,26 @@ impl Outline {
             variables.set(name, value.clone());
         }
 
-        let mut outline = reader::read(files, path, variables.clone())?;
+        let mut outline = reader::read(files, path, variables.clone(), mistakes)?;
         let known = variables.known();
         outline.takes_input = known.contains("input");
         for (target, value) in sets {
-            if let Some((stage, setting)) = target.split_once('.') {
-                outline.set(stage, setting, value)?;
-            } else if !known.contains(target) {
-                let hint = suggest(target, known.iter().map(String::as_str));
-                return Err(value.error(format_args!(
-                    "a setting is written STAGE.NAME, and there is no variable `{target}`{hint}"
-                )));
+            match target.split_once('.') {
+                Some((stage, setting)) if outline.stage(stage).is_some() => {
+                    mistakes.note(outline.set(stage, setting, value))?;
+                }
+                None if variables.is_used(target) => {}
+                None if known.contains(target) => outline.warnings.push(unused_variable(target, request)),
+                _ => outline.unmatched_sets.push((target.into(), value)),
             }
         }
+        outline.variables = known.into_iter().collect();
         Ok(outline)
     }
 
     /// Applies `--set STAGE.SETTING=VALUE`, where the setting may be a path with dots.
     fn set(&mut self, stage: &str, setting: &str, value: Node) -> Result<()> {
-        let index = index_of(&self.stages, stage).map_err(|error| value.error(error))?;
+        let index = index_of(&self.stages, stage)?;
         let stage = &mut self.stages[index];
         if setting == "enabled" {
             stage.enabled = value.flag()?;
@@ -106,6 +153,7 @@ impl Outline {
             let origin = value.origin.clone();
             let nest = |inner, key: &str| Node::map(vec![(key.into(), inner)], &origin);
             stage.layers.push(setting.rsplit('.').fold(value, nest));
+            stage.is_set_by_flag = true;
         }
         Ok(())
     }
@@ -121,6 +169,7 @@ impl Outline {
             Choice::Open(target) => {
                 Some(target.as_text()?.split_once("://").map_or("file", |(scheme, _)| scheme).into())
             }
+            Choice::Unknown => None,
         };
         self.stages.iter().map(kind).collect()
     }
@@ -142,9 +191,9 @@ impl Outline {
             edits.order.iter().map(|stage| index_of(&stages, stage)).collect::<Result<_>>()?;
         let mut places = moved.clone();
         places.sort_unstable();
-        let before = stages.clone();
-        for (place, index) in places.into_iter().zip(moved) {
-            stages[place] = before[index].clone();
+        let drafts: Vec<_> = moved.into_iter().map(|index| stages[index].clone()).collect();
+        for (place, draft) in places.into_iter().zip(drafts) {
+            stages[place] = draft;
         }
         Ok(stages)
     }
@@ -152,15 +201,29 @@ impl Outline {
     pub fn stage(&self, name: &str) -> Option<&Draft> {
         self.stages.iter().find(|stage| stage.name == name)
     }
+
+    /// The edits that carry over to this outline from the one before a reload: all, except where
+    /// the files now say something new.
+    pub fn inherited_edits(&self, old: &Self, edits: &Edits) -> Edits {
+        let written = |outline: &Self, stage: &str| -> Option<Vec<Json>> {
+            Some(outline.stage(stage)?.layers.iter().map(Node::to_json).collect())
+        };
+        let mut edits = edits.clone();
+        edits.retain(|stage| self.stage(stage).is_some());
+        edits.settings.retain(|stage, _| written(self, stage) == written(old, stage));
+        edits
+    }
 }
 
-pub fn index_of(stages: &[Draft], name: &str) -> Result<usize> {
+fn index_of(stages: &[Draft], name: &str) -> Result<usize> {
     let index = stages.iter().position(|stage| stage.name == name);
-    index.ok_or_else(|| unknown_stage(name, stages.iter().map(|stage| &*stage.name)))
+    index.ok_or_else(|| unknown_stage(name, stages.iter().map(|stage| (&*stage.name, stage.kind()))))
 }
 
-pub fn unknown_stage<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
-    anyhow!("there is no stage `{name}`{}", suggest(name, known))
+fn unused_variable(name: &str, request: &Request) -> Warning {
+    let when = if request.input.is_empty() { "" } else { " when there is an INPUT" };
+    let message = format!("it has no effect, as the pipeline does not use this value of `{name}`{when}");
+    Warning { subject: format!("--set {name}"), message }
 }
 
 /// The value is YAML where it can be, and plain text otherwise.

@@ -7,30 +7,43 @@ use anyhow::Result;
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
-use super::names::{Scope, StageList, map_names};
-use super::outline::{Choice, Draft, Outline};
-use crate::document::{Files, Node, Variables};
+use super::hints;
+use super::include::{Include, Includes, STAGE_NAME_RULE, is_stage_name};
+use super::names::{Link, StageList};
+use super::outline::{Choice, Draft, Outline, Warning};
+use crate::document::{Files, Mistakes, Node, Variables};
 use crate::script;
 
 const VERSION: u64 = 1;
 const MAX_INCLUDE_DEPTH: usize = 16;
-const MAX_ENTRIES: usize = 1000;
+const MAX_ENTRIES: usize = 2000;
 const FILE_KEYS: [&str; 8] =
     ["version", "description", "vars", "plugins", "stages", "supervisor", "on_error", "tests"];
 const CONDITION_KEYS: [&str; 3] = ["if", "if_has", "otherwise"];
-const STAGE_KEYS: [&str; 9] =
-    ["use", "open", "with", "from", "when", "enabled", "after", "only_with", "auxiliary"];
-const INCLUDE_KEYS: [&str; 4] = ["include", "vars", "rename", "auxiliary"];
+const STAGE_KEYS: [&str; 10] =
+    ["use", "open", "with", "from", "when", "enabled", "after", "only_with", "auxiliary", "replace"];
+const INCLUDE_KEYS: [&str; 6] = ["include", "vars", "rename", "prefix", "separate", "auxiliary"];
 
-/// Reads a pipeline file and all that it includes.
-pub fn read(files: &Rc<Files>, path: &Path, variables: Variables) -> Result<Outline> {
+/// Every key that a stage's entry may have.
+pub fn stage_keys() -> Vec<&'static str> {
+    [&STAGE_KEYS[..], &CONDITION_KEYS].concat()
+}
+
+/// Reads a pipeline file and all that it includes. It goes on after a mistake in one stage, but
+/// not after one that leaves a file's stages unknown.
+pub fn read(
+    files: &Rc<Files>,
+    path: &Path,
+    variables: Variables,
+    mistakes: &mut Mistakes,
+) -> Result<Outline> {
     let mut reader = Reader {
         files,
+        mistakes,
         outline: Outline::default(),
         stages: StageList::default(),
         open_files: Vec::new(),
-        renamings: Vec::new(),
-        scope: Scope::new(),
+        includes: Includes::default(),
         entries: 0,
     };
     reader.file(path, variables)?;
@@ -39,50 +52,12 @@ pub fn read(files: &Rc<Files>, path: &Path, variables: Variables) -> Result<Outl
 
 struct Reader<'a> {
     files: &'a Rc<Files>,
+    mistakes: &'a mut Mistakes,
     outline: Outline,
     stages: StageList,
     open_files: Vec<PathBuf>,
-    /// One for each open include, the outermost first.
-    renamings: Vec<Renaming>,
-    scope: Scope,
+    includes: Includes,
     entries: usize,
-}
-
-/// The `rename:` of one include.
-#[derive(Default)]
-struct Renaming {
-    /// Each old name, with the new one.
-    pairs: Vec<(String, Node)>,
-    /// The names of the stage entries met so far, whether or not their conditions held.
-    seen: Vec<String>,
-    /// Whether a condition has kept a file unread, whose stages are thus unknown.
-    has_unread_file: bool,
-}
-
-impl Renaming {
-    fn new(written: Option<Node>) -> Result<Self> {
-        let pairs = entries_of(written.as_ref())?.to_vec();
-        for (_, new) in &pairs {
-            if !is_stage_name(new.text()?) {
-                return Err(new.error(STAGE_NAME_RULE));
-            }
-        }
-        Ok(Self { pairs, ..Self::default() })
-    }
-
-    fn apply<'a>(&'a self, name: &'a str) -> &'a str {
-        self.pairs.iter().find(|(old, _)| old == name).and_then(|(_, new)| new.as_text()).unwrap_or(name)
-    }
-
-    fn check_old_names(&self) -> Result<()> {
-        match self.pairs.iter().find(|(old, _)| !self.seen.contains(old)) {
-            Some((old, new)) if !self.has_unread_file => {
-                let hint = suggest(old, self.seen.iter().map(String::as_str));
-                Err(new.origin.key_error(format_args!("the included file has no stage `{old}`{hint}")))
-            }
-            _ => Ok(()),
-        }
-    }
 }
 
 impl Reader<'_> {
@@ -113,11 +88,10 @@ impl Reader<'_> {
             self.outline.supervisor = Some(supervisor).filter(|node| !node.is_null());
         }
         if let Some(policy) = expanded("on_error")? {
-            self.outline.skip_failed_ticks = match policy.text()? {
-                "stop" => false,
-                "skip" => true,
-                _ => return Err(policy.error("expected `stop` or `skip`")),
-            };
+            match policy.as_text() {
+                Some(known @ ("stop" | "skip")) => self.outline.skip_failed_ticks = known == "skip",
+                _ => self.mistakes.add(policy.error("expected `stop` or `skip`"))?,
+            }
         }
         self.outline.description =
             document.get("description").filter(|text| !text.is_null()).map_or(Ok(""), Node::text)?.into();
@@ -134,25 +108,34 @@ impl Reader<'_> {
         }
         let file = entry.get("include");
         let own_keys = if file.is_some() { &INCLUDE_KEYS[..] } else { &STAGE_KEYS[..] };
-        entry.check_keys(&[own_keys, &CONDITION_KEYS].concat())?;
         if file.is_none() {
-            self.note_stage_name(name);
+            self.includes.note_stage_name(name);
         }
         let otherwise = entry.get("otherwise");
         let holds = self.conditions_hold(entry, variables)?;
         let not_taken = if holds { otherwise } else { Some(entry) };
         if not_taken.is_some_and(|branch| branch.get("include").is_some()) {
-            self.renamings.iter_mut().for_each(|renaming| renaming.has_unread_file = true);
-        }
-        if !holds {
-            return otherwise.map_or(Ok(()), |other| self.entry(name, other, variables));
+            self.includes.note_unread_file();
         }
         let is_only_condition =
             entry.get("if_has").is_some() && own_keys.iter().all(|key| entry.get(key).is_none());
+        if holds && file.is_none() && !is_only_condition {
+            return self.stage(name, entry, variables);
+        }
+        let known = [own_keys, &CONDITION_KEYS].concat();
+        for (key, value) in entry.unknown_entries(&known)? {
+            let is_for_stage = file.is_some() && STAGE_KEYS.contains(&key.as_str());
+            let error = if is_for_stage {
+                hints::stage_key_in_include(key, value)
+            } else {
+                value.unknown_key(key, &known)
+            };
+            self.mistakes.add(error)?;
+        }
         match file {
-            Some(file) => self.include(&variables.expand(file)?, entry, variables),
-            None if is_only_condition => Ok(()),
-            None => self.stage(name, entry, variables),
+            _ if !holds => otherwise.map_or(Ok(()), |other| self.entry(name, other, variables)),
+            Some(file) => self.include(name, &variables.expand(file)?, entry, variables),
+            None => Ok(()),
         }
     }
 
@@ -166,49 +149,94 @@ impl Reader<'_> {
         let Some(kinds) = variables.expand_key(entry, "if_has")? else { return Ok(true) };
         self.outline.tested_kinds.extend_from_slice(kinds.items());
         let kinds = kinds.items().iter().map(Node::text).collect::<Result<Vec<_>>>()?;
-        Ok(self.stages.nearest(&self.scope, |draft| kinds.iter().any(|kind| draft.uses(kind))).is_some())
+        Ok(self.nearest(|draft| kinds.iter().any(|kind| draft.uses(kind))).is_some())
     }
 
-    fn include(&mut self, file: &Node, entry: &Node, variables: &Variables) -> Result<()> {
+    /// Of the stages that pass the test, and that no separate include parts from the current file.
+    fn nearest(&self, test: impl Fn(&Draft) -> bool) -> Option<usize> {
+        let folder = self.includes.folder();
+        self.stages.nearest(&self.includes.scope(), |draft| test(draft) && draft.folder == folder)
+    }
+
+    fn include(&mut self, name: &str, file: &Node, entry: &Node, variables: &Variables) -> Result<()> {
         let path = file.path(self.files)?;
         if self.open_files.contains(&path) || self.open_files.len() >= MAX_INCLUDE_DEPTH {
             return Err(file.error(format_args!(
                 "includes go round in a circle, or more than {MAX_INCLUDE_DEPTH} deep"
             )));
         }
-        self.files.text(&path).map_err(|error| file.blame(&error))?;
+        self.files.text(&path).map_err(|error| hints::unreadable_include(file, &error, self.files))?;
+        let given = entries_of(entry.get("vars"))?;
         let mut inner = variables.clone();
-        for (name, value) in entries_of(entry.get("vars"))? {
+        for (name, value) in given {
             inner.set(name, variables.expand(value)?);
         }
-        self.renamings.push(Renaming::new(variables.expand_key(entry, "rename")?)?);
-        self.scope.push(self.entries);
+        self.stages.note_include(self.entries, &entry.origin);
+        self.includes.0.push(Include::new(self.entries, entry, variables)?);
         self.file(&path, inner)?;
         if let Some(auxiliary) = variables.expand_key(entry, "auxiliary")? {
-            self.stages.set_all_auxiliary(&self.scope, auxiliary.flag()?);
+            self.stages.set_all_auxiliary(&self.includes.scope(), auxiliary.flag()?);
         }
-        self.scope.pop();
-        self.renamings.pop().map_or(Ok(()), |renaming| renaming.check_old_names())
+        self.warn_of_unknown_variables(name, given, variables);
+        let checked = self.includes.0.pop().map_or(Ok(()), |include| include.check_old_names());
+        self.mistakes.note(checked).map(drop)
     }
 
-    /// What a name that is written in the current file becomes in the whole pipeline.
-    fn renamed(&self, name: &str) -> String {
-        self.renamings.iter().rev().fold(name, |name, renaming| renaming.apply(name)).into()
-    }
-
-    fn note_stage_name(&mut self, name: &str) {
-        let mut name = name.to_owned();
-        for renaming in self.renamings.iter_mut().rev() {
-            let outer = renaming.apply(&name).to_owned();
-            renaming.seen.push(std::mem::replace(&mut name, outer));
+    fn warn_of_unknown_variables(&mut self, include: &str, given: &[(String, Node)], variables: &Variables) {
+        for (name, _) in given {
+            let known = variables.known();
+            if !known.contains(name) {
+                let hint = suggest(name, known.iter().map(String::as_str));
+                let message =
+                    format!("`vars.{name}` has no effect, as the included file does not use it{hint}");
+                self.outline.warnings.push(Warning { subject: include.into(), message });
+            }
         }
     }
 
     fn stage(&mut self, name: &str, entry: &Node, variables: &Variables) -> Result<()> {
+        let stray_entries = entry.unknown_entries(&stage_keys())?;
+        let id = match self.defined_or_retuned(name, entry, variables) {
+            Ok(id) => id,
+            Err(error) => {
+                // A misspelt `use` or `include` is the cause, and the missing stage only follows.
+                let known = [&STAGE_KEYS[..], &INCLUDE_KEYS, &CONDITION_KEYS].concat();
+                let is_chosen = entry.get("use").or(entry.get("open")).is_some();
+                let misspelt =
+                    stray_entries.iter().find(|(key, _)| !is_chosen && hints::is_near(key, &known));
+                self.mistakes.add(misspelt.map_or(error, |(key, value)| value.unknown_key(key, &known)))?;
+                // Later entries may name it, and are not to be blamed for that.
+                let id = self.stages.define(self.draft(name, entry, Choice::Unknown), &self.includes.scope());
+                self.stages.set_auxiliary(id, true);
+                return Ok(());
+            }
+        };
+        for (key, value) in stray_entries {
+            let expanded = variables.expand(value).unwrap_or_else(|_| value.clone());
+            let stray = Node { origin: value.origin.clone(), ..expanded };
+            self.stages.draft_mut(id).stray_entries.push((key.clone(), stray));
+        }
+        for (key, value) in STAGE_KEYS.iter().filter_map(|key| Some((key, entry.get(key)?))) {
+            let tuned = self.tune(id, key, value, variables);
+            self.mistakes.note(tuned)?;
+        }
+        self.note_missing_input(entry, variables);
+        Ok(())
+    }
+
+    fn draft(&self, name: &str, entry: &Node, choice: Choice) -> Draft {
+        Draft {
+            prefixed_by: self.includes.prefixed(),
+            folder: self.includes.folder(),
+            ..Draft::new(self.includes.defined_name(name), entry.origin.clone(), choice)
+        }
+    }
+
+    /// The id of the stage that an entry is about.
+    fn defined_or_retuned(&mut self, name: &str, entry: &Node, variables: &Variables) -> Result<usize> {
         if !is_stage_name(name) {
             return Err(entry.origin.key_error(STAGE_NAME_RULE));
         }
-        let name = self.renamed(name);
         let get = |key| variables.expand_key(entry, key);
         let choice = match (get("use")?, get("open")?) {
             (Some(_), Some(open)) => {
@@ -216,59 +244,74 @@ impl Reader<'_> {
             }
             (kind, open) => kind.map(Choice::Use).or(open.map(Choice::Open)),
         };
-        let index = match choice {
-            Some(choice) => self.stages.define(Draft::new(name, entry.origin.clone(), choice), &self.scope),
-            None => self.retuned(&name, entry)?,
-        };
-        self.tune(index, entry, variables)?;
-        self.note_missing_input(entry, variables);
-        Ok(())
+        let replaces = get("replace")?.map_or(Ok(false), |replace| replace.flag())?;
+        let scope = self.includes.scope();
+        match choice {
+            Some(choice) if replaces => {
+                let found = self.stages.find(&self.includes.meanings(name), &scope, None);
+                let id = found.map_err(|unknown| {
+                    entry.origin.key_error(format_args!("there is nothing to replace, as {unknown}"))
+                })?;
+                self.stages.replace(id, self.draft(name, entry, choice));
+                Ok(id)
+            }
+            Some(choice) => Ok(self.stages.define(self.draft(name, entry, choice), &scope)),
+            None if replaces => {
+                Err(entry.origin.key_error("`replace` needs `use` or `open` for the new stage"))
+            }
+            None => self.retuned(name, entry),
+        }
     }
 
     /// The stage that an entry without `use` is about.
     fn retuned(&self, name: &str, entry: &Node) -> Result<usize> {
+        let meanings = self.includes.meanings(name);
         // `{ if_has: K, otherwise: { use: K } }` stands for the stage of kind K, whatever its name.
         let fallback = entry.get("otherwise").and_then(|other| other.get("use")?.as_text());
         let tested = entry.get("if_has").map_or(&[][..], Node::items);
         if let Some(kind) = fallback.filter(|kind| tested.iter().any(|node| node.as_text() == Some(kind))) {
-            let namesake = self.stages.nearest(&self.scope, |draft| draft.uses(kind) && draft.name == name);
-            if let Some(index) =
-                namesake.or_else(|| self.stages.nearest(&self.scope, |draft| draft.uses(kind)))
-            {
-                return Ok(index);
+            let namesake = self.nearest(|draft| draft.uses(kind) && meanings.contains(&draft.name));
+            if let Some(id) = namesake.or_else(|| self.nearest(|draft| draft.uses(kind))) {
+                return Ok(id);
             }
         }
-        let found = self.stages.find(name, &self.scope);
+        let found = self.stages.find(&meanings, &self.includes.scope(), None);
         found
             .map_err(|unknown| entry.origin.key_error(format_args!("a new stage needs `use`, and {unknown}")))
     }
 
-    fn tune(&mut self, index: usize, entry: &Node, variables: &Variables) -> Result<()> {
-        let get = |key| variables.expand_key(entry, key);
+    /// Applies one key of a stage's entry.
+    fn tune(&mut self, id: usize, key: &str, value: &Node, variables: &Variables) -> Result<()> {
+        let value = || variables.expand(value);
         let unless_null = |node: Node| Some(node).filter(|node| !node.is_null());
-        let draft = self.stages.draft_mut(index);
-        draft.layers.extend(get("with")?.and_then(unless_null));
-        if let Some(when) = get("when")? {
-            draft.when = unless_null(when);
-        }
-        if let Some(components) = get("only_with")? {
-            draft.only_with = components.items().to_vec();
-        }
-        if let Some(enabled) = get("enabled")? {
-            draft.enabled = enabled.flag()?;
-        }
-        if let Some(auxiliary) = get("auxiliary")? {
-            self.stages.set_auxiliary(index, auxiliary.flag()?);
-        }
-        for (port, suppliers) in entries_of(get("from")?.as_ref())? {
-            let suppliers = map_names(suppliers, |name| self.renamed(name));
-            self.stages.link(index, port, suppliers, &self.scope);
-        }
-        if let Some(after) = get("after")? {
-            let anchor = self.renamed(after.text()?);
-            self.stages.move_after(index, &anchor, &self.scope).map_err(|error| after.blame(&error))?;
+        let draft = self.stages.draft_mut(id);
+        match key {
+            "with" => {
+                // Without these settings, the stage would be blamed for lacking them.
+                let settings = value().inspect_err(|_| draft.lacks_settings = true)?;
+                draft.layers.extend(unless_null(settings));
+            }
+            "when" => draft.when = unless_null(value()?),
+            "only_with" => draft.only_with = value()?.items().to_vec(),
+            "enabled" => draft.enabled = value()?.flag()?,
+            "auxiliary" => self.stages.set_auxiliary(id, value()?.flag()?),
+            "from" => value()?.entries()?.iter().for_each(|(port, suppliers)| self.link(id, port, suppliers)),
+            "after" => {
+                let after = value()?;
+                let meanings = self.includes.meanings(after.text()?);
+                let moved = self.stages.move_after(id, &meanings, &self.includes.scope());
+                moved.map_err(|error| after.blame(&error))?;
+            }
+            _ => {}
         }
         Ok(())
+    }
+
+    fn link(&mut self, id: usize, port: &str, suppliers: &Node) {
+        let names = suppliers.items().iter().filter_map(Node::as_text);
+        let meanings = names.map(|name| (name.into(), self.includes.meanings(name))).collect();
+        let scope = self.includes.scope();
+        self.stages.link(id, Link { port: port.into(), suppliers: suppliers.clone(), meanings, scope });
     }
 
     fn note_missing_input(&mut self, entry: &Node, variables: &Variables) {
@@ -279,12 +322,6 @@ impl Reader<'_> {
             self.outline.missing_input.get_or_insert_with(|| node.origin.clone());
         }
     }
-}
-
-const STAGE_NAME_RULE: &str = "a stage's name is made of letters, digits, `-` and `_`";
-
-fn is_stage_name(name: &str) -> bool {
-    !name.is_empty() && name.chars().all(|letter| letter.is_alphanumeric() || "-_".contains(letter))
 }
 
 fn check_version(document: &Node) -> Result<()> {

@@ -10,3 +10,15 @@ pub struct Request {
     /// Shared libraries to load.
     pub plugins: Vec<String>,
 }
+
+impl Request {
+    /// The command-line arguments that ask for the same.
+    pub fn arguments(&self) -> Vec<String> {
+        let mut words = vec![self.pipeline.clone()];
+        words.extend((!self.input.is_empty()).then(|| self.input.clone()));
+        for (flag, values) in [("--set", &self.sets), ("--plugin", &self.plugins)] {
+            words.extend(values.iter().flat_map(|value| [flag.into(), value.clone()]));
+        }
+        words
+    }
+}

@@ -3,11 +3,12 @@
 use std::cell::Cell;
 
 use anyhow::Result;
-use scanloom_sdk::settings::{check, fill_defaults};
+use scanloom_sdk::settings::{Problem, Step, check, fill_defaults};
 use scanloom_sdk::{Json, json};
 
+use super::hints;
 use super::outline::Draft;
-use crate::document::{Content, Files, MAX_VALUES, Node};
+use crate::document::{Content, Files, MAX_VALUES, Mistakes, Node};
 
 /// The checked settings with their defaults, and the same as written.
 pub fn resolve(draft: &Draft, first: Option<Node>, schema: &Json, files: &Files) -> Result<(Json, Node)> {
@@ -19,9 +20,90 @@ pub fn resolve(draft: &Draft, first: Option<Node>, schema: &Json, files: &Files)
         merge(&mut merged, layer, schema, files, budget)?;
     }
     let mut settings = merged.to_json();
-    check(schema, &settings).map_err(|problem| merged.explain(&problem, &draft.name))?;
+    if check(schema, &settings).is_err() {
+        let explain = |problem: &Problem| merged.explain(problem, &draft.name);
+        Mistakes::gather(|mistakes| {
+            each_problem(schema, &settings, |problem| mistakes.add(explain(problem)))
+        })?;
+    }
     fill_defaults(schema, &mut settings);
     Ok((settings, merged))
+}
+
+/// Finds each problem by taking the setting at fault away and checking again.
+fn each_problem(
+    schema: &Json,
+    settings: &Json,
+    mut report: impl FnMut(&Problem) -> Result<()>,
+) -> Result<()> {
+    let mut rest = settings.clone();
+    let mut removed: Vec<Vec<Step>> = Vec::new();
+    while let Err(mut problem) = check(schema, &rest) {
+        if let ([Step::Key(key)], true) = (&problem.path[..], problem.at_key) {
+            problem.message = hints::stage_key_in_settings(key).unwrap_or(problem.message);
+        }
+        // A group that lacks what was taken from it has no mistake of its own.
+        if !removed.iter().any(|path| path.starts_with(&problem.path)) {
+            report(&problem)?;
+        }
+        if remove(&mut rest, &problem.path).is_none() {
+            break;
+        }
+        removed.push(problem.path);
+    }
+    Ok(())
+}
+
+/// Removes the innermost named setting on a path, if there is one.
+fn remove(settings: &mut Json, path: &[Step]) -> Option<Json> {
+    let last_key = path.iter().rposition(|step| matches!(step, Step::Key(_)))?;
+    let group = path[..last_key].iter().try_fold(settings, |value, step| match step {
+        Step::Key(key) => value.get_mut(key),
+        Step::Index(index) => value.get_mut(index),
+    })?;
+    let Step::Key(key) = &path[last_key] else { return None };
+    group.as_object_mut()?.shift_remove(key)
+}
+
+/// One value among a stage's settings, at any depth.
+pub struct Setting<'a> {
+    /// The way to it, with dots.
+    pub name: &'a str,
+    pub value: &'a Json,
+    pub schema: &'a Json,
+    /// Its own, or that of the list or map that holds it.
+    pub unit: &'a str,
+}
+
+/// Visits every number and text that the schema describes.
+pub fn for_each(schema: &Json, settings: &Json, visit: &mut impl FnMut(Setting)) {
+    walk(&mut String::new(), settings, schema, "", visit);
+}
+
+fn walk(name: &mut String, value: &Json, schema: &Json, outer_unit: &str, visit: &mut impl FnMut(Setting)) {
+    if !schema.is_object() {
+        return;
+    }
+    let unit = schema["unit"].as_str().unwrap_or(outer_unit);
+    let mut within = |key: &str, item: &Json, schema: &Json, unit: &str| {
+        let outer_len = name.len();
+        name.extend([if outer_len == 0 { "" } else { "." }, key]);
+        walk(name, item, schema, unit, visit);
+        name.truncate(outer_len);
+    };
+    match value {
+        Json::Object(fields) => {
+            fields.iter().for_each(|(key, item)| within(key, item, property(schema, key), unit));
+        }
+        Json::Array(items) => {
+            let units: Vec<_> = unit.split(", ").collect();
+            for (index, item) in items.iter().enumerate() {
+                let unit = if units.len() == items.len() && !item.is_array() { units[index] } else { unit };
+                within(&index.to_string(), item, &schema["items"], unit);
+            }
+        }
+        _ => visit(Setting { name, value, schema, unit }),
+    }
 }
 
 fn property<'a>(schema: &'a Json, key: &str) -> &'a Json {

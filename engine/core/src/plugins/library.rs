@@ -45,14 +45,6 @@ impl Libraries {
         outcome.map_err(|cause| anyhow!("cannot load the plugin {}: {cause}", path.display()))
     }
 
-    /// Does the slow part of a reload ahead of time, if the changed file is a library.
-    pub fn refresh(&self, path: &Path) {
-        if self.loaded().contains_key(path) {
-            // The outcome is remembered, and the reload reports it.
-            let _ = self.load(path);
-        }
-    }
-
     /// The loader keeps old code for a path that it knows, and overwriting a loaded file crashes,
     /// so each load gets a private copy.
     fn load_copy(&self, path: &Path) -> Result<Plugin> {

@@ -8,12 +8,12 @@ use crate::document::Files;
 /// What the host draws on to answer a plugin's callbacks.
 pub struct Services {
     pub files: Rc<Files>,
-    pub registry: Rc<Registry>,
+    pub registry: Arc<Registry>,
     pub workers: Arc<Workers>,
 }
 
 impl Services {
-    pub fn new(files: &Rc<Files>, registry: &Rc<Registry>, workers: Arc<Workers>) -> Self {
+    pub fn new(files: &Rc<Files>, registry: &Arc<Registry>, workers: Arc<Workers>) -> Self {
         Self { files: files.clone(), registry: registry.clone(), workers }
     }
 }

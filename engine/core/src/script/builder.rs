@@ -130,8 +130,8 @@ fn register(engine: &mut Engine, builder: &Builder) {
                 builder.entry(&call, name, &[(key, target.into()), ("with", with.into())]);
         }
     }
-    for key in ["from", "when", "after", "enabled", "if_has", "otherwise", "only_with", "auxiliary", "rename"]
-    {
+    let stage_keys = ["from", "when", "after", "enabled", "only_with", "auxiliary", "replace"];
+    for key in stage_keys.into_iter().chain(["if_has", "otherwise", "rename", "prefix", "separate"]) {
         functions! { engine, builder at call:
             key, (entry: Entry, value: Dynamic) => builder.add(&call, entry, key, value);
         }

@@ -1,6 +1,7 @@
 //! Rhai: script stages, `when:` conditions, supervisors, and scripts that build pipelines.
 
 mod builder;
+mod changes;
 mod convert;
 mod imports;
 mod sandbox;

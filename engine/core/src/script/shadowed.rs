@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 /// For each component, the stages whose entities a script sees only if it names the stage.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Shadowed(BTreeMap<String, Vec<String>>);
 
 impl Shadowed {

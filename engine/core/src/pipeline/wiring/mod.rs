@@ -4,6 +4,7 @@
 //! each input its suppliers in that frame.
 
 mod frames;
+mod no_effect;
 mod placement;
 mod ports;
 mod precedence;
@@ -18,9 +19,11 @@ use scanloom_sdk::manifest::PortInfo;
 
 use self::placement::Placements;
 use self::ports::Reader;
+use self::shadowing::Shadowing;
 use self::supply::Stages;
 use super::outline::Draft;
 use super::{Code, Planned};
+use crate::document::Mistakes;
 use crate::plugins::Registry;
 use crate::script::Shadowed;
 
@@ -35,61 +38,58 @@ pub struct Wire {
     pub frame: Option<String>,
 }
 
+/// The stages of a pipeline that are not among those being wired.
+pub struct Surroundings {
+    pub gaps: Vec<Gap>,
+    /// Each stage on the other side of a separate include, with the components that it supplies.
+    pub foreign: Vec<(String, Vec<String>)>,
+}
+
+/// A stage whose ports are unknown, because of a mistake that has been noted.
+pub struct Gap {
+    pub name: String,
+    /// The index of the stage that follows it.
+    pub before: usize,
+    /// A script has no frame and seldom supersedes a supplier, so more can be said of the stages after it.
+    pub is_script: bool,
+}
+
 /// What the wiring finds for one stage.
 struct Connections {
     wires: Vec<Wire>,
     warnings: Vec<String>,
-    shadowed: Shadowed,
+    shadowed: Rc<Shadowed>,
 }
 
 /// Fills in the stages' wires and warnings. Gives what a script that is no stage does not see.
-pub fn connect(plans: &mut [Planned], drafts: &[Draft], registry: &Registry) -> Result<Shadowed> {
-    let stages = Stages::new(plans, drafts, registry);
+pub fn connect(
+    plans: &mut [Planned],
+    drafts: &[Draft],
+    surroundings: &Surroundings,
+    registry: &Registry,
+    mistakes: &mut Mistakes,
+) -> Result<Rc<Shadowed>> {
+    let stages = Stages::new(plans, drafts, surroundings, registry);
     let placements = Placements::find(&stages);
+    let shadowing = Shadowing::new(&stages, &placements);
     let connect_stage = |index: usize| {
         let mut reader = Reader::new(&stages, &placements, index);
-        let wires = reader.wires()?;
+        let wires = reader.wires(mistakes)?;
         let mut warnings = reader.warnings;
-        warnings.extend(late_source_warning(&stages, index));
+        warnings.extend(no_effect::late_source(&stages, index));
+        warnings.extend(no_effect::late_filter(&stages, index));
         let plan = stages.plan(index);
         let runs_script = plan.when.is_some() || matches!(plan.code, Code::Script(_));
-        let shadowed =
-            if runs_script { shadowing::all(&stages, &placements, Some(index)) } else { Shadowed::default() };
+        let shadowed = if runs_script { shadowing.for_stage(index) } else { Rc::default() };
         Ok(Connections { wires, warnings, shadowed })
     };
     let connections = stages.indices().map(connect_stage).collect::<Result<Vec<_>>>()?;
-    let shadowed = shadowing::all(&stages, &placements, None);
-    for (plan, connections) in plans.iter_mut().zip(connections) {
+    let shadowed = shadowing.for_all();
+    for ((plan, draft), connections) in plans.iter_mut().zip(drafts).zip(connections) {
         plan.wires = connections.wires;
-        plan.warnings = connections.warnings;
-        plan.shadowed = Rc::new(connections.shadowed);
+        plan.warnings.extend(connections.warnings);
+        plan.warnings.extend(no_effect::idle_sink(plan, draft));
+        plan.shadowed = connections.shadowed;
     }
     Ok(shadowed)
-}
-
-/// A second laser at the end of a file would otherwise go unread, without a word.
-fn late_source_warning(stages: &Stages, source: usize) -> Option<String> {
-    let plan = stages.plan(source);
-    if !plan.enabled || !plan.is_source() {
-        return None;
-    }
-    let mut pooled = stages.outputs(source).filter(|port| !port.kind.is_lasting() && stages.is_pooled(port));
-    pooled.find_map(|output| {
-        let component = supply::component(output);
-        let reads = |reader: &usize| {
-            let mut inputs = stages.inputs(*reader);
-            stages.plan(*reader).enabled
-                && inputs
-                    .any(|port| supply::component(port) == component && stages.from(*reader, port).is_none())
-        };
-        let reader = (0..source).find(reads)?;
-        let or_after = match reader.checked_sub(1) {
-            Some(before) => format!(", or add `after: {}`", stages.name(before)),
-            None => String::new(),
-        };
-        let reader = stages.name(reader);
-        Some(format!(
-            "it is listed after `{reader}`, which therefore misses its {component}; move it up{or_after}"
-        ))
-    })
 }

@@ -206,7 +206,7 @@ impl<'a> Placements<'a> {
             Some(named) => suppliers.retain(|supplier| {
                 named.items().iter().any(|name| name.as_text() == Some(stages.name(*supplier)))
             }),
-            None => suppliers = precedence::nearest_in_time(stages, stage, port, suppliers),
+            None => suppliers = precedence::nearest(stages, stage, port, suppliers),
         }
         suppliers.retain(|supplier| stages.supply(stage, *supplier, component(port)) == Some(supply));
         suppliers

@@ -7,10 +7,10 @@ use scanloom_sdk::settings::suggest;
 use super::frames::Frame;
 use super::placement::{Binding, Mismatch, Placements};
 use super::supply::{Stages, Supply, component};
-use super::{Wire, precedence, shadowing};
-use crate::document::Node;
+use super::{Surroundings, Wire, precedence, shadowing};
+use crate::document::{Mistakes, Node};
 use crate::pipeline::Code;
-use crate::pipeline::outline::index_of;
+use crate::pipeline::hints::unknown_stage;
 
 const USABLE: [Supply; 2] = [Supply::Earlier, Supply::Lasting];
 
@@ -28,32 +28,71 @@ impl<'a> Reader<'a> {
         Self { stages, placements, index, name: stages.name(index), warnings: Vec::new() }
     }
 
-    pub fn wires(&mut self) -> Result<Vec<Wire>> {
-        self.check_port_names()?;
-        if let Some(ambiguity) = &self.placements.of(self.index).ambiguity {
-            return Err(self.ambiguous(&ambiguity.port, &ambiguity.suppliers));
+    /// A port with a mistake stays unconnected.
+    pub fn wires(&mut self, mistakes: &mut Mistakes) -> Result<Vec<Wire>> {
+        let has_wrong_names = mistakes.note(self.check_names())?.is_none();
+        // After a misspelt `from:` or kind, whatever else seems wrong may only follow from that.
+        let gaps = &self.stages.surroundings.gaps;
+        let is_unsure = has_wrong_names || gaps.iter().any(|gap| !gap.is_script && gap.before <= self.index);
+        let ambiguity = self.placements.of(self.index).ambiguity.as_ref().filter(|_| !is_unsure);
+        if let Some(ambiguity) = ambiguity {
+            mistakes.add(self.ambiguous(&ambiguity.port, &ambiguity.suppliers))?;
         }
-        self.stages.ports(self.index).map(|port| self.wire(port)).collect()
+        let mut wires = Vec::new();
+        for port in self.stages.ports(self.index) {
+            // One `from:` settles the frame, and with it the other ports in that frame.
+            let awaits_frame =
+                ambiguity.is_some() && self.placements.binding(self.index, port) != Binding::Free;
+            let wire = if is_unsure || awaits_frame { None } else { mistakes.note(self.wire(port))? };
+            wires.push(wire.unwrap_or_else(|| Wire { port: port.clone(), from: Vec::new(), frame: None }));
+        }
+        Ok(wires)
     }
 
-    fn check_port_names(&self) -> Result<()> {
+    /// Checks the ports and stages that `from:` names.
+    fn check_names(&self) -> Result<()> {
         let plan = self.stages.plan(self.index);
         let inputs =
             || plan.info().ports.iter().filter(|port| port.kind.is_input()).map(|port| port.name.as_str());
-        for (port, node) in &self.stages.drafts()[self.index].from {
-            if matches!(plan.code, Code::Script(_)) {
-                return Err(node
-                    .origin
-                    .key_error("a script has no `from`; it names the stage in `query(component, stage)`"));
+        Mistakes::gather(|mistakes| {
+            for (port, named) in &self.stages.drafts()[self.index].from {
+                if matches!(plan.code, Code::Script(_)) {
+                    let advice = "a script has no `from`; it names the stage in `query(component, stage)`";
+                    return Err(named.origin.key_error(advice));
+                }
+                if inputs().all(|name| name != port) {
+                    let kind = &plan.info().name;
+                    let hint = suggest(port, inputs());
+                    mistakes
+                        .add(named.origin.key_error(format_args!("`{kind}` has no input `{port}`{hint}")))?;
+                }
+                for name in named.items().iter().filter(|_| plan.enabled) {
+                    mistakes.note(self.supplier_named(name))?;
+                }
             }
-            if inputs().all(|name| name != port) {
-                let kind = &plan.info().name;
-                return Err(node
-                    .origin
-                    .key_error(format_args!("`{kind}` has no input `{port}`{}", suggest(port, inputs()))));
-            }
+            Ok(())
+        })
+    }
+
+    /// None for a stage whose ports are unknown.
+    fn supplier_named(&self, node: &Node) -> Result<Option<usize>> {
+        let Surroundings { gaps, foreign } = self.stages.surroundings;
+        let name = node.text()?;
+        let found = self.stages.index_of(name);
+        if found.is_some() || gaps.iter().any(|gap| gap.name == name) {
+            return Ok(found);
         }
-        Ok(())
+        if foreign.iter().any(|(stage, _)| stage == name) {
+            let reader = self.name;
+            return Err(node.error(format_args!("`separate: true` keeps `{reader}` and `{name}` apart")));
+        }
+        let plans = self.stages.indices().map(|stage| self.stages.plan(stage));
+        Err(node.error(unknown_stage(name, plans.map(|plan| (&*plan.name, &*plan.info().name)))))
+    }
+
+    /// Whether a stage with unknown ports may be the supplier that seems to be missing.
+    fn may_be_supplied_unseen(&self) -> bool {
+        !self.stages.surroundings.gaps.is_empty()
     }
 
     fn wire(&mut self, port: &PortInfo) -> Result<Wire> {
@@ -63,7 +102,9 @@ impl<'a> Reader<'a> {
                 Some(named) => self.named(port, named)?,
                 None => self.found(port)?,
             };
-            self.check_supplied(port, &suppliers)?;
+            if !self.may_be_supplied_unseen() {
+                self.check_supplied(port, &suppliers)?;
+            }
         }
         for &supplier in &suppliers {
             if let Some(mismatch) = self.placements.mismatch(self.index, port, supplier) {
@@ -82,7 +123,7 @@ impl<'a> Reader<'a> {
         let mut suppliers = Vec::new();
         for node in named.items() {
             let name = node.text()?;
-            let supplier = index_of(self.stages.drafts(), name).map_err(|error| node.blame(&error))?;
+            let Some(supplier) = self.supplier_named(node)? else { continue };
             match self.stages.supply(self.index, supplier, component) {
                 Some(Supply::Earlier | Supply::Lasting) => match self.refusal(port, supplier) {
                     Some(refusal) => return Err(node.error(refusal)),
@@ -124,7 +165,7 @@ impl<'a> Reader<'a> {
         if port.from_setting || stages.annotations(index).is_none() {
             suppliers = shadowing::visible(stages, placements, component(port), &suppliers);
         }
-        if suppliers.is_empty() {
+        if suppliers.is_empty() && !self.may_be_supplied_unseen() {
             self.check_order(port, &usable)?;
             self.check_other_frames(port, &usable)?;
         }
@@ -192,7 +233,10 @@ impl<'a> Reader<'a> {
         let hint = match (first(Supply::Disabled), first(Supply::AtFinish)) {
             (Some(name), _) => format!(" (`{name}` would, but is disabled)"),
             (None, Some(name)) => format!(" (`{name}` does, but only after the last tick)"),
-            (None, None) => "; `scanloom stages` lists the kinds that make it".into(),
+            (None, None) => match &self.stages.kinds_making(missing)[..] {
+                [] => String::new(),
+                kinds => format!("; it is made by `{}`", kinds.join("`, `")),
+            },
         };
         Err(self
             .error(format!("`{}` needs {missing}, but no stage before it supplies that{hint}", self.name)))

@@ -60,7 +60,7 @@ pub fn select(
     port: &PortInfo,
     suppliers: Vec<usize>,
 ) -> Vec<usize> {
-    let suppliers = nearest_in_time(stages, reader, port, suppliers);
+    let suppliers = nearest(stages, reader, port, suppliers);
     if stages.is_pooled(port) {
         return suppliers;
     }
@@ -76,8 +76,16 @@ pub fn takes_several(stages: &Stages, port: &PortInfo) -> bool {
     port.kind == PortKind::Every || stages.is_pooled(port)
 }
 
+/// Suppliers in the reader's own include with a prefix hide the others, and then the order counts.
+pub fn nearest(stages: &Stages, reader: usize, port: &PortInfo, mut suppliers: Vec<usize>) -> Vec<usize> {
+    let shared = |supplier: &usize| stages.shared_prefixes(reader, *supplier);
+    let most = suppliers.iter().map(shared).max();
+    suppliers.retain(|supplier| Some(shared(supplier)) == most);
+    nearest_in_time(stages, reader, port, suppliers)
+}
+
 /// Earlier suppliers hide later, lasting ones, unless they are only auxiliary.
-pub fn nearest_in_time(stages: &Stages, reader: usize, port: &PortInfo, suppliers: Vec<usize>) -> Vec<usize> {
+fn nearest_in_time(stages: &Stages, reader: usize, port: &PortInfo, suppliers: Vec<usize>) -> Vec<usize> {
     if port.kind == PortKind::Every {
         return suppliers;
     }

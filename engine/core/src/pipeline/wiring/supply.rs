@@ -6,9 +6,11 @@ use std::ops::Range;
 use scanloom_sdk::annotations::StageAnnotations;
 use scanloom_sdk::manifest::{PortInfo, Runs};
 
+use super::Surroundings;
 use crate::document::Node;
+use crate::pipeline::Planned;
+use crate::pipeline::names::shared_len;
 use crate::pipeline::outline::Draft;
-use crate::pipeline::{Code, Planned};
 use crate::plugins::Registry;
 
 /// How one stage's component can reach another.
@@ -27,7 +29,9 @@ pub enum Supply {
 pub struct Stages<'a> {
     plans: &'a [Planned],
     drafts: &'a [Draft],
+    pub surroundings: &'a Surroundings,
     registry: &'a Registry,
+    by_name: BTreeMap<&'a str, usize>,
     /// For each component, the stages that have an output of it.
     makers: BTreeMap<&'a str, Vec<usize>>,
 }
@@ -38,7 +42,12 @@ pub fn component(port: &PortInfo) -> &str {
 }
 
 impl<'a> Stages<'a> {
-    pub fn new(plans: &'a [Planned], drafts: &'a [Draft], registry: &'a Registry) -> Self {
+    pub fn new(
+        plans: &'a [Planned],
+        drafts: &'a [Draft],
+        surroundings: &'a Surroundings,
+        registry: &'a Registry,
+    ) -> Self {
         let mut makers: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for (index, plan) in plans.iter().enumerate() {
             for wire in plan.wires.iter().filter(|wire| !wire.port.kind.is_input()) {
@@ -46,7 +55,17 @@ impl<'a> Stages<'a> {
             }
         }
         makers.values_mut().for_each(Vec::dedup);
-        Self { plans, drafts, registry, makers }
+        let by_name = plans.iter().enumerate().map(|(index, plan)| (&*plan.name, index)).collect();
+        Self { plans, drafts, surroundings, registry, by_name, makers }
+    }
+
+    pub fn index_of(&self, name: &str) -> Option<usize> {
+        self.by_name.get(name).copied()
+    }
+
+    /// How many includes with a prefix two stages are both in.
+    pub fn shared_prefixes(&self, first: usize, second: usize) -> usize {
+        shared_len(&self.drafts[first].prefixed_by, &self.drafts[second].prefixed_by)
     }
 
     pub fn indices(&self) -> Range<usize> {
@@ -75,10 +94,17 @@ impl<'a> Stages<'a> {
 
     /// None for a script, whose frames are never checked.
     pub fn annotations(&self, stage: usize) -> Option<&'a StageAnnotations> {
-        match &self.plans[stage].code {
-            Code::Native(native) => Some(&native.annotations),
-            Code::Script(_) => None,
-        }
+        self.plans[stage].annotations()
+    }
+
+    /// The kinds of stage that could supply a component.
+    pub fn kinds_making(&self, component: &str) -> Vec<&'a str> {
+        let makes = |port: &PortInfo| {
+            let mut components = port.terms.iter().map(|term| self.registry.current_name(&term.component));
+            !port.kind.is_input() && components.any(|made| made == component)
+        };
+        let kinds = self.registry.stages().map(|(_, info)| info);
+        kinds.filter(|info| info.ports.iter().any(makes)).map(|info| &*info.name).collect()
     }
 
     /// Whether the stage's plugin tells an odom frame from a map frame.

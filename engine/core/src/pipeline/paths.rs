@@ -1,0 +1,81 @@
+//! The files that stages will read and write, as far as that is known at load.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use super::outline::Draft;
+use super::{Planned, settings};
+use crate::document::{BUNDLED, Mistakes};
+
+/// What the program itself writes in the output folder.
+const RESERVED: [&str; 2] = ["summary.json", "report.html"];
+
+/// Refuses a name that would lead out of the output folder.
+pub fn check_output_name(name: &str) -> Result<()> {
+    let is_inside = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+    let is_file = !name.is_empty() && !name.ends_with('/') && !name.contains('\0');
+    ensure!(is_inside && is_file, "`{name}` is not a file name inside the output folder");
+    Ok(())
+}
+
+impl Planned {
+    /// The names and values of its settings of one format.
+    fn texts(&self, format: &str) -> Vec<(String, String)> {
+        let mut found = Vec::new();
+        settings::for_each(&self.info().settings, &self.settings, &mut |setting| {
+            let text = setting.value.as_str().filter(|_| setting.schema["format"] == format);
+            found.extend(text.map(|text| (setting.name.to_owned(), text.to_owned())));
+        });
+        found
+    }
+
+    /// The files and folders outside the bundle that its settings name. Those of a sink are for writing.
+    pub fn input_paths(&self) -> Vec<PathBuf> {
+        let paths = self.texts("path").into_iter().map(|(_, path)| path);
+        let is_input = |path: &String| !self.is_sink() && !path.is_empty() && !path.starts_with(BUNDLED);
+        paths.filter(is_input).map(PathBuf::from).collect()
+    }
+}
+
+/// Refuses what is sure to fail when these stages, which share an output folder, open or write files.
+pub fn check(stages: &[Planned], drafts: &[Draft], mistakes: &mut Mistakes) -> Result<()> {
+    let mut writers = BTreeMap::new();
+    for (stage, draft) in stages.iter().zip(drafts).filter(|(stage, _)| stage.enabled) {
+        let mut refuse = |message: String| mistakes.add(draft.origin.key_error(message));
+        let name = &stage.name;
+        stage.input_paths().iter().filter_map(|path| file_for_folder(path)).try_for_each(&mut refuse)?;
+        let mut written = stage.annotations().map_or(Vec::new(), |annotations| annotations.writes.clone());
+        for (setting, file) in stage.texts("output") {
+            match check_output_name(&file) {
+                Err(error) => refuse(format!("{name}.{setting}: {error}; `--out` chooses the folder"))?,
+                Ok(()) if stage.folder.is_empty() && RESERVED.contains(&&*file) => {
+                    refuse(format!("{name}.{setting}: the run itself writes {file}; choose another name"))?;
+                }
+                Ok(()) => written.push(file),
+            }
+        }
+        // A stage with a condition or nothing to write about may never write.
+        if stage.when.is_none() && !stage.is_idle() {
+            let mut clashes =
+                written.into_iter().filter_map(|file| Some((writers.insert(file.clone(), name)?, file)));
+            if let Some((other, file)) = clashes.find(|(other, _)| *other != name) {
+                refuse(format!(
+                    "`{other}` and `{name}` both write {file}; disable one, give it another file name, \
+                     or put it in an include with `prefix` and `separate: true`"
+                ))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The complaint about a path that leads through a file.
+fn file_for_folder(path: &Path) -> Option<String> {
+    let file = path.ancestors().skip(1).find(|folder| folder.is_file())?;
+    let wanted = path.strip_prefix(file).ok()?;
+    let is_beside = file.with_file_name(wanted).exists();
+    let hint = if is_beside { "; give the folder that it is in" } else { "" };
+    Some(format!("{} is a file, but a folder with {} in it is due{hint}", file.display(), wanted.display()))
+}
