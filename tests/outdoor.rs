@@ -86,9 +86,10 @@ fn threads_instructions_and_resuming_change_no_byte() {
     run(&[&short[..], &portable, &["--out", "portable"]].concat());
     run(&[&short[..], &["--ticks", "40", "--save", "state", "--out", "half"]].concat());
     run(&[&short[..], &["--resume", "state", "--out", "resumed"]].concat());
-    for other in ["threads", "portable", "resumed"] {
+    for other in ["threads", "resumed"] {
         sandbox.assert_same_results("plain", other);
     }
+    sandbox.forget_provenance(&["plain", "portable"]).assert_same_results("plain", "portable");
 }
 
 #[test]

@@ -188,7 +188,7 @@ fn a_copied_pipeline_stands_alone_and_gives_the_same_results() {
     );
     sandbox.succeed(&["run", "mine/p.yaml", "--ticks", "20", "--out", "copy"]);
     sandbox.succeed(&["run", "car-park", "--ticks", "20"]);
-    sandbox.assert_same_results("out", "copy");
+    sandbox.forget_provenance(&["out", "copy"]).assert_same_results("out", "copy");
     sandbox.refuse(&["new", "pipeline", "mine/p.yaml", "--from", "car-park"], 2, &["already exists"]);
     sandbox.write("mine/parts/laser.yaml", "version: 3\n").refuse(
         &["check", "mine/p.yaml"],
@@ -355,4 +355,132 @@ fn a_script_builds_with_the_same_keys() {
     "#;
     let (stages, _) = shape(with_parts("").write("p.rhai", script), &["p.rhai"]);
     assert_eq!(stages, "laser(simulator) groups-2(cluster) l(split-and-merge) groups(cluster)");
+}
+
+#[test]
+fn a_prefix_names_an_includes_stages_and_keeps_them_together() {
+    let part = "version: 1
+stages:
+  groups: { use: cluster, from: { scans: laser } }
+  lines: { use: split-and-merge }
+  laser: { with: { min_range: 1 } }
+";
+    let sandbox = with_parts(
+        "  one: { include: part.yaml, prefix: a }
+  two: { include: part.yaml, prefix: b-, rename: { lines: l } }
+  three: { include: nested.yaml, prefix: c }
+",
+    );
+    sandbox.write("part.yaml", part);
+    sandbox.write(
+        "nested.yaml",
+        "version: 1\nstages:\n  in: { include: segments.yaml, prefix: d }\n  d-lines: { enabled: true }\n",
+    );
+    let (_, arrows) = shape(&sandbox, &["p.yaml", "--set", "b-groups.gap=1"]);
+    let expected =
+        "laser>a-groups laser>b-groups laser>c-d-groups a-groups>a-lines b-groups>l c-d-groups>c-d-lines";
+    assert_eq!(arrows.join(" "), expected);
+    refused("  a: { include: slam.yaml, prefix: a.b }\n", &["p.yaml:4:36:", "made of letters"]);
+    refused("  a: { include: slam.yaml, separate: true }\n", &["needs a `prefix`"]);
+}
+
+#[test]
+fn a_second_laser_with_a_prefix_joins_the_first() {
+    let sandbox =
+        with_parts("  rear: { include: parts/laser.yaml, prefix: rear }\n  groups: { use: cluster }\n");
+    assert_eq!(shape(&sandbox, &["p.yaml"]).1, ["laser>groups", "rear-laser>groups"]);
+}
+
+#[test]
+fn whole_pipelines_run_side_by_side_as_each_would_alone() {
+    let sandbox = Sandbox::new();
+    let both = |keys| {
+        format!("version: 1\nstages:\n  a: {{ include: slam.yaml }}\n  b: {{ include: indoor.yaml{keys} }}\n")
+    };
+    let says = ["p.yaml:4:3:", "already a stage `laser`", "`prefix: NAME`", "`separate: true`"];
+    sandbox.write("p.yaml", both("")).refuse(&["check", "p.yaml"], 2, &says);
+
+    let recorder = "version: 1\nvars: { scene: scenes/office.yaml }\nstages:\n  all: { include: parts/laser.yaml }\n  r: { use: record }\n";
+    sandbox.write("r.yaml", recorder).succeed(&["run", "r.yaml", "--ticks", "8", "--out", "."]);
+    let look = "  look: { use: script, when: tick == 0, with: { code: 'warn([count(\"Scan\"), count(\"Scan\", \"b-laser\")])' } }\n";
+    sandbox.write("p.yaml", both(", prefix: b, separate: true") + look);
+    // Random streams follow from the stages' names, so the prefix stays.
+    sandbox.write("alone.yaml", "version: 1\nstages:\n  b: { include: indoor.yaml, prefix: b }\n");
+    for (pipeline, out) in [("p.yaml", "both"), ("slam", "slam"), ("alone.yaml", "indoor")] {
+        sandbox.succeed(&["run", pipeline, "recording.mcap", "--no-report", "--out", out]);
+    }
+    sandbox.assert_same_results("both", "slam");
+    sandbox.assert_same_results("both/b", "indoor");
+    assert_eq!(sandbox.json("both/summary.json")["warnings"][0], "look: [1, 1]");
+
+    let across = "  c: { use: cluster, from: { scans: b-laser } }\n";
+    sandbox.write("p.yaml", both(", prefix: b, separate: true") + across);
+    sandbox.refuse(&["check", "p.yaml"], 2, &["keeps `c` and `b-laser` apart"]);
+}
+
+#[test]
+fn a_replacement_takes_over_the_place_and_the_readers_but_not_the_settings() {
+    let mine = "  groups: { replace: true, use: script, with: { code: 'emit(\"Cluster\", #{})' } }\n";
+    let sandbox = with_parts(&format!("  part: {{ include: tuned.yaml }}\n{mine}"));
+    let tuned = "  groups: { with: { gap: 1 }, from: { scans: laser }, enabled: false }\n";
+    sandbox.write("tuned.yaml", format!("version: 1\nstages:\n  all: {{ include: segments.yaml }}\n{tuned}"));
+    let (stages, arrows) = shape(&sandbox, &["p.yaml"]);
+    assert_eq!(stages, "laser(simulator) groups(script) lines(split-and-merge)");
+    assert_eq!(arrows, ["groups>lines"]);
+    refused("  laser: { use: cluster }\n", &["p.yaml:4:3:", "or add `replace: true`"]);
+    refused("  lazer: { use: cluster, replace: true }\n", &["nothing to replace", "did you mean `laser`?"]);
+    refused("  laser: { replace: true }\n", &["`replace` needs `use` or `open`"]);
+}
+
+#[test]
+fn a_thousand_scripts_load_and_run() {
+    let script = |n| format!("  s{n}: {{ use: script, with: {{ code: 'emit(\"Cluster\", #{{}})' }} }}\n");
+    let last = "  last: { use: script, with: { code: 'warn(count(\"Cluster\"))' } }\n";
+    let sandbox = with_parts(&((0..1000).map(script).collect::<String>() + last));
+    assert_eq!(warnings(&sandbox, &["p.yaml", "--no-report"])[0], "last: 1000");
+}
+
+#[test]
+#[cfg(unix)]
+fn a_run_records_what_it_takes_to_repeat_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("it's mine.yaml", "version: 1\nstages:\n  all: { include: landmarks.yaml }\n");
+    let pipeline = sandbox.path("it's mine.yaml").display().to_string();
+    sandbox.succeed(&[
+        "run",
+        &pipeline,
+        "--set",
+        "particles.count=7",
+        "--seed",
+        "5",
+        "--ticks",
+        "9",
+        "--out",
+        "first",
+    ]);
+    let summary = sandbox.json("first/summary.json");
+    assert_eq!(summary["program_version"], env!("CARGO_PKG_VERSION"));
+    assert_eq!(
+        (&summary["pipeline"], &summary["set"][0]),
+        (&(&*pipeline).into(), &"particles.count=7".into())
+    );
+    assert!(summary["file_checksums"][&pipeline].is_string());
+
+    let report = sandbox.read("first/report.html");
+    assert!(report.contains(r#"["Pipeline","it's mine.yaml"],["Seed","5"],["Set","particles.count=7"]"#));
+    let again = summary["command"].as_str().unwrap().replacen("scanloom", "\"$0\"", 1);
+    let mut shell = std::process::Command::new("sh");
+    shell
+        .args(["-c", &again, env!("CARGO_BIN_EXE_scanloom")])
+        .current_dir(summary["working_folder"].as_str().unwrap());
+    assert!(shell.output().unwrap().status.success());
+    sandbox.assert_same_results("first", "out");
+}
+
+#[test]
+fn a_failed_run_says_so_in_its_report() {
+    let sandbox =
+        with_parts("  s: { use: script, with: { code: 'if tick == 2 { throw \"the \" + \"kettle\" }' } }\n");
+    sandbox.refuse(&["run", "p.yaml"], 1, &["the kettle"]);
+    assert!(sandbox.read("out/report.html").contains("the kettle"));
 }

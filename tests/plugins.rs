@@ -14,14 +14,13 @@ const CLOCK: &str = "version: 1\nplugins: [probe.so]\nstages:\n  clock: { use: c
 #[test]
 fn the_c_example_builds_runs_and_passes_its_case() {
     let sandbox = Sandbox::new();
-    sandbox.compile(
-        "docs/examples/c-plugin/clearance.c",
-        &format!("{DLL_PREFIX}clearance{DLL_SUFFIX}"),
-        &["-Wextra"],
-    );
-    sandbox.write("p.yaml", std::fs::read(checkout("docs/examples/c-plugin/pipeline.yaml")).unwrap());
-    sandbox.succeed(&["test", "p.yaml"]);
-    sandbox.succeed(&["run", "p.yaml", "--ticks", "10"]);
+    sandbox.succeed(&["new", "plugin", "--c", "mine"]);
+    let mut compiler = Command::new("cc");
+    compiler.args(["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", "clearance.c", "-o"]);
+    compiler.arg(format!("{DLL_PREFIX}clearance{DLL_SUFFIX}")).current_dir(sandbox.path("mine"));
+    assert!(compiler.status().unwrap().success());
+    sandbox.succeed(&["test", "mine/pipeline.yaml"]);
+    sandbox.succeed(&["run", "mine/pipeline.yaml", "--ticks", "10"]);
     let rows = sandbox.rows("out/clearance.csv");
     assert!(rows.len() == 10 && rows.iter().all(|row| (2.0..5.0).contains(&row["metres"])), "{rows:?}");
     let header = std::fs::read_to_string(checkout("docs/examples/c-plugin/components.h")).unwrap();
@@ -147,10 +146,35 @@ fn the_built_in_plugins_give_the_same_bytes_as_shared_libraries() {
 }
 
 #[test]
+fn a_new_plugin_finds_the_sdk_in_the_checkout_or_in_its_own_copy() {
+    let sandbox = Sandbox::new();
+    let sdk_folders = |name: &str, flags: &[&str]| {
+        sandbox.succeed(&[&["new", "plugin", name], flags].concat());
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["tree", "--offline", "--prefix=none"]).current_dir(sandbox.path(name));
+        let output = cargo.output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let tree = String::from_utf8(output.stdout).unwrap();
+        tree.lines().filter(|line| line.starts_with("scanloom-")).map(String::from).collect::<Vec<_>>()
+    };
+    for (crates, place) in [
+        (sdk_folders("a", &[]), checkout("")),
+        (sdk_folders("b", &["--sdk", "bundled"]), "b/scanloom/".into()),
+    ] {
+        assert!(crates.len() >= 3 && crates.iter().all(|line| line.contains(&place)), "{crates:?}");
+    }
+    sandbox.refuse(
+        &["new", "plugin", "c", "--sdk", "gone"],
+        2,
+        &["neither a git URL nor a Scanloom checkout"],
+    );
+}
+
+#[test]
 #[ignore = "needs a minute to build a new crate"]
 fn a_new_plugin_builds_passes_its_test_runs_and_may_panic() {
     let sandbox = Sandbox::new();
-    sandbox.succeed(&["new", "plugin", "my-plugin"]);
+    sandbox.succeed(&["new", "plugin", "my-plugin", "--sdk", "bundled"]);
     let cargo = |verb| {
         let mut cargo = Command::new(env!("CARGO"));
         let output = cargo

@@ -158,3 +158,22 @@ fn two_hundred_reloads_leak_no_thread_or_descriptor() {
     assert_eq!(counts[0], counts[1]);
     assert_no_frame_lost_or_repeated(&sandbox);
 }
+
+#[test]
+fn a_supervisors_change_outlasts_a_reload_and_a_plugin_still_checks_new_settings() {
+    let sandbox = Sandbox::new();
+    let stages = "  say: { use: script, with: { code: 'print(params.word)', params: { word: old } } }
+supervisor: tune.rhai
+";
+    sandbox.write("tune.rhai", "if tick == 2 { tune(\"say\", #{ params: #{ word: \"tuned\" } }); }");
+    let mut live = endless(sandbox.probe("probe.so", &[]), stages);
+    live.wait_for("say: tuned");
+    let wrong = "  log: { use: recording, with: { path: a.clf, min_range: 2, max_range: 1 } }\n";
+    sandbox.write("p.yaml", format!("{CLOCK}{wrong}{stages}"));
+    assert!(live.wait_for("error").contains("p.yaml:6:3: log: `min_range` must lie below"));
+    sandbox.write("p.yaml", format!("{CLOCK}{stages}"));
+    live.wait_for("reloaded");
+    assert_eq!(live.wait_for("say:"), "say: tuned");
+    live.interrupt();
+    assert_no_frame_lost_or_repeated(&sandbox);
+}

@@ -1,14 +1,25 @@
 //! The `scanloom` program: the engine's command line, with the built-in plugins and bundled files.
 
+mod info;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 use include_dir::{Dir, DirEntry, include_dir};
-use scanloom_cli::{Distribution, Failure, print};
+use scanloom_cli::{CExample, Distribution, Failure, Libraries, Scorer, print};
 
 static PIPELINES: Dir = include_dir!("$CARGO_MANIFEST_DIR/pipelines");
 static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/scripts");
+
+const C_EXAMPLE: CExample = CExample {
+    name: "clearance",
+    files: &[
+        ("clearance.c", include_bytes!("../../docs/examples/c-plugin/clearance.c")),
+        ("pipeline.yaml", include_bytes!("../../docs/examples/c-plugin/pipeline.yaml")),
+    ],
+    components: &["Scan"],
+};
 
 /// Laser perception for robots and cars. Start with `scanloom run car-park`.
 #[derive(Parser)]
@@ -18,11 +29,13 @@ enum Command {
     Engine(scanloom_cli::Command),
     /// Show what a recording holds, and anything that will hurt a run
     Info {
-        /// A CARMEN log, a ROS 1 or ROS 2 bag, or an MCAP file
+        /// A CARMEN log, a ROS 1 or ROS 2 bag, an MCAP file, or a file that a plugin opens
         recording: PathBuf,
         /// Print JSON
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        libraries: Libraries,
     },
     /// Score a run's files against a reference
     #[command(subcommand)]
@@ -32,9 +45,10 @@ enum Command {
 fn main() -> ExitCode {
     scanloom_cli::conclude(match Command::parse() {
         Command::Engine(command) => scanloom_cli::execute(command, distribution()),
-        Command::Info { recording, json } => scanloom_recordings::info(&recording)
-            .map(|info| print(if json { format!("{:#}", info.to_json()) } else { info.to_string() }))
-            .map_err(Failure::Run),
+        Command::Info { recording, json, libraries } => {
+            info::describe(&recording, libraries.plugins, &distribution())
+                .map(|info| print(if json { format!("{:#}", info.to_json()) } else { info.to_string() }))
+        }
         Command::Eval(command) => scanloom_eval::run(command).map(print).map_err(Failure::Run),
     })
 }
@@ -59,7 +73,23 @@ fn distribution() -> Distribution {
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
         subject: scanloom_layers::LASER_PERCEPTION,
         checkout: env!("CARGO_MANIFEST_DIR").into(),
+        sdk_files: include!(concat!(env!("OUT_DIR"), "/sdk_files.rs")),
+        c_example: C_EXAMPLE,
+        usual_pipeline: "slam",
+        parse_eval,
     }
+}
+
+fn parse_eval(words: &[String]) -> anyhow::Result<Scorer> {
+    #[derive(Parser)]
+    #[command(name = "scanloom eval", no_binary_name = true)]
+    struct Eval {
+        #[command(subcommand)]
+        command: scanloom_eval::Command,
+    }
+    let Eval { command } = Eval::try_parse_from(words)
+        .map_err(|error| anyhow::anyhow!("{}", error.to_string().trim_start_matches("error: ").trim_end()))?;
+    Ok(Box::new(move || scanloom_eval::run(command.clone())))
 }
 
 fn files(folder: &'static Dir, prefix: &str) -> Vec<(String, &'static [u8])> {

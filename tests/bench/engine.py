@@ -1,4 +1,4 @@
-"""The engine's own cost, and how quickly a reload takes effect."""
+"""The engine's own cost, and how quickly a pipeline loads and a reload takes effect."""
 
 import json
 import signal
@@ -27,6 +27,23 @@ def stage_cost(bench: Bench) -> Iterator[Figure]:
         runs = (bench.run(folder / "p.yaml", "--ticks", ticks, "--no-report") for _ in range(3))
         seconds.append(min(run.summary["seconds"] for run in runs))
     yield Figure("per stage and tick", (seconds[1] - seconds[0]) / stages / ticks * 1e6, "µs")
+
+
+def script_loading(bench: Bench) -> Iterator[Figure]:
+    """The time to start a pipeline of scripts that each read one component and make another."""
+    pipeline = bench.folder() / "p.yaml"
+    head = "version: 1\nstages:\n  source: { include: parts/laser.yaml }\n"
+
+    def seconds(count: int) -> float:
+        code = 'if count("Scan") > NUMBER { emit("Cluster", #{}); }'
+        stage = "  sNUMBER: { use: script, with: { code: '" + code + "' } }\n"
+        pipeline.write_text(head + "".join(stage.replace("NUMBER", str(n)) for n in range(count)))
+        return min(bench.run(pipeline, "--ticks", 0, "--no-report").seconds for _ in range(5))
+
+    first = seconds(1)
+    for count in (250, 500, 1000):
+        each = (seconds(count) - first) / (count - 1)
+        yield Figure(f"loading {count} script stages, for each", each * 1e6, "µs")
 
 
 def reloads(bench: Bench) -> Iterator[Figure]:
@@ -58,4 +75,5 @@ def reloads(bench: Bench) -> Iterator[Figure]:
 
 def figures(bench: Bench) -> Iterator[Figure]:
     yield from stage_cost(bench)
+    yield from script_loading(bench)
     yield from reloads(bench)

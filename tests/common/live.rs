@@ -49,12 +49,17 @@ impl Live {
         assert!(self.child.wait().unwrap().success());
     }
 
-    /// Presses Ctrl-C, and waits for a good end.
     #[track_caller]
-    pub fn interrupt(self) {
+    pub fn press_ctrl_c(&self) {
         assert!(
             Command::new("sh").args(["-c", &format!("kill -INT {}", self.id())]).status().unwrap().success()
         );
+    }
+
+    /// Presses Ctrl-C, and waits for a good end.
+    #[track_caller]
+    pub fn interrupt(self) {
+        self.press_ctrl_c();
         self.finish();
     }
 }

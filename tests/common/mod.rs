@@ -125,6 +125,17 @@ impl Sandbox {
         serde_json::from_str(&self.succeed(args).stdout).unwrap()
     }
 
+    /// Takes out of these folders' reports what they say of the command, so that runs that were asked
+    /// for in different ways can be compared.
+    pub fn forget_provenance(&self, folders: &[&str]) -> &Self {
+        for report in folders.iter().map(|folder| format!("{folder}/report.html")) {
+            let page = self.read(&report);
+            let (before, rest) = page.split_once("\"provenance\":[[").unwrap();
+            self.write(&report, [before, rest.split_once("\"]]").unwrap().1].concat());
+        }
+        self
+    }
+
     /// Asserts that two output folders hold the same results, byte for byte.
     #[track_caller]
     pub fn assert_same_results(&self, first: &str, second: &str) {

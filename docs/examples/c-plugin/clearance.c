@@ -1,6 +1,7 @@
 // A stage in C: the distance to the nearest return of each scan, as a new component and in a file.
 //
-//   cc -shared -fPIC -I ../../engine/sdk/include clearance.c -o libclearance.so
+//   scanloom new plugin --c mine && cd mine
+//   cc -shared -fPIC clearance.c -o libclearance.so
 //   scanloom run pipeline.yaml
 
 #include <math.h>

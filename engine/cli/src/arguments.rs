@@ -11,6 +11,8 @@ use scanloom_viewer::{Address, Report};
 pub enum Command {
     /// Run a pipeline on a recording, a device or its simulated scene
     Run(Box<Run>),
+    /// Run a pipeline with each combination of some settings and seeds, and tabulate the results
+    Sweep(Box<Sweep>),
     /// Check a pipeline without running it
     Check(Selection),
     /// Run the test cases in a pipeline file
@@ -34,7 +36,9 @@ pub enum Command {
     },
 }
 
+/// The flag that loads plugins.
 #[derive(Args)]
+#[command(about = None, long_about = None)]
 pub struct Libraries {
     /// Load a plugin's shared library, which is trusted like any program
     #[arg(long = "plugin", value_name = "LIBRARY")]
@@ -113,6 +117,37 @@ impl Run {
     }
 }
 
+#[derive(Args)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub selection: Selection,
+    /// Try each of these values for a setting; without a dot, for a variable such as `input`
+    #[arg(long = "vary", value_name = "STAGE.PARAM=A,B,…")]
+    pub varied: Vec<String>,
+    /// Run each combination with these seeds, such as 1,7 or 1-5
+    #[arg(long, value_name = "LIST", default_value = "1")]
+    pub seeds: String,
+    /// Score each run with these arguments of `eval`, where {out} is its folder and {NAME} a varied value
+    #[arg(long = "eval", value_name = "ARGUMENTS")]
+    pub evals: Vec<String>,
+    /// A new or empty folder, for sweep.csv and a folder for each run
+    #[arg(long, value_name = "DIR", default_value = "sweep")]
+    pub out: PathBuf,
+    /// How many runs go on at once, each on one thread [default: all cores]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Stop each run after this many ticks
+    #[arg(long, value_name = "N")]
+    pub ticks: Option<u64>,
+    /// Write a report.html for each run
+    #[arg(long)]
+    pub reports: bool,
+}
+
+pub fn or_all_cores(count: Option<u16>) -> usize {
+    count.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+}
+
 fn rate(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
@@ -173,8 +208,12 @@ pub enum New {
         /// The new crate's folder, which also names it
         #[arg(value_name = "DIR")]
         folder: PathBuf,
-        /// A Scanloom checkout or git URL to take the SDK from [default: this program's source]
+        /// A Scanloom checkout or git URL to take the SDK from, or `bundled` for a copy from this program
+        /// [default: this program's source if it is still there, or else `bundled`]
         #[arg(long, value_name = "PATH_OR_GIT_URL")]
         sdk: Option<String>,
+        /// Make a stage in C instead, with scanloom.h
+        #[arg(long, conflicts_with = "sdk")]
+        c: bool,
     },
 }

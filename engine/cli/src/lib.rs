@@ -3,16 +3,17 @@
 mod arguments;
 mod commands;
 mod console;
+mod text;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Error;
 use scanloom_core::{Bundle, Catalog, Level, STACK_BYTES};
-use scanloom_sdk::Linked;
+use scanloom_sdk::{Json, Linked};
 use scanloom_viewer::Subject;
 
-pub use crate::arguments::Command;
+pub use crate::arguments::{Command, Libraries};
 pub use crate::console::print;
 
 /// What one build of the program comes with.
@@ -25,6 +26,30 @@ pub struct Distribution {
     pub subject: Subject,
     /// Where the SDK's source was at build time, for `new plugin`.
     pub checkout: PathBuf,
+    /// A workspace of the crates that a Rust plugin needs, for `new plugin` without that source.
+    pub sdk_files: &'static [CarriedFile],
+    /// A plugin in C, with a `pipeline.yaml`, for `new plugin --c`.
+    pub c_example: CExample,
+    /// The bundled pipeline to suggest to one who gives only a recording.
+    pub usual_pipeline: &'static str,
+    /// Checks the arguments of `eval`, for `sweep`.
+    pub parse_eval: fn(&[String]) -> anyhow::Result<Scorer>,
+}
+
+/// A file's path, with `/` between its parts, and its content.
+pub type CarriedFile = (&'static str, &'static [u8]);
+
+/// Scores a finished run, as a JSON object.
+pub type Scorer = Box<dyn Fn() -> anyhow::Result<Json> + Send + Sync>;
+
+/// The starting point for a plugin in C.
+pub struct CExample {
+    /// The plugin's name. Its source is in `NAME.c`.
+    pub name: &'static str,
+    /// Its source and its pipeline.
+    pub files: &'static [CarriedFile],
+    /// The components that it expects in `components.h`.
+    pub components: &'static [&'static str],
 }
 
 /// Why a command did not succeed.
@@ -57,16 +82,22 @@ pub fn conclude(outcome: Result<(), Failure>) -> ExitCode {
 }
 
 impl Distribution {
-    fn catalog(&self) -> anyhow::Result<Catalog> {
+    /// Its plugins and files, with the libraries in the folders of `SCANLOOM_PLUGIN_PATH`.
+    pub fn catalog(&self) -> anyhow::Result<Catalog> {
         let search_path = std::env::var_os("SCANLOOM_PLUGIN_PATH").unwrap_or_default();
         let search_path =
             std::env::split_paths(&search_path).filter(|folder| !folder.as_os_str().is_empty()).collect();
-        // On Linux the link still works after the program's file has been replaced. Under valgrind
-        // it leads to valgrind, though.
-        let (link, file) = (PathBuf::from("/proc/self/exe"), std::env::current_exe()?);
-        let size = |path: &PathBuf| path.metadata().ok().map(|found| found.len());
-        let is_ours = size(&link).is_some_and(|linked| size(&file).is_none_or(|ours| ours == linked));
-        let probe = vec![if is_ours { link } else { file }, "probe-plugin".into()];
+        let probe = vec![own_program()?, "probe-plugin".into()];
         Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe))
     }
+}
+
+/// What starts this program again.
+fn own_program() -> anyhow::Result<PathBuf> {
+    // On Linux the link still works after the program's file has been replaced. Under valgrind
+    // it leads to valgrind, though.
+    let (link, file) = (PathBuf::from("/proc/self/exe"), std::env::current_exe()?);
+    let size = |path: &PathBuf| path.metadata().ok().map(|found| found.len());
+    let is_ours = size(&link).is_some_and(|linked| size(&file).is_none_or(|ours| ours == linked));
+    Ok(if is_ours { link } else { file })
 }

@@ -1,6 +1,7 @@
 //! The pipeline and the state of the run, as JSON for the page.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use scanloom_core::{Engine, Pipeline, Planned};
 use scanloom_sdk::{Json, json};
@@ -15,7 +16,7 @@ pub enum Times {
     Without,
 }
 
-/// What the report says of the run. It names no file and no setting, as those may hold paths.
+/// What the report says of the run. It names no folder of this machine, as it is made to be passed on.
 pub fn report(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
     let mut status = status(engine, recorder, times);
     let named = format!("{}:", engine.pipeline().name());
@@ -24,7 +25,32 @@ pub fn report(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
         None => warning.clone(),
     };
     status["warnings"] = engine.warnings().iter().map(anonymous).collect();
+    status["error"] = engine.failure().map(|failure| failure.replace(&named, "pipeline:")).into();
+    status["provenance"] = provenance(engine);
     json!({ "pipeline": pipeline(engine.pipeline(), stage), "status": status })
+}
+
+/// What it takes to repeat the run, as labels and texts.
+fn provenance(engine: &Engine) -> Json {
+    let request = engine.pipeline().request();
+    let set = |set: &String| match set.split_once('=') {
+        Some((target, value)) => format!("{target}={}", without_folder(value)),
+        None => set.clone(),
+    };
+    let mut rows =
+        vec![("Version", env!("CARGO_PKG_VERSION").into()), ("Pipeline", without_folder(&request.pipeline))];
+    rows.extend((!request.input.is_empty()).then(|| ("Input", without_folder(&request.input))));
+    rows.push(("Seed", engine.seed().to_string()));
+    rows.extend(request.sets.iter().map(|text| ("Set", set(text))));
+    rows.extend(engine.pipeline().tuned().map(|(stage, settings)| ("Tuned", format!("{stage}: {settings}"))));
+    json!(rows)
+}
+
+/// An absolute path's last part. Anything else, such as the topic `/scan`, stays as it is.
+fn without_folder(text: &str) -> String {
+    let path = Path::new(text);
+    let name = path.file_name().filter(|_| path.is_absolute() && path.exists());
+    name.map_or(text.into(), |name| name.display().to_string())
 }
 
 /// The pipeline with all that it takes to retune it.

@@ -1,4 +1,4 @@
-// The run's state, its warnings and its reloads.
+// The run's state, what it was made from, its warnings and its reloads.
 
 import { aside, byId, grouped, make, setText } from "./dom.js";
 
@@ -19,9 +19,10 @@ export class Messages {
 
   /** @param {Replay} replay */
   show({ pipeline, status }) {
-    const { state, ticks, progress, warnings, reloads = [], reload_count = 0 } = status;
+    const { state, ticks, progress, warnings, reloads = [], reload_count = 0, error, provenance } = status;
     const done = state !== "ended" && typeof progress === "number" ? ` · ${Math.floor(progress * 100)}%` : "";
-    setText(byId("state"), `${state ? STATES[state] : "Replay"} · ${grouped(ticks)} ticks${done}`);
+    const replayed = error ? "Failed" : "Replay";
+    setText(byId("state"), `${state ? STATES[state] : replayed} · ${grouped(ticks)} ticks${done}`);
     if (state) byId("state").dataset.state = state;
     setText(
       byId("description"),
@@ -31,6 +32,8 @@ export class Messages {
     const latest = reloads.at(-1);
     const listing = `${warnings.length} ${reload_count}`;
     if (latest && reload_count > this.#reloadsSeen) this.#announce(latest);
+    if (error && !this.#listed) this.#announceFailure(error);
+    if (provenance && !this.#listed) showProvenance(provenance);
     if (listing !== this.#listed) this.#list(status);
     this.#reloadsSeen = reload_count;
     this.#listed = listing;
@@ -47,8 +50,16 @@ export class Messages {
     if (reload.accepted) this.#timer = setTimeout(() => (notice.hidden = true), NOTICE_TIME);
   }
 
+  /** @param {string} error */
+  #announceFailure(error) {
+    byId("notice").hidden = false;
+    byId("notice").classList.add("refused");
+    setText(byId("notice-title"), "The run failed, and these are its results so far");
+    setText(byId("notice-text"), error);
+  }
+
   /** @param {Status} status */
-  #list({ warnings, reloads = [] }) {
+  #list({ warnings, reloads = [], error }) {
     const entry = (/** @type {Reload} */ reload) =>
       make(
         "div",
@@ -56,15 +67,25 @@ export class Messages {
         headline(reload),
         make("pre", {}, reload.error ?? ""),
       );
-    byId("badge").hidden = warnings.length === 0;
-    setText(byId("badge"), String(warnings.length));
+    const failures = error ? [make("div", { className: "message refused" }, make("pre", {}, error))] : [];
+    const count = failures.length + warnings.length;
+    byId("badge").hidden = count === 0;
+    setText(byId("badge"), String(count));
     byId("messages-panel").replaceChildren(
+      ...failures,
       ...(warnings.length
         ? warnings.map((warning) => make("div", { className: "message" }, warning))
         : [aside("No warnings.")]),
       ...(reloads.length ? [make("h3", {}, "Reloads"), ...reloads.toReversed().map(entry)] : []),
     );
   }
+}
+
+/** @param {[string, string][]} rows */
+function showProvenance(rows) {
+  const entries = rows.flatMap(([label, text]) => [make("dt", {}, label), make("dd", {}, text)]);
+  byId("provenance").replaceChildren(...entries);
+  byId("provenance").hidden = false;
 }
 
 /** @param {Reload} reload */

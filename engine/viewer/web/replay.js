@@ -8,7 +8,8 @@
  * @typedef {{ name: string, runs: number, seconds?: number, mean_us?: number, p99_us?: number, max_us?: number }} Timing
  * @typedef {{ tick: number, file: string, accepted: boolean, error?: string }} Reload
  * @typedef {{ state?: "running" | "paused" | "ended" | "lost", ticks: number, progress?: number | null,
- *   stages: Timing[], warnings: string[], reloads?: Reload[], reload_count?: number }} Status
+ *   stages: Timing[], warnings: string[], reloads?: Reload[], reload_count?: number,
+ *   error?: string | null, provenance?: [string, string][] }} Status
  */
 
 const ENDING = 255;

@@ -1,32 +1,38 @@
 mod c_header;
+mod check;
 mod graph;
 mod new;
 mod run;
 mod stages;
-
-use std::collections::BTreeSet;
+mod sweep;
 
 use anyhow::{Result, anyhow};
-use scanloom_core::{Catalog, Level, Pipeline, Request, pipeline_schema, run_cases};
+use scanloom_core::{Catalog, NotAPipeline, Pipeline, Request, pipeline_schema, run_cases};
 
-use crate::arguments::{Command, New};
-use crate::console::tell;
+use crate::arguments::{Command, New, Selection};
+use crate::text::{columns, terminal_width};
 use crate::{Distribution, Failure, print};
+
+/// What a pipeline is checked with when no INPUT is given.
+const STAND_IN_INPUT: &str = "INPUT";
 
 pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failure> {
     let catalog = distribution.catalog().map_err(Failure::Run)?;
+    let load =
+        |selection: &Selection| load(&catalog, &selection.request(), &distribution).map_err(Failure::Usage);
     let text = match command {
-        Command::Run(arguments) => return run::run(&catalog, &arguments, distribution.subject),
-        Command::Test(selection) => return test(&catalog, &selection.request()),
+        Command::Run(arguments) => {
+            return run::run(load(&arguments.selection)?, &arguments, distribution.subject);
+        }
+        Command::Sweep(arguments) => return sweep::sweep(&catalog, &arguments, &distribution),
+        Command::Test(selection) => return test(&load(&selection)?),
         Command::ProbePlugin { library } => {
             return scanloom_core::probe(&library)
                 .inspect_err(|error| print(format!("{error:#}")))
                 .map_err(Failure::Run);
         }
-        Command::Check(selection) => check(&catalog, &selection.request()),
-        Command::Graph(arguments) => catalog
-            .load(&arguments.selection.request())
-            .map(|pipeline| graph::draw(&pipeline, arguments.format)),
+        Command::Check(selection) => check::check(&catalog, &load(&selection)?),
+        Command::Graph(arguments) => Ok(graph::draw(&load(&arguments.selection)?, arguments.format)),
         Command::Stages(arguments) => catalog
             .registry(&arguments.libraries.plugins)
             .and_then(|registry| stages::describe(&registry, &arguments)),
@@ -40,50 +46,37 @@ pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failu
             )
         }
         Command::New(New::Pipeline { file, from }) => new::pipeline(&catalog, &file, &from),
-        Command::New(New::Plugin { folder, sdk }) => {
-            new::plugin(&folder, sdk.as_deref(), &distribution.checkout)
+        Command::New(New::Plugin { folder, c: true, .. }) => new::c_plugin(&catalog, &folder, &distribution),
+        Command::New(New::Plugin { folder, sdk, .. }) => {
+            new::rust_plugin(&folder, sdk.as_deref(), &distribution)
         }
     };
     text.map(print).map_err(Failure::Usage)
 }
 
-/// A pipeline may take another shape when it is given an INPUT, so without one both are checked.
+/// Loads a pipeline, with a hint for one who has left it out or swapped it with the INPUT.
+fn load(catalog: &Catalog, request: &Request, distribution: &Distribution) -> Result<Pipeline> {
+    catalog.load(request).map_err(|error| {
+        if !error.is::<NotAPipeline>() {
+            return error;
+        }
+        let pipeline = if request.input.is_empty() { distribution.usual_pipeline } else { &request.input };
+        anyhow!(
+            "{error}. If it is the INPUT, a pipeline goes before it, as in `scanloom run {pipeline} {}`; \
+             `scanloom pipelines` lists them",
+            request.pipeline
+        )
+    })
+}
+
+/// A pipeline may take another shape when it is given an INPUT.
 fn with_input(request: &Request) -> Request {
-    Request { input: "INPUT".into(), ..request.clone() }
+    Request { input: STAND_IN_INPUT.into(), ..request.clone() }
 }
 
-fn check(catalog: &Catalog, request: &Request) -> Result<String> {
-    let pipeline = catalog.load(request)?;
-    let mut warnings = load_warnings(&pipeline);
-    if request.input.is_empty() && pipeline.takes_input() {
-        let simulates = pipeline.check_runnable().is_ok();
-        // Settings from the command line may be meant for the simulator alone.
-        let sets = if simulates { Vec::new() } else { request.sets.clone() };
-        let other_shape = catalog.load(&Request { sets, ..with_input(request) })?;
-        other_shape.check_runnable()?;
-        warnings.extend(load_warnings(&other_shape));
-    } else {
-        pipeline.check_runnable()?;
-    }
-    warnings.iter().for_each(|warning| tell(Level::Warning, warning));
-    Ok(format!(
-        "{} is sound: {} stages",
-        pipeline.name(),
-        pipeline.stages().iter().filter(|stage| stage.enabled).count()
-    ))
-}
-
-fn load_warnings(pipeline: &Pipeline) -> BTreeSet<String> {
-    let stages = pipeline.stages().iter();
-    stages
-        .flat_map(|stage| stage.warnings.iter().map(|warning| format!("{}: {warning}", stage.name)))
-        .collect()
-}
-
-fn test(catalog: &Catalog, request: &Request) -> Result<(), Failure> {
+fn test(pipeline: &Pipeline) -> Result<(), Failure> {
     let (mut passed, mut failed) = (0, 0);
-    let pipeline = catalog.load(request).map_err(Failure::Usage)?;
-    let outcome = run_cases(&pipeline, |verdict| match verdict.failure {
+    let outcome = run_cases(pipeline, |verdict| match verdict.failure {
         None => {
             passed += 1;
             print(format!("ok      {}", verdict.name));
@@ -105,8 +98,8 @@ fn test(catalog: &Catalog, request: &Request) -> Result<(), Failure> {
 fn pipelines(catalog: &Catalog) -> Result<String> {
     let mut names: Vec<_> = catalog.bundled_pipelines().collect();
     names.sort_unstable();
-    let row = |name: &str| Ok([name.to_owned(), catalog.load(&bundled(name))?.description().to_owned()]);
-    Ok(stages::columns(&names.into_iter().map(row).collect::<Result<Vec<_>>>()?, ""))
+    let row = |name: &str| Ok(vec![name.to_owned(), catalog.load(&bundled(name))?.description().to_owned()]);
+    Ok(columns(&names.into_iter().map(row).collect::<Result<Vec<_>>>()?, "", terminal_width()))
 }
 
 /// The bundled pipeline of this name, even if a file has the same one.

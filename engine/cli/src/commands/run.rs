@@ -1,17 +1,14 @@
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use anyhow::{Context, Result};
-use scanloom_core::{Catalog, Engine, Level, Observer, Options, Pipeline, RunOptions, wake};
+use anyhow::Result;
+use scanloom_core::{Engine, Level, Observer, Options, Pipeline, RunOptions};
 use scanloom_viewer::{Report, Subject, Viewer};
 
 use crate::Failure;
-use crate::arguments::Run;
-use crate::console::{Progress, tell};
+use crate::arguments::{Run, or_all_cores};
+use crate::console::{Progress, stop_on_interrupt, tell};
 
-pub fn run(catalog: &Catalog, arguments: &Run, subject: Subject) -> Result<(), Failure> {
-    let pipeline = catalog.load(&arguments.selection.request()).map_err(Failure::Usage)?;
+pub fn run(pipeline: Pipeline, arguments: &Run, subject: Subject) -> Result<(), Failure> {
     pipeline.check_runnable().map_err(Failure::Usage)?;
     drive(pipeline, arguments, subject).map_err(Failure::Run)
 }
@@ -19,9 +16,8 @@ pub fn run(catalog: &Catalog, arguments: &Run, subject: Subject) -> Result<(), F
 fn drive(pipeline: Pipeline, arguments: &Run, subject: Subject) -> Result<()> {
     let (began, mut progress) = (Instant::now(), Progress::new());
     let Run { out, seed, threads, ticks, watch, rate, save, save_every, resume, .. } = arguments;
-    let threads =
-        threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
-    let stop = stop_on_interrupt()?;
+    let threads = or_all_cores(*threads);
+    let stop = stop_on_interrupt("finishing the tick and writing the results")?;
     let mut engine = Engine::new(
         pipeline,
         Options {
@@ -65,20 +61,4 @@ fn start_viewer(arguments: &Run, subject: Subject, engine: &mut Engine) -> Resul
         }
     }
     Ok(Some(viewer))
-}
-
-/// The first Ctrl-C ends the run in good order, and a second ends it at once.
-fn stop_on_interrupt() -> Result<Arc<AtomicBool>> {
-    const INTERRUPTED: i32 = 130;
-    let stop = Arc::new(AtomicBool::new(false));
-    let flag = stop.clone();
-    let handler = move || {
-        if flag.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED);
-        }
-        tell(Level::Info, "finishing the tick and writing the results; interrupt again to quit without them");
-        wake();
-    };
-    ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")?;
-    Ok(stop)
 }

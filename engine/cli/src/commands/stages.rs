@@ -1,19 +1,28 @@
 //! The reference of stages and components, made from what the plugins say of themselves.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use scanloom_core::Registry;
 use scanloom_sdk::Json;
 use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::{Access, PortInfo, PortKind, Schema, StageInfo};
-use scanloom_sdk::reflect::Layout;
+use scanloom_sdk::reflect::{Layout, Value};
 
 use crate::arguments::Stages;
+use crate::text::{columns, page_width, paragraphs, terminal_width};
 
 /// One entry of the reference: a name, prose, and tables whose first row is their heading.
 struct Page {
     name: String,
     doc: String,
-    tables: Vec<Vec<[String; 3]>>,
+    tables: Vec<Table>,
+}
+
+type Table = Vec<Vec<String>>;
+
+fn heading(names: &[&str]) -> Table {
+    vec![names.iter().copied().map(String::from).collect()]
 }
 
 /// The stages and components to describe.
@@ -26,7 +35,11 @@ pub fn describe(registry: &Registry, arguments: &Stages) -> Result<String> {
     let reference = Reference { registry, with_private: arguments.private };
     Ok(match &arguments.name {
         Some(name) => match (registry.stage(name), registry.component(name)) {
-            (_, Ok((schema, _))) => reference.component_page(schema).text(),
+            (_, Ok((schema, layout))) => {
+                let mut page = reference.component_page(schema, layout);
+                page.tables.push(reference.user_table(&schema.name));
+                page.text()
+            }
             (Ok(stage), _) => reference.stage_page(stage).text(),
             (_, Err(unknown)) if name.starts_with(char::is_uppercase) => return Err(unknown),
             (Err(unknown), _) => return Err(unknown),
@@ -34,13 +47,9 @@ pub fn describe(registry: &Registry, arguments: &Stages) -> Result<String> {
         None if arguments.markdown => reference.markdown(),
         None => {
             let summary = |stage: &StageInfo| one_line(stage.doc.split("\n\n").next().unwrap_or_default());
-            columns(
-                &registry
-                    .stages()
-                    .map(|(plugin, stage)| [plugin.into(), stage.name.clone(), summary(stage)])
-                    .collect::<Vec<_>>(),
-                "",
-            )
+            let row =
+                |(plugin, stage): (&str, &StageInfo)| vec![plugin.into(), stage.name.clone(), summary(stage)];
+            columns(&registry.stages().map(row).collect::<Vec<_>>(), "", terminal_width())
         }
     })
 }
@@ -62,36 +71,44 @@ impl Reference<'_> {
             text += &self.stage_page(stage).markdown();
         }
         text += "\n## Components\n";
-        for (schema, _) in self.registry.components().filter(|(schema, _)| self.shows(&schema.name)) {
-            text += &self.component_page(schema).markdown();
+        for (schema, layout) in self.registry.components().filter(|(schema, _)| self.shows(&schema.name)) {
+            text += &self.component_page(schema, layout).markdown();
         }
         text
     }
 
     fn stage_page(&self, stage: &StageInfo) -> Page {
-        let mut settings = vec![["Setting", "Default", "Meaning"].map(String::from)];
+        let mut settings = heading(&["Setting", "Default", "Meaning"]);
         list_settings(&stage.settings, "", &mut settings);
         let is_shown = |port: &&PortInfo| {
             !port.kind.is_lasting() || port.terms.iter().all(|term| self.shows(&term.component))
         };
-        let ports = std::iter::once(["Port", "Components", "Role"].map(String::from))
-            .chain(stage.ports.iter().filter(is_shown).map(port_row));
-        let schemes: Vec<_> = stage
-            .opens
-            .iter()
-            .filter(|scheme| *scheme != "file")
-            .map(|scheme| format!("`{scheme}://`"))
-            .collect();
+        let mut ports = heading(&["Port", "Components", "Role"]);
+        ports.extend(stage.ports.iter().filter(is_shown).map(port_row));
+        let schemes = stage.opens.iter().filter(|scheme| *scheme != "file");
+        let schemes: Vec<_> = schemes.map(|scheme| format!("`{scheme}://`")).collect();
         let opens =
             if schemes.is_empty() { String::new() } else { format!("\n\nOpens {}.", schemes.join(", ")) };
-        Page {
-            name: stage.name.clone(),
-            doc: format!("{}{opens}", stage.doc),
-            tables: vec![ports.collect(), settings],
-        }
+        Page { name: stage.name.clone(), doc: format!("{}{opens}", stage.doc), tables: vec![ports, settings] }
     }
 
-    fn component_page(&self, schema: &Schema) -> Page {
+    /// The kinds of stage that make a component, and those that read it.
+    fn user_table(&self, component: &str) -> Table {
+        let mut rows = heading(&["Stages", "Kinds"]);
+        for (role, is_input) in [("make it", false), ("read it", true)] {
+            let has_it = |port: &PortInfo| {
+                let mut terms = port.terms.iter().filter(|term| term.access != Access::Without);
+                port.kind.is_input() == is_input
+                    && terms.any(|term| self.registry.current_name(&term.component) == component)
+            };
+            let users = self.registry.stages().filter(|(_, stage)| stage.ports.iter().any(has_it));
+            let kinds: Vec<_> = users.map(|(_, stage)| &*stage.name).collect();
+            rows.push(vec![role.into(), if kinds.is_empty() { "none".into() } else { kinds.join(", ") }]);
+        }
+        rows
+    }
+
+    fn component_page(&self, schema: &Schema, layout: &Arc<Layout>) -> Page {
         let annotations = self.registry.component_annotations(&schema.name);
         let mut doc = schema.doc.clone();
         if annotations.private {
@@ -100,43 +117,29 @@ impl Reference<'_> {
         Page {
             name: schema.name.clone(),
             doc,
-            tables: vec![field_table(schema), alias_table(schema, &annotations)],
+            tables: vec![field_table(schema, layout), alias_table(schema, &annotations)],
         }
     }
 }
 
-/// Rows with their cells lined up.
-pub fn columns<const N: usize>(rows: &[[String; N]], indent: &str) -> String {
-    const WIDEST: usize = 32;
-    let width = |column: usize| {
-        rows.iter().map(|row| row[column].chars().count()).filter(|width| *width <= WIDEST).max().unwrap_or(0)
-    };
-    let widths: [usize; N] = std::array::from_fn(width);
-    let line = |row: &[String; N]| {
-        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
-    };
-    rows.iter().map(|row| format!("{indent}{}\n", line(row).trim_end())).collect()
-}
-
 impl Page {
-    fn tables(&self) -> impl Iterator<Item = &Vec<[String; 3]>> {
+    fn tables(&self) -> impl Iterator<Item = &Table> {
         self.tables.iter().filter(|table| table.len() > 1)
     }
 
     fn text(&self) -> String {
-        self.tables().fold(format!("{}\n\n{}\n", self.name, self.doc), |text, table| {
-            format!("{text}\n{}", columns(table, "  "))
-        })
+        let width = page_width();
+        let prose = format!("{}\n\n{}\n", self.name, paragraphs(&self.doc, width));
+        self.tables().fold(prose, |text, table| format!("{text}\n{}", columns(table, "  ", Some(width))))
     }
 
     fn markdown(&self) -> String {
         let mut text = format!("\n### {}\n\n{}\n", self.name, self.doc);
         for table in self.tables() {
-            text += &format!("\n| {} |\n|---|---|---|\n", table[0].join(" | "));
-            for [name, value, meaning] in
-                table[1..].iter().map(|row| row.clone().map(|cell| cell.replace('|', "\\|")))
-            {
-                text += &format!("| `{name}` | {value} | {meaning} |\n");
+            text += &format!("\n| {} |\n|{}\n", table[0].join(" | "), "---|".repeat(table[0].len()));
+            for row in &table[1..] {
+                let cells: Vec<_> = row.iter().map(|cell| cell.replace('|', "\\|")).collect();
+                text += &format!("| `{}` | {} |\n", cells[0], cells[1..].join(" | "));
             }
         }
         text
@@ -147,7 +150,7 @@ fn one_line(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-fn port_row(port: &PortInfo) -> [String; 3] {
+fn port_row(port: &PortInfo) -> Vec<String> {
     let terms = port.terms.iter().map(|term| match term.access {
         Access::Write if port.kind.is_input() => format!("{} (changed)", term.component),
         Access::Read | Access::Write => term.component.clone(),
@@ -165,11 +168,11 @@ fn port_row(port: &PortInfo) -> [String; 3] {
     };
     let components =
         if port.from_setting { "as its setting lists".into() } else { terms.collect::<Vec<_>>().join(", ") };
-    [port.name.clone(), components, role.into()]
+    vec![port.name.clone(), components, role.into()]
 }
 
 /// One row for each setting, with those of groups under dotted names.
-fn list_settings(group: &Json, prefix: &str, rows: &mut Vec<[String; 3]>) {
+fn list_settings(group: &Json, prefix: &str, rows: &mut Table) {
     for (name, schema) in group["properties"].as_object().into_iter().flatten() {
         let mut schema = schema.clone();
         if let Some(default) = group["default"].get(name) {
@@ -185,7 +188,7 @@ fn list_settings(group: &Json, prefix: &str, rows: &mut Vec<[String; 3]>) {
             }
         };
         let meaning = format!("{} {}", schema["description"].as_str().unwrap_or_default(), allowed(&schema));
-        rows.push([format!("{prefix}{name}"), default, one_line(&meaning)]);
+        rows.push(vec![format!("{prefix}{name}"), default, one_line(&meaning)]);
         list_settings(&schema, &format!("{prefix}{name}."), rows);
         list_settings(&schema["items"], &format!("{prefix}{name}.N."), rows);
         list_settings(&schema["additionalProperties"], &format!("{prefix}{name}.NAME."), rows);
@@ -217,24 +220,48 @@ fn allowed(schema: &Json) -> String {
     if notes.is_empty() { String::new() } else { format!("({})", notes.join(", ")) }
 }
 
-fn field_table(schema: &Schema) -> Vec<[String; 3]> {
+fn field_table(schema: &Schema, layout: &Arc<Layout>) -> Table {
     const LONGEST_TYPE: usize = 100;
-    let fields = schema.fields.iter().map(|field| {
+    const LONGEST_DEFAULT: usize = 60;
+    let defaults = Value::new(layout).map(|value| value.get().to_json()).unwrap_or_default();
+    let mut rows = heading(&["Field", "Type", "Default", "Meaning"]);
+    for field in &schema.fields {
         let ty = Layout::new(&field.ty).map(|layout| layout.to_string()).unwrap_or_default();
-        let cut = ty.char_indices().nth(LONGEST_TYPE).map(|(end, _)| format!("{}…", &ty[..end]));
-        [field.name.clone(), cut.unwrap_or(ty), one_line(&field.doc)]
-    });
-    std::iter::once(["Field", "Type", "Meaning"].map(String::from)).chain(fields).collect()
+        let default = shortened(default_text(&defaults[&field.name]), LONGEST_DEFAULT);
+        rows.push(vec![field.name.clone(), shortened(ty, LONGEST_TYPE), default, one_line(&field.doc)]);
+    }
+    rows
 }
 
-fn alias_table(schema: &Schema, annotations: &ComponentAnnotations) -> Vec<[String; 3]> {
-    let mut rows = vec![["Alias", "Of", "Now"].map(String::from)];
+fn default_text(default: &Json) -> String {
+    fn is_zero(value: &Json) -> bool {
+        match value {
+            Json::Array(items) => items.iter().all(is_zero),
+            Json::Object(fields) => fields.values().all(is_zero),
+            _ => value.as_f64() == Some(0.0) || *value == false || *value == "",
+        }
+    }
+    match default {
+        Json::Array(items) if items.is_empty() => "empty".into(),
+        Json::Array(_) | Json::Object(_) if is_zero(default) => "zeros".into(),
+        Json::String(text) if text.is_empty() => "empty".into(),
+        Json::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+fn shortened(text: String, longest: usize) -> String {
+    text.char_indices().nth(longest).map(|(end, _)| format!("{}…", &text[..end])).unwrap_or(text)
+}
+
+fn alias_table(schema: &Schema, annotations: &ComponentAnnotations) -> Table {
+    let mut rows = heading(&["Alias", "Of", "Now"]);
     for alias in &annotations.aliases {
-        rows.push([alias.clone(), "the component".into(), schema.name.clone()]);
+        rows.push(vec![alias.clone(), "the component".into(), schema.name.clone()]);
     }
     for (path, aliases) in &annotations.field_aliases {
         let of = if path.contains('.') { "a nested name" } else { "a field" };
-        rows.extend(aliases.iter().map(|alias| [alias.clone(), of.into(), path.clone()]));
+        rows.extend(aliases.iter().map(|alias| vec![alias.clone(), of.into(), path.clone()]));
     }
     rows
 }

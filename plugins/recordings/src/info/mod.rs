@@ -7,6 +7,7 @@ use std::path::Path;
 
 use scanloom_ros::{Contents, Event, LaserSource, Options, Tick};
 use scanloom_sdk::Result;
+use scanloom_types::{Odometry, Scan};
 
 use self::tally::{LaserTally, OdometryTally};
 use crate::open::open;
@@ -48,6 +49,24 @@ pub fn info(path: &Path) -> Result<Info> {
 }
 
 impl Info {
+    /// Starts the summary of what another kind of source plays.
+    pub fn of_source(kind: &str) -> Self {
+        Self { format: kind.into(), ..Self::default() }
+    }
+
+    /// Adds one frame of that source.
+    pub fn add_frame(&mut self, time: f64, scans: Vec<Scan>, odometry: Vec<Odometry>) {
+        if !odometry.is_empty() {
+            self.contents.odometry.get_or_insert_with(|| self.format.clone());
+        }
+        self.add(Tick { time, scans, odometry });
+    }
+
+    /// Ends that summary, with what the source has warned of.
+    pub fn finish(&mut self, warnings: &[String]) {
+        self.warnings = [warnings, &self.findings()].concat();
+    }
+
     fn add(&mut self, tick: Tick) {
         for scan in &tick.scans {
             let index =
