@@ -11,6 +11,7 @@ stages:
   refined:  { enabled: false }
 
   # The grid still finds what moves, but its frame is no longer the map's.
+  grid:       { auxiliary: true }
   tracker:    { from: { poses: reckoned } }
   predict:    { from: { grid: [] } }
   identities: { from: { poses: reckoned } }

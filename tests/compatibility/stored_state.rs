@@ -13,7 +13,15 @@ use scanloom_sdk::{Json, json};
 ///
 /// Say why beside each entry. The results after resuming must agree with the release's all the same.
 /// A listed component, or field of the component itself, may also vanish from the reference.
-pub const NOT_KEPT: &[&str] = &[];
+pub const NOT_KEPT: &[&str] = &[
+    // The last odometry reading. The first step after resuming is predicted at the saved velocity.
+    "LaserOdometry.motion.has_reading",
+    "LaserOdometry.motion.has_wheels",
+    "LaserOdometry.motion.reading",
+    "LaserOdometry.motion.reading_at_last_scan",
+    // Trials of the beam order, which is learned again within a few scans.
+    "LaserOdometry.lasers.sweep",
+];
 
 /// The lasting entities of a snapshot.
 pub struct World {

@@ -44,6 +44,24 @@ pub fn draw(keyframes: &[&Keyframe], poses: &[Pose], resolution: f64) -> Grid {
     Grid { log_odds: sums.iter().map(|&sum| sum.clamp(-127, 127) as i8).collect(), ..grid }
 }
 
+/// A grid with another, which lies at some pose, showing through its unknown cells.
+pub fn over(grid: &Grid, under: &Grid, pose: Pose) -> Grid {
+    let known_centres = |grid: &Grid, pose: Pose| -> Vec<Point> {
+        let cells = (0..grid.rows).flat_map(|row| (0..grid.columns).map(move |column| (column, row)));
+        let known = cells.zip(&grid.log_odds).filter(|(_, log_odds)| **log_odds != 0);
+        known.map(|((column, row), _)| pose * grid.centre(column, row)).collect()
+    };
+    let known = [known_centres(grid, Pose::default()), known_centres(under, pose)];
+    let both = grid_over(known.into_iter().flatten(), grid.resolution);
+    let to_under = pose.inverse().transform();
+    let cell = |centre: Point| match grid.at(centre) {
+        0 => under.at(to_under(centre)),
+        known => known,
+    };
+    let cells = (0..both.rows).flat_map(|row| (0..both.columns).map(move |column| (column, row)));
+    Grid { log_odds: cells.map(|(column, row)| cell(both.centre(column, row))).collect(), ..both }
+}
+
 /// The start and the end of each, in the map frame.
 fn beams_with_returns(key: &Keyframe, pose: Pose) -> impl Iterator<Item = [Point; 2]> {
     let (laser, to_map) = (pose * key.scan.mount.position(), pose.transform());

@@ -20,13 +20,14 @@ pub struct Settings {
 }
 
 /// Global refinement: at the end, aligns every keyframe with the whole map, gives each scan its pose, and draws the grid.
-#[stage(finish_only)]
+#[stage(finish_only, in_odom = "local_grid")]
 #[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn refine_map(
     params: Params<Settings>,
     keyframes: Query<&Keyframe>,
     submaps: Query<&Submap>,
     path: Query<&LocalPath>,
+    local_grid: OptionalQuery<&Grid>,
     mut transform: OptionalQuery<&mut MapTransform>,
     mut trajectories: Spawn<Trajectory>,
     mut grids: Spawn<Grid>,
@@ -35,12 +36,18 @@ pub fn refine_map(
     let submaps = ordered_submaps(submaps.iter())?;
     let keyframes = ordered_keyframes(keyframes.iter(), submaps.len())?;
     let Some(path) = path.first().filter(|_| !keyframes.is_empty()) else { return Ok(()) };
-    let (poses, grid) = refined(&keyframes, &submaps, params.resolution, &cx);
+    let (poses, mut grid) = refined(&keyframes, &submaps, params.resolution, &cx);
     if grid.log_odds.iter().all(|&cell| cell <= 0) {
         cx.log().warn("the map is empty, because the scans have no returns from anything that stands still");
     }
     let smoothed = every_pose(&path.poses, &keyframes, &submaps, &poses);
     transform.iter_mut().for_each(|transform| follow_path(transform, path, &smoothed));
+    // After a snapshot that was made without loop closure, only the local grid knows the way so far.
+    let began_late =
+        path.ticks.first().is_some_and(|tick| *tick > 0) && keyframes[0].local != Pose::default();
+    if let Some(local) = local_grid.first().filter(|_| began_late) {
+        grid = draw::over(&grid, local, poses[0] * keyframes[0].local.inverse());
+    }
     trajectories.spawn(Trajectory { poses: smoothed });
     grids.spawn(grid);
     Ok(())
