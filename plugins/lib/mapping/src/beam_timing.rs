@@ -19,6 +19,8 @@ const MAX_SWEEP_TIME: f64 = 0.3;
 /// A motion that skews a sweep of the usual time (seconds) by less than this (metres) teaches nothing.
 const USUAL_SWEEP_TIME: f64 = 0.1;
 const MIN_SKEW: f64 = 0.05;
+/// A laser with a wider fan than this looks all round. Radians.
+const ALL_ROUND: f64 = 5.5;
 /// Bounds the memory, whatever the lasers' names do.
 const MAX_LASERS: usize = 64;
 
@@ -75,6 +77,10 @@ pub fn learn(timings: &mut Vec<BeamTiming>, view: Deskewed, residuals: impl Iter
     }
     let declared = Some(scan.delay(scan.ranges.len())).filter(|seconds| seconds.abs() <= MAX_SWEEP_TIME);
     let sweep_time = declared.unwrap_or(0.0);
+    // Only all-round lasers are known to declare wrong times, and a narrow fan measures them poorly.
+    if sweep_time != 0.0 && scan.angle_step.abs() * (scan.ranges.len() as f64) < ALL_ROUND {
+        return;
+    }
     let is_new = timings.iter().all(|timing| timing.sensor != scan.sensor);
     if is_new && timings.len() < MAX_LASERS {
         let information = DECLARED_SIGMA.powi(-2);
