@@ -193,7 +193,7 @@ fn the_supervisor_example_adds_particles_when_the_filter_is_unsure() {
     let pipeline = "version: 1
 supervisor: scripts/more-particles.rhai
 stages:
-  all: { include: car-park.yaml }
+  all: { include: car-park-paper.yaml }
   particles: { with: { count: 25 } }
 tests:
   - name: without cars in sight the particles spread and multiply

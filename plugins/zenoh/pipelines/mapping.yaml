@@ -8,10 +8,7 @@ stages:
       keys: [car/laser]
       components: [Scan, Odometry, TruePose, TrueObject]
       network: { listen: ["${endpoint}"] }
-  detection:       { include: parts/car-detection.yaml }
-  mapping:         { include: parts/car-mapping.yaml }
-  detections-file: { use: vehicle-detections-file }
-  vehicles-file:   { use: landmarks-file, with: { name: vehicles.csv } }
-  trajectory-file: { use: trajectory-file }
-  picture:         { use: map-picture }
-  truth-files:     { use: truth-files }
+  path:       { include: parts/slam.yaml, auxiliary: true }
+  cars:       { include: parts/parked-cars.yaml }
+  files:      { include: parts/files.yaml }
+  grid-files: { enabled: false }
