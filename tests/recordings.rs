@@ -210,6 +210,43 @@ fn calibration_finds_what_two_real_robots_do_not_record() {
 
 #[test]
 #[ignore = "needs SCANLOOM_DATA"]
+fn a_roof_lidars_clouds_show_the_cars_that_a_scan_cut_from_the_same_sweeps_shows() {
+    let sandbox = Sandbox::new();
+    let accepted = |input: &str| {
+        let input = data(&format!("drives/argoverse-360/{input}"));
+        sandbox.succeed(&["run", "detect-cars", &input, "--ticks", "60", "--no-report"]);
+        sandbox.rows("out/vehicle_detections.csv")
+    };
+    let (reference, ours) = (accepted("drive.clf.bz2"), accepted("clouds"));
+    let warnings = sandbox.json("out/summary.json")["warnings"].to_string();
+    assert!(warnings.contains("Its points show the ground 2.0"), "{warnings}");
+    // The clouds' stamps are 1000 s later.
+    let again = reference.iter().filter(|car| {
+        ours.iter().any(|other| {
+            (other["time"] - 1000.0 - car["time"]).abs() < 0.01
+                && (other["x"] - car["x"]).hypot(other["y"] - car["y"]) < 1.0
+        })
+    });
+    let (again, all) = (again.count(), reference.len());
+    assert!(all > 50 && again * 10 >= all * 7, "{again} of {all}");
+}
+
+#[test]
+fn a_slice_of_a_cloud_takes_only_one_kind_of_heights() {
+    let sandbox = Sandbox::new();
+    for (cloud, words) in [
+        ("{ above_ground: [0.4, 0.8], max_height: 0 }", "give only one kind"),
+        ("{ above_ground: [0.8, 0.4] }", "lower edge first"),
+        ("{ min_height: 0.3 }", "must lie below `max_height`"),
+    ] {
+        let laser = format!("{{ use: recording, with: {{ path: my.bag, cloud: {cloud} }} }}");
+        sandbox.write("my.yaml", format!("version: 1\nstages: {{ laser: {laser} }}\n"));
+        sandbox.refuse(&["check", "my.yaml"], 2, &[words]);
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
 fn the_real_logs_have_their_ceilings_and_mounts() {
     for (log, scans, no_returns, ahead) in [
         ("intel", 13_631, 68_313, 0.0),

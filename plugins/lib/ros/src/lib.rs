@@ -6,9 +6,12 @@
 //! |---|---|
 //! | `storage` | the containers, each as a stream of messages |
 //! | `messages` | the message types, in both encodings |
+//! | `cloud` | finding the ground in a point cloud, and cutting a scan above it |
 //! | `play` | which topics and frames to use, and joining scans with odometry |
 //! | `write` | standard ROS 2 messages in MCAP |
 
+mod cloud;
+mod median;
 mod messages;
 mod options;
 mod play;

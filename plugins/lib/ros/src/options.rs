@@ -73,18 +73,27 @@ pub(crate) fn same_name(a: &str, b: &str) -> bool {
     a.trim_start_matches('/') == b.trim_start_matches('/')
 }
 
-/// The level slice of a point cloud that stands in for a planar scan.
+/// In metres: a level slice reaches this far below and above the sensor, unless it is told otherwise.
+const LEVEL_HALF_HEIGHT: f64 = 0.25;
+
+/// The slice of a point cloud that stands in for a planar scan.
 #[settings(check = has_room)]
 pub struct CloudBand {
-    /// The slice's lower edge, from the sensor upwards.
-    #[param(default = -0.25, unit = "m")]
-    pub min_height: f64,
-    /// Its upper edge.
-    #[param(default = 0.25, unit = "m")]
-    pub max_height: f64,
-    /// The width of one beam, which takes the nearest point.
-    #[param(default = 0.5_f64.to_radians(), min = 0.0001, max = 0.1, unit = "rad")]
-    pub angle_step: f64,
+    /// The slice's lower and upper edge above the ground, which it follows. By default 0.45 to 0.85 m,
+    /// through the bodies of cars, or lower for a low sensor.
+    #[param(min = 0.0, max = 100.0, unit = "m")]
+    pub above_ground: Option<[f64; 2]>,
+    /// Makes the slice level instead, with this lower edge from the sensor upwards. It is −0.25 m if only
+    /// `max_height` is given.
+    #[param(unit = "m")]
+    pub min_height: Option<f64>,
+    /// The level slice's upper edge. It is 0.25 m if only `min_height` is given.
+    #[param(unit = "m")]
+    pub max_height: Option<f64>,
+    /// The width of one beam, which takes the nearest point. By default 0.5°, or 0.25° in a slice above
+    /// the ground if the lidar fills such beams.
+    #[param(min = 0.0001, max = 0.1, unit = "rad")]
+    pub angle_step: Option<f64>,
     /// Nearer points belong to the vehicle.
     #[param(default = 0.1, above = 0.0, unit = "m")]
     pub min_range: f64,
@@ -93,8 +102,27 @@ pub struct CloudBand {
     pub max_range: f64,
 }
 
+impl CloudBand {
+    /// Whether the user asks for heights from the sensor, and not from the ground.
+    pub(crate) fn is_level(&self) -> bool {
+        self.min_height.is_some() || self.max_height.is_some()
+    }
+
+    pub(crate) fn level_heights(&self) -> [f64; 2] {
+        [self.min_height.unwrap_or(-LEVEL_HALF_HEIGHT), self.max_height.unwrap_or(LEVEL_HALF_HEIGHT)]
+    }
+}
+
 fn has_room(band: &CloudBand) -> Result {
-    ensure!(band.min_height < band.max_height, "`min_height` must lie below `max_height`");
+    let [min_height, max_height] = band.level_heights();
+    ensure!(min_height < max_height, "`min_height` must lie below `max_height`");
+    if let Some([lower, upper]) = band.above_ground {
+        ensure!(lower < upper, "`above_ground` must give the lower edge first");
+        ensure!(
+            !band.is_level(),
+            "`above_ground` follows the ground, and `min_height` and `max_height` the sensor; give only one kind"
+        );
+    }
     ensure!(band.min_range < band.max_range, "`min_range` must lie below `max_range`");
     Ok(())
 }

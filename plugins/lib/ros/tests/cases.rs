@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use scanloom_ros::{Event, Options, Player, Tick};
+use scanloom_ros::{CloudBand, Event, Options, Player, Tick};
 use scanloom_sdk::Result;
 use scanloom_types::Point;
 
@@ -90,6 +90,7 @@ fn every_robot_sees_the_same_room() {
     check("two-lasers", Options::default(), 2 * SCANS, &[]);
     for (case, says) in [
         ("cloud", "--set 'laser.cloud.min_height="),
+        ("raised-cloud", "0.75 m below the sensor, as tf says"),
         ("poses", "taking the poses on /pose"),
         ("unplaced", "--set 'laser.mounts./rear/scan=[X,Y,YAW]'"),
         ("unplaced-tumbled", "--set 'laser.mounts./scan=[0,0,1.5708]' --set 'laser.upside_down=[/scan]'"),
@@ -117,6 +118,8 @@ fn the_advice_settles_each_question() {
         SCANS,
         &[],
     );
+    let cloud = CloudBand { min_height: Some(-0.25), ..CloudBand::default() };
+    check("cloud", Options { cloud, ..Options::default() }, SCANS, &[]);
     let error = play(&CASES.join("sqlite"), Options { lasers: vec!["/sacn".into()], ..Options::default() })
         .unwrap_err();
     assert!(error.to_string().contains("no laser named `/sacn`, only /scan"), "{error}");

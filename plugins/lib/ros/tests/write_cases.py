@@ -96,6 +96,13 @@ class Robot:
         links = [self.link(0, "base_link", laser.frame, laser.mount, laser.roll) for laser in lasers]
         yield at, "/tf_static", self.new("tf2_msgs/TFMessage", links)
 
+    def raised_mount(self, laser: Laser) -> Iterator[Record]:
+        """The laser is 0.45 m above `base_link`, and that 0.3 m above the ground."""
+        axle = self.link(0, "base_footprint", "base_link", (0, 0, 0))
+        mast = self.link(0, "base_link", laser.frame, laser.mount, laser.roll)
+        axle.transform.translation.z, mast.transform.translation.z = 0.3, 0.45
+        yield 0.0, "/tf_static", self.new("tf2_msgs/TFMessage", [axle, mast])
+
     def scans(
         self, laser: Laser = PLAIN, spoil: Callable[[int, Any], None] | None = None
     ) -> Iterator[Record]:
@@ -288,6 +295,7 @@ def robots(folder: Path) -> None:
         "lopsided": r.drive(replace(PLAIN, first=-0.5, step=0.012)),
         "echoes": in_order(mount, r.echoes(), odometry),
         "cloud": in_order(r.mounts(tumbled), r.clouds(tumbled), odometry),
+        "raised-cloud": in_order(r.raised_mount(tumbled), r.clouds(tumbled), odometry),
         "unplaced-tumbled": in_order(r.scans(replace(tumbled, mount=(0, 0, math.pi / 2))), odometry),
         "backwards": in_order(mount, r.scans(spoil=sweep_backwards), odometry),
         "spoilt": in_order(mount, r.scans(spoil=spoil_ranges), odometry),

@@ -6,7 +6,7 @@ mod encoder;
 mod laser;
 mod pose;
 
-pub(crate) use cloud::slice_cloud;
+pub(crate) use cloud::PointCloud;
 pub(crate) use decoder::{Decoder, Encoding};
 pub(crate) use encoder::Encoder;
 pub(crate) use laser::LaserScan;

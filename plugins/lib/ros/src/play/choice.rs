@@ -43,16 +43,6 @@ pub fn explain(lasers: &[Laser], correction: Correction, options: &Options) -> V
         if laser.used {
             warnings.extend(timing(&laser.topic.name, correction, options));
         }
-        if laser.used && laser.topic.kind == Kind::Cloud && options.cloud == Default::default() {
-            warnings.push(format!(
-                "{} is a point cloud; using the points within {} m of the sensor's height. \
-                 To change that: {} {}",
-                laser.topic.name,
-                options.cloud.max_height,
-                options.advice("cloud.min_height=LOW"),
-                options.advice("cloud.max_height=HIGH")
-            ));
-        }
     }
     warnings
 }

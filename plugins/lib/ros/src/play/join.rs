@@ -8,9 +8,9 @@ use scanloom_types::Scan;
 use super::laser::Laser;
 use super::odometer::{Odometer, WINDOW};
 use super::plan::Plan;
+use crate::Tick;
 use crate::messages::{Decoder, Kind, LaserScan};
 use crate::storage::Message;
-use crate::{CloudBand, Tick};
 
 /// The most beams that wait for their odometry, or for the end of their tick.
 const MAX_WAITING_BEAMS: usize = 8 << 20;
@@ -38,7 +38,6 @@ pub struct Joiner {
     pub lasers: Vec<Laser>,
     pub odometer: Option<Odometer>,
     pub warnings: Warnings,
-    band: CloudBand,
     waiting: VecDeque<WaitingScan>,
     waiting_beams: usize,
     /// The log time of the latest message that matters.
@@ -61,9 +60,9 @@ struct Exact {
 }
 
 impl Joiner {
-    pub fn new(Plan { lasers, odometer, warnings, exact }: Plan, band: CloudBand) -> Self {
+    pub fn new(Plan { lasers, odometer, warnings, exact }: Plan) -> Self {
         let warnings = Warnings { waiting: warnings.into(), said: Vec::new() };
-        Self { lasers, odometer, warnings, band, exact: exact.then(Exact::default), ..Self::default() }
+        Self { lasers, odometer, warnings, exact: exact.then(Exact::default), ..Self::default() }
     }
 
     pub fn add<'a>(&mut self, message: &Message, content: impl Fn() -> Result<Decoder<'a>>) -> Result {
@@ -85,8 +84,8 @@ impl Joiner {
                     anyhow!("{error}; naming the `lasers` plays the file without this topic")
                 })?);
             }
-        } else if let Some(laser) = self.lasers.iter().find(|laser| laser.topic == message.topic) {
-            let scan = laser.scan(content()?, message.logged, &self.band, &mut self.warnings)?;
+        } else if let Some(laser) = self.lasers.iter_mut().find(|laser| laser.topic == message.topic) {
+            let scan = laser.scan(content()?, message.logged, &mut self.warnings)?;
             self.waiting_beams += scan.ranges.len() + SCAN_OVERHEAD;
             let expected = laser.clock.logged(message.logged);
             self.waiting.push_back(WaitingScan { scan, logged: message.logged, expected });

@@ -11,7 +11,8 @@ use super::calibrate::Correction;
 use super::clock::Clock;
 use super::survey::Stream;
 use crate::CloudBand;
-use crate::messages::{Decoder, Isometry, Kind, LaserScan, planar, slice_cloud};
+use crate::cloud::{Slice, Slicer};
+use crate::messages::{Decoder, Isometry, LaserScan, PointCloud, planar};
 use crate::storage::Topic;
 
 /// Drivers differ on whether the last angle is that of the last beam, and round.
@@ -30,6 +31,10 @@ pub struct Laser {
     pub moves: bool,
     pub clock: Clock,
     pub latency: Option<f64>,
+    /// A 3D lidar's height above the ground, by tf; 0 if that does not say.
+    pub height: f64,
+    /// For a 3D lidar, once it is to be played.
+    pub slicer: Option<Slicer>,
     pose: Isometry,
     reversed: bool,
     name: Text,
@@ -47,6 +52,8 @@ impl Laser {
             moves,
             clock: Clock::own(latency),
             latency,
+            height: 0.0,
+            slicer: None,
             pose,
             reversed: false,
             period: stream.period().map_or(MAX_PERIOD, |period| period.min(MAX_PERIOD)),
@@ -73,19 +80,26 @@ impl Laser {
         self.upward().abs().min(1.0).acos()
     }
 
-    pub fn scan(
-        &self,
-        mut message: Decoder,
-        logged: f64,
-        band: &CloudBand,
-        warnings: &mut Warnings,
-    ) -> Result<Scan> {
+    pub fn new_slicer(&self, settings: CloudBand) -> Slicer {
+        Slicer::new(settings, self.pose.rotation, self.height)
+    }
+
+    pub fn scan(&mut self, mut message: Decoder, logged: f64, warnings: &mut Warnings) -> Result<Scan> {
         let stamp = self.clock.stamp(message.header()?.stamp, logged);
         let mount = planar(&self.pose);
-        let (scan, mount) = match self.topic.kind {
-            // A slice is already turned.
-            Kind::Cloud => (slice_cloud(message, self.pose.rotation, band)?, Pose { yaw: 0.0, ..mount }),
-            _ => (self.planar_scan(message, warnings)?, mount),
+        let (scan, mount) = match &mut self.slicer {
+            Some(slicer) => {
+                let Slice { scan, lost_ground } = slicer.slice(&PointCloud::decode(message)?)?;
+                if lost_ground {
+                    warnings.once(
+                        &self.name,
+                        "has clouds that show no ground; taking it to be level, where it was at the start",
+                    );
+                }
+                // A slice is already turned.
+                (scan, Pose { yaw: 0.0, ..mount })
+            }
+            None => (self.planar_scan(message, warnings)?, mount),
         };
         Ok(Scan { sensor: self.name.clone(), stamp, mount, ..scan })
     }

@@ -9,6 +9,7 @@ mod laser;
 mod merge;
 mod odometer;
 mod plan;
+mod preview;
 mod survey;
 
 use std::collections::BTreeMap;
@@ -24,6 +25,7 @@ use self::laser::Laser;
 use self::merge::Merge;
 use self::odometer::WINDOW;
 use self::plan::Plan;
+use self::preview::prepare_slicers;
 use self::survey::Survey;
 use crate::messages::Kind;
 use crate::storage::{Topic, parts};
@@ -100,6 +102,7 @@ impl Player {
         })?;
         let start = |mut plan: Plan| -> Result<Self> {
             plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
+            prepare_slicers(&mut plan, &parts, &options);
             let apart =
                 survey.topics.keys().filter(|topic| survey.appended && plan.reads(topic)).cloned().collect();
             Ok(Self {
@@ -108,7 +111,7 @@ impl Player {
                 name: name.clone(),
                 problem: (plan.lasers.is_empty() && !plan.exact).then(|| why_unplayable(&name, &survey)),
                 ended: false,
-                joiner: Joiner::new(plan, options.cloud.clone()),
+                joiner: Joiner::new(plan),
             })
         };
 

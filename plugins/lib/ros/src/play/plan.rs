@@ -17,7 +17,9 @@ use crate::options::same_name;
 use crate::storage::Topic;
 
 /// What REP 105 and REP 120 call the vehicle's frame.
-const BASE_NAMES: [&str; 2] = ["base_link", "base_footprint"];
+const BASE_NAMES: [&str; 2] = ["base_link", FOOTPRINT];
+/// The frame on the ground under the vehicle.
+const FOOTPRINT: &str = "base_footprint";
 /// A `PoseStamped` topic with more seconds than this between messages holds goals, not motion.
 const MAX_POSE_PERIOD: f64 = 1.0;
 
@@ -228,6 +230,19 @@ impl<'a> Planner<'a> {
         if under != is_under(&pose) {
             pose *= UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI);
         }
-        Laser::new(topic.clone(), stream, pose, given.or(in_tf).is_some(), moves)
+        let mut laser = Laser::new(topic.clone(), stream, pose, given.or(in_tf).is_some(), moves);
+        if topic.kind == Kind::Cloud {
+            laser.height = self
+                .height_above_footprint(&stream.frame)
+                .or(in_tf.map(|(pose, _)| pose.translation.z))
+                .unwrap_or(0.0);
+        }
+        laser
+    }
+
+    fn height_above_footprint(&self, frame: &str) -> Option<f64> {
+        let frames = &self.survey.frames;
+        let footprint = frames.names().find(|name| last_word(name) == FOOTPRINT)?;
+        frames.locate(frame, footprint).map(|(pose, _)| pose.translation.z)
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use scanloom_sdk::prelude::*;
 
 use super::frames::Frames;
+use crate::median::median;
 use crate::messages::{Kind, Transform};
 use crate::storage::{Cursor, Message, Topic};
 
@@ -58,12 +59,6 @@ impl Stream {
         let steps = self.times.windows(2).map(|pair| seconds(&pair[1]) - seconds(&pair[0]));
         median(steps.filter(|step| *step > 0.0))
     }
-}
-
-fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
 }
 
 #[derive(Default)]
