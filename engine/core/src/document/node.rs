@@ -1,6 +1,6 @@
 //! Values that remember where they were written.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -55,11 +55,26 @@ impl Origin {
     }
 
     pub fn error(&self, message: impl Display) -> Error {
-        self.source.error(self.position(false), message)
+        Error::msg(Placed { origin: self.clone(), of_key: false, message: format!("{message:#}") })
     }
 
     pub fn key_error(&self, message: impl Display) -> Error {
-        self.source.error(self.position(true), message)
+        Error::msg(Placed { origin: self.clone(), of_key: true, message: format!("{message:#}") })
+    }
+}
+
+/// An error that finds its line only when it is shown. That takes a pass over the whole file, so
+/// errors that are tried and dropped would otherwise make loading quadratic.
+#[derive(Debug)]
+struct Placed {
+    origin: Origin,
+    of_key: bool,
+    message: String,
+}
+
+impl Display for Placed {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.origin.source.error(self.origin.position(self.of_key), &self.message).fmt(formatter)
     }
 }
 
