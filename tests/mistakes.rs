@@ -92,15 +92,16 @@ fn files_that_could_not_be_written_are_refused_at_load() {
         let set = format!("vehicles-file.name={name}");
         Sandbox::new().refuse(&["check", "car-park", "--set", &set], 2, &["vehicles-file.name"]);
     }
+}
+
+#[test]
+fn two_writers_of_one_file_are_not_called_sound() {
     let twice =
         "  pose: { use: dead-reckoning }\n  a: { use: trajectory-file }\n  b: { use: trajectory-file }\n";
-    refused(twice, &["p.yaml:6:3:", "`a` and `b` both write trajectory.tum"]);
+    warned(twice, "b: `a` also writes trajectory.tum");
     sound(&twice.replace("b: {", "b: { enabled: false,"));
-    Sandbox::new().refuse(
-        &["check", "car-park", "--set", "vehicles-file.name=map.png"],
-        2,
-        &["both write map.png"],
-    );
+    let said = warnings(&Sandbox::new(), &["car-park", "--set", "vehicles-file.name=map.png"]);
+    assert!(said.contains("also writes map.png"), "{said}");
 }
 
 #[test]

@@ -392,6 +392,20 @@ fn a_second_laser_with_a_prefix_joins_the_first() {
 }
 
 #[test]
+fn a_prefix_hides_a_parts_twin_but_no_other_sensor() {
+    let sandbox = with_parts(
+        "  path: { include: parts/local-pose.yaml }
+  pose: { from: { followed: a-follow } }
+  one: { include: parts/movers-outdoor.yaml, prefix: a }
+  two: { include: parts/movers-outdoor.yaml, prefix: b }
+",
+    );
+    let (_, mut arrows) = shape(&sandbox, &["p.yaml"]);
+    arrows.retain(|arrow| arrow.ends_with(">b-fuse"));
+    assert_eq!(arrows, ["laser>b-fuse", "b-movers>b-fuse"]);
+}
+
+#[test]
 fn whole_pipelines_run_side_by_side_as_each_would_alone() {
     let sandbox = Sandbox::new();
     let both = |keys| {

@@ -196,10 +196,14 @@ impl StageList {
 }
 
 fn clash(include: &Origin, names: &[&str]) -> Error {
+    let others = match &names[1..] {
+        [] => String::new(),
+        others => format!(" (and `{}`)", others.join("`, `")),
+    };
     include.key_error(format_args!(
-        "there is already a stage `{}`, and this include brings the same again; give the include a \
+        "there is already a stage `{}`{others}, and this include brings another; give the include a \
          `prefix: NAME`, and also `separate: true` if it is a whole pipeline",
-        names.join("`, `")
+        names[0]
     ))
 }
 

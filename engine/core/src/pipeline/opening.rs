@@ -29,8 +29,8 @@ pub struct Opener {
     pub stage: Arc<NativeStage>,
     /// The setting that hands it the path or URL.
     pub layer: Node,
-    /// For errors: its kind and plugin, and why it was chosen.
-    pub explanation: String,
+    /// For errors: its kind and plugin, and why it was chosen. None if no other kind came into question.
+    pub explanation: Option<String>,
 }
 
 pub fn find(target: &Node, registry: &Registry, files: &Files) -> Result<Opener> {
@@ -46,10 +46,9 @@ pub fn find(target: &Node, registry: &Registry, files: &Files) -> Result<Opener>
             false => opens.then_some(Reason::Scheme),
         }
     };
-    let offers = registry.stages().filter_map(|(plugin, info)| {
-        let stage = registry.native(&info.name)?;
-        Some((offer(&stage)?, plugin, stage))
-    });
+    let natives =
+        || registry.stages().filter_map(|(plugin, info)| Some((plugin, registry.native(&info.name)?)));
+    let offers = natives().filter_map(|(plugin, stage)| Some((offer(&stage)?, plugin, stage)));
     // Of equals the last wins, so that a library can take over from a built-in plugin.
     let Some((reason, plugin, stage)) = offers.max_by_key(|(reason, ..)| *reason) else {
         let schemes = registry.stages().flat_map(|(_, info)| &info.opens).filter(|scheme| *scheme != "file");
@@ -62,7 +61,11 @@ pub fn find(target: &Node, registry: &Registry, files: &Files) -> Result<Opener>
         Reason::Extension(_) => "which claims the input by its extension",
         Reason::Content(_) => "which claims the input by its content",
     };
-    let explanation = format!("`{}` of the plugin `{plugin}`, {why}", stage.info.name);
+    let is_rival = |other: &NativeStage| {
+        offer(other).is_some() || is_path && other.annotations.claims != Claims::default()
+    };
+    let has_rivals = natives().filter(|(_, other)| is_rival(other)).count() > 1;
+    let explanation = has_rivals.then(|| format!("`{}` of the plugin `{plugin}`, {why}", stage.info.name));
     let (setting, value) = if is_path { ("path", rest) } else { ("url", text) };
     let layer =
         Node::map(vec![(setting.into(), Node::from_json(&value.into(), &target.origin))], &target.origin);

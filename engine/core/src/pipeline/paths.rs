@@ -39,10 +39,11 @@ impl Planned {
     }
 }
 
-/// Refuses what is sure to fail when these stages, which share an output folder, open or write files.
-pub fn check(stages: &[Planned], drafts: &[Draft], mistakes: &mut Mistakes) -> Result<()> {
+/// Checks the paths and file names of stages that share an output folder. Two writers of one file get
+/// only a warning, as that is up to what they find to write.
+pub fn check(stages: &mut [Planned], drafts: &[Draft], mistakes: &mut Mistakes) -> Result<()> {
     let mut writers = BTreeMap::new();
-    for (stage, draft) in stages.iter().zip(drafts).filter(|(stage, _)| stage.enabled) {
+    for (stage, draft) in stages.iter_mut().zip(drafts).filter(|(stage, _)| stage.enabled) {
         let mut refuse = |message: String| mistakes.add(draft.origin.key_error(message));
         let name = &stage.name;
         stage.input_paths().iter().filter_map(|path| file_for_folder(path)).try_for_each(&mut refuse)?;
@@ -58,13 +59,13 @@ pub fn check(stages: &[Planned], drafts: &[Draft], mistakes: &mut Mistakes) -> R
         }
         // A stage with a condition or nothing to write about may never write.
         if stage.when.is_none() && !stage.is_idle() {
-            let mut clashes =
-                written.into_iter().filter_map(|file| Some((writers.insert(file.clone(), name)?, file)));
-            if let Some((other, file)) = clashes.find(|(other, _)| *other != name) {
-                refuse(format!(
-                    "`{other}` and `{name}` both write {file}; disable one, give it another file name, \
-                     or put it in an include with `prefix` and `separate: true`"
-                ))?;
+            let claim = |file: String| Some((writers.insert(file.clone(), &draft.name)?, file));
+            let clashes: Vec<_> = written.into_iter().filter_map(claim).collect();
+            if let Some((other, file)) = clashes.iter().find(|(other, _)| *other != name) {
+                stage.warnings.push(format!(
+                    "`{other}` also writes {file}, and the run fails when both do; disable one, give it \
+                     another file name, or put it in an include with `prefix` and `separate: true`"
+                ));
             }
         }
     }

@@ -76,7 +76,7 @@ impl Planner<'_> {
             if folder.is_empty() {
                 plan.shadowed = shadowed;
             }
-            paths::check(&stages, &drafts, mistakes)?;
+            paths::check(&mut stages, &drafts, mistakes)?;
             if self.outline.supervisor.is_none() && *edits == Edits::default() {
                 plan.warnings
                     .extend(stages.iter().zip(&drafts).filter_map(|(stage, draft)| idle_set(stage, draft)));
@@ -162,7 +162,7 @@ impl Planner<'_> {
             wires: Vec::new(),
             enabled: draft.enabled,
             folder: draft.folder.clone(),
-            opener,
+            opener: opener.flatten(),
             shadowed: Rc::default(),
             when,
             code,

@@ -27,7 +27,7 @@ pub struct Planned {
     pub warnings: Vec<String>,
     /// Where its files go within the output folder; empty unless it is in a separate include.
     pub(crate) folder: String,
-    /// How its kind came to be chosen, if that was by `open:`.
+    /// How its kind came to be chosen, if `open:` had several to choose from.
     pub(crate) opener: Option<String>,
     /// What its script and its condition do not see unless they name the supplier.
     pub(crate) shadowed: Rc<Shadowed>,

@@ -77,10 +77,18 @@ pub fn takes_several(stages: &Stages, port: &PortInfo) -> bool {
 }
 
 /// Suppliers in the reader's own include with a prefix hide the others, and then the order counts.
+/// For an input that takes several, only their twins and the reader's are hidden, and so no other sensor.
 pub fn nearest(stages: &Stages, reader: usize, port: &PortInfo, mut suppliers: Vec<usize>) -> Vec<usize> {
     let shared = |supplier: &usize| stages.shared_prefixes(reader, *supplier);
-    let most = suppliers.iter().map(shared).max();
-    suppliers.retain(|supplier| Some(shared(supplier)) == most);
+    if let Some(most) = suppliers.iter().map(shared).max().filter(|most| *most > 0) {
+        let kind = |supplier: &usize| &stages.plan(*supplier).info().name;
+        let own = suppliers.iter().filter(|supplier| shared(supplier) == most);
+        let own_kinds: BTreeSet<_> = own.chain([&reader]).map(kind).collect();
+        let takes_others = takes_several(stages, port);
+        suppliers.retain(|supplier| {
+            shared(supplier) == most || takes_others && !own_kinds.contains(kind(supplier))
+        });
+    }
     nearest_in_time(stages, reader, port, suppliers)
 }
 
