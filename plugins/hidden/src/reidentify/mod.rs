@@ -44,6 +44,8 @@ struct Link {
     seen: Track,
     /// Whether it has been handed over to a density since.
     lost: bool,
+    /// Whether its track was put in the world in the last tick.
+    published: bool,
 }
 
 /// What `reidentify-tracks` remembers besides its densities.
@@ -142,6 +144,15 @@ impl Identities {
         self.links.iter().find(|link| link.seen.id == track.id)
     }
 
+    /// Forgets the identities whose tracks a script or another stage has removed. Gives the tracker's ids of those.
+    fn forget_removed(&mut self, identified: &Owned<Track>) -> Vec<u64> {
+        let is_removed =
+            |link: &Link| link.published && identified.iter().all(|track| track.id != link.identity);
+        let removed = self.links.iter().filter(|link| is_removed(link)).map(|link| link.seen.id).collect();
+        self.links.retain(|link| !is_removed(link));
+        removed
+    }
+
     /// Keeps up with the tracker: a track that is no longer confirmed gets a density, until it is again.
     fn follow(&mut self, tracks: &[Track], densities: &mut Vec<Density>, cell: f64) {
         let current = |link: &Link| tracks.iter().find(|track| track.id == link.seen.id);
@@ -190,7 +201,11 @@ impl Identities {
                 }
             };
             self.links.retain(|link| link.identity != association.obstacle);
-            self.links.push(Link { identity: association.obstacle, seen: (*track).clone(), lost: false });
+            self.links.push(Link {
+                identity: association.obstacle,
+                seen: (*track).clone(),
+                ..Link::default()
+            });
             associations.push(association);
         }
         densities.retain(|density| associations.iter().all(|association| association.obstacle != density.id));
@@ -199,11 +214,13 @@ impl Identities {
 }
 
 /// Passes confirmed tracks on under lasting identities: a lost one becomes a density, which a new track can claim.
+///
+/// Removing one of its tracks ends that identity, and removes the tracker's own track too.
 #[stage(in_odom = "densities")]
 pub fn reidentify_tracks(
     params: Params<Settings>,
     cx: Context,
-    tracks: Query<&Track>,
+    tracks: Query<(Id, &Track)>,
     poses: Query<&VehiclePose>,
     scans: OptionalQuery<&Scan>,
     transform: OptionalQuery<&MapTransform>,
@@ -213,7 +230,10 @@ pub fn reidentify_tracks(
     mut associations: Spawn<Association>,
 ) -> Result {
     let sound = |track: &&Track| track.position.norm() < 1e8 && track.velocity.norm() < 1e3;
-    let mut in_map: Vec<_> = tracks.iter().filter(sound).collect();
+    let removed = identities.forget_removed(&identified);
+    let (doomed, kept): (Vec<_>, Vec<_>) = tracks.iter().partition(|(_, track)| removed.contains(&track.id));
+    doomed.into_iter().for_each(|(entity, _)| tracks.despawn(entity));
+    let mut in_map: Vec<_> = kept.into_iter().map(|(_, track)| track).filter(sound).collect();
     in_map.sort_by_key(|track| track.id);
     densities.iter().try_for_each(Density::check)?;
     let mut hidden: Vec<_> = densities.iter_mut().map(std::mem::take).collect();
@@ -245,6 +265,7 @@ pub fn reidentify_tracks(
         |track: &Track| identities.link(track).map(|link| Track { id: link.identity, ..track.clone() });
     let confirmed = in_map.into_iter().filter(|track| track.confirmed);
     identified.assign_by_key(confirmed.filter_map(renamed), |track| track.id);
+    identities.links.make_mut().iter_mut().for_each(|link| link.published = !link.lost);
     Ok(())
 }
 

@@ -110,3 +110,15 @@ fn a_scan_is_held_against_a_density_in_the_odom_frame_and_a_new_one_forgets_it()
     assert_eq!(show_under(&mut host, &turned(0.0, 0.0, 1), 3.0, &[walker(13, 1.6, 1.3)]), [3]);
     assert!(host.made::<Density>().is_empty());
 }
+
+#[test]
+fn a_removed_identity_ends_without_a_density() {
+    let mut host = TestHost::new::<reidentify_tracks>(json!({})).unwrap();
+    let both = [walker(10, -2.0, 1.3), walker(11, 2.0, -1.3)];
+    assert_eq!(show(&mut host, 0.25, &both), [1, 2]);
+    host.remove(|track: &Track| track.id == 1);
+    assert_eq!(show(&mut host, 0.5, &both), [2]);
+    assert_eq!(host.inputs::<Track>().iter().map(|track| track.id).collect::<Vec<_>>(), [11]);
+    assert_eq!(show(&mut host, 0.75, &both[1..]), [2]);
+    assert!(host.made::<Density>().is_empty());
+}

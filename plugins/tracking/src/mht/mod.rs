@@ -170,6 +170,7 @@ impl TrackForest {
                 Branch::new(&frame.objects[object], serial(self.detections, object), self.now, settings);
             self.trees.push(Tree {
                 id: 0,
+                published: false,
                 born: self.now,
                 cluster: membership.cluster,
                 hypotheses: membership.hypotheses,

@@ -34,6 +34,8 @@ const WITHDRAWAL_THRESHOLD: f64 = 0.5;
 pub struct Tree {
     /// The id of its track; 0 until it has been shown.
     pub id: u64,
+    /// Whether its track was put in the world after the last frame.
+    pub published: bool,
     /// The tracker's time at its first detection, in seconds.
     pub born: f64,
     /// Equal for the trees that were associated together in the last frame.

@@ -3,6 +3,8 @@
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
+
 use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, FieldOfView, MapTransform, Pose, SensorFrame, Track, VehiclePose};
@@ -32,7 +34,8 @@ pub struct TrackerPose {
 ///
 /// Each sensor's frame is taken in by itself, so sensors may have any rates, with or without `fuse`.
 /// Tracks get a class from their size and speed, and a predicted path. The filters run in the odom frame,
-/// so a closed loop moves the tracks and does not break them.
+/// so a closed loop moves the tracks and does not break them. A track that a script or another stage removes is
+/// deleted; if its object is detected again, that starts a new one.
 #[stage(
     if_empty = "no object was detected twice: check the detections, the poses, `motion.speed` and `forget`"
 )]
@@ -50,6 +53,7 @@ pub fn tracker(
     mut workspace: Cache<Workspace>,
     mut path: Cache<Vec<Step>>,
 ) -> Result {
+    delete_removed(&mut forest, &tracks);
     let change = vehicle.odom.follow(transform.first());
     let odom = vehicle.odom;
     if change.restarted {
@@ -95,6 +99,14 @@ pub fn tracker(
     Ok(())
 }
 
+/// Track deletion on request: a tree whose track has left the world goes too, or it would bring the track back.
+fn delete_removed(forest: &mut TrackForest, tracks: &Owned<Track>) {
+    if forest.trees.iter().filter(|tree| tree.published).count() > tracks.len() {
+        let present: BTreeSet<_> = tracks.iter().map(|track| track.id).collect();
+        forest.trees.retain(|tree| !tree.published || present.contains(&tree.id));
+    }
+}
+
 fn in_odom_frame(list: List, vehicle: Pose) -> Frame {
     let object = |(detection, position): (&Detection, Gaussian)| Object {
         position: position.transformed(vehicle),
@@ -121,7 +133,8 @@ fn report(forest: &mut TrackForest, stamp: f64, path: &[Step], settings: &Settin
 
     let mut tracks = Vec::with_capacity(forest.trees.len());
     for tree in forest.trees.make_mut() {
-        if tree.id == 0 && tree.best().filter(shown).is_some() {
+        tree.published = tree.best().filter(shown).is_some();
+        if tree.id == 0 && tree.published {
             forest.ids += 1;
             tree.id = forest.ids;
         }

@@ -216,3 +216,27 @@ fn a_new_odom_frame_ends_the_tracks_and_their_ids_are_not_reused() {
     assert_eq!(ids_in_run(&mut drive, 1), [2]);
     assert!(drive.transform(Pose::default(), 2).confirmed(0.95).is_empty());
 }
+
+#[test]
+fn a_removed_track_stays_away_and_its_object_starts_a_new_one() {
+    let mut drive = Drive::new(json!({}));
+    let frame = |drive: &mut Drive, number: u32| {
+        let stamp = f64::from(number) / 10.0;
+        let cars = [oncoming(stamp), oncoming(stamp) + Point::new(0.0, 2.5)];
+        let mut ids: Vec<_> = drive
+            .pose(stamp)
+            .see("laser", stamp, 0.9, cars)
+            .confirmed(stamp)
+            .iter()
+            .map(|track| track.id)
+            .collect();
+        ids.sort_unstable();
+        ids
+    };
+    let before: Vec<_> = (0..10).map(|number| frame(&mut drive, number)).collect();
+    assert_eq!(before[9], [1, 2]);
+    drive.0.remove(|track: &Track| track.id == 1);
+    let later: Vec<_> = (10..20).map(|number| frame(&mut drive, number)).collect();
+    assert!(later.iter().all(|ids| !ids.contains(&1)), "{later:?}");
+    assert_eq!((&later[0][..], &later[9][..]), (&[2][..], &[2, 3][..]));
+}
