@@ -13,6 +13,7 @@ mod final_map;
 mod map;
 mod particles;
 mod path;
+mod removal;
 mod resample;
 mod tiles;
 

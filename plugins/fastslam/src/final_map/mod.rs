@@ -9,6 +9,7 @@ use scanloom_types::{Landmark, MapTransform, Particle};
 
 use self::consensus::consensus;
 use self::resolve::{Resolution, resolve};
+use crate::removal::Published;
 use crate::{FilterHealth, ParticleMap};
 
 /// Points nearer than this are rivals, if no particle need hold both. In metres.
@@ -38,20 +39,25 @@ pub struct MapProgress {
     frames: u64,
     /// The revision of the path that it follows.
     revision: u64,
+    /// The landmarks that it has.
+    published: Published,
 }
 
 /// Merges the particles' maps into one, which is kept up to date during the run.
+///
+/// A landmark that a script or another stage removes leaves the particles' maps too.
 #[stage(finish)]
 pub fn final_map(
     params: Params<Settings>,
     cx: Context,
-    particles: Query<(&Particle, &ParticleMap)>,
+    mut particles: Query<(&Particle, &mut ParticleMap)>,
     filter: Query<&FilterHealth>,
     transform: OptionalQuery<&MapTransform>,
     mut progress: State<MapProgress>,
     mut landmarks: Owned<Landmark>,
 ) -> Result {
     let Some(&FilterHealth { frames, observations, .. }) = filter.first() else { return Ok(()) };
+    progress.published.honour_removals(&landmarks, particles.iter_mut().map(|(_, map)| map), clash);
     let new_frame = std::mem::replace(&mut progress.frames, frames) != frames;
     let maps = particles.iter().map(|(particle, map)| (particle.weight, map));
     let flag =
@@ -65,6 +71,7 @@ pub fn final_map(
     if is_due || has_moved {
         let map = consensus(maps, params.min_sightings);
         is_empty = map.is_empty();
+        progress.published.ids = map.iter().map(|landmark| landmark.id).collect();
         landmarks.assign_by_key(map.into_iter().map(flag), |landmark| landmark.id);
     } else if new_frame {
         let of = |index| {
@@ -74,7 +81,7 @@ pub fn final_map(
             (0..observations as usize).filter_map(|index| resolve(of(index))).collect();
         resolutions.retain(|resolution| resolution.landmark.sightings >= params.min_sightings);
         resolutions.iter_mut().for_each(|resolution| resolution.landmark = flag(resolution.landmark));
-        apply(&resolutions, &mut landmarks);
+        progress.published.ids = apply(&resolutions, &mut landmarks);
     }
     if cx.finishing() && is_empty {
         cx.log()
@@ -84,8 +91,8 @@ pub fn final_map(
 }
 
 /// Puts each observation's winner on the map, and takes its losers off. Of two landmarks that clash,
-/// the one with more sightings stays.
-fn apply(resolutions: &[Resolution], landmarks: &mut Owned<Landmark>) {
+/// the one with more sightings stays. Gives the ids that the map then has.
+fn apply(resolutions: &[Resolution], landmarks: &mut Owned<Landmark>) -> Buf<u64> {
     let lost =
         |mapped: &Landmark| resolutions.iter().any(|resolution| resolution.losers.contains(&mapped.id));
     let outranks = |a: &Landmark, b: &Landmark| a.id != b.id && a.sightings >= b.sightings && clash(a, b);
@@ -107,14 +114,19 @@ fn apply(resolutions: &[Resolution], landmarks: &mut Owned<Landmark>) {
             joining.push(*landmark);
         }
     }
+    let mut ids = Buf::with_capacity(landmarks.len() + joining.len());
     landmarks.retain(|mapped| {
         let won =
             winners.iter().find(|winner| winner.id == mapped.id).map(|winner| *mapped = *winner).is_some();
-        (won || !lost(mapped)) && !joining.iter().any(|new| outranks(new, mapped))
+        let stays = (won || !lost(mapped)) && !joining.iter().any(|new| outranks(new, mapped));
+        ids.extend(stays.then_some(mapped.id));
+        stays
     });
     for landmark in joining {
+        ids.push(landmark.id);
         landmarks.spawn(landmark);
     }
+    ids
 }
 
 /// Whether two landmarks stand for the same thing.
