@@ -1,5 +1,6 @@
 //! The stages that write a run's results.
 
+mod components;
 mod detections;
 mod grid;
 mod landmarks;
@@ -8,6 +9,7 @@ mod tracks;
 mod trajectory;
 mod truth;
 
+pub use components::component_file;
 pub use detections::vehicle_detections_file;
 pub use grid::grid_files;
 pub use landmarks::landmarks_file;
@@ -27,7 +29,8 @@ scanloom_sdk::plugin!(
         tracks_file,
         grid_files,
         map_picture,
-        truth_files
+        truth_files,
+        component_file
     ],
     // No built-in stage makes shapes, but scripts may.
     [scanloom_types::Shape]
