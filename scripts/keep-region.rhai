@@ -4,21 +4,8 @@
 
 let x = params.x ?? [-20, 20];
 let y = params.y ?? [-20, 20];
-// NaN marks a reading that says nothing. Infinity would claim that the beam saw free space.
-let invalid = 0.0 / 0.0;
+let region = [[x[0], y[0]], [x[1], y[0]], [x[1], y[1]], [x[0], y[1]]];
 
 for scan in query("Scan") {
-    let ranges = scan.ranges;
-    let mount = scan.mount;
-    let first = mount.yaw + scan.first_angle;
-    let step = scan.angle_step;
-    for beam in 0..ranges.len() {
-        let bearing = first + step * beam;
-        let ahead = mount.x + ranges[beam] * cos(bearing);
-        let left = mount.y + ranges[beam] * sin(bearing);
-        if !(ahead >= x[0] && ahead <= x[1] && left >= y[0] && left <= y[1]) {
-            ranges[beam] = invalid;
-        }
-    }
-    scan.ranges = ranges;
+    scan.keep_points(scan.points().inside(region));
 }

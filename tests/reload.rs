@@ -177,3 +177,107 @@ supervisor: tune.rhai
     live.interrupt();
     assert_no_frame_lost_or_repeated(&sandbox);
 }
+
+const SCRIPTED: &str = "  mine: { use: script, with: { file: mine.rhai, finish: true } }\n";
+const WRITES_ROWS: &str =
+    "state.n = (state.n ?? 0) + 1;\nif !finishing { write_row(\"rows.csv\", #{ n: state.n }) }\n";
+
+fn ticks(sandbox: &Sandbox) -> usize {
+    sandbox.json("out/summary.json")["ticks"].as_u64().unwrap() as usize
+}
+
+#[track_caller]
+fn assert_a_row_for_each_tick(sandbox: &Sandbox) {
+    let counted: Vec<_> = sandbox.rows("out/rows.csv").iter().map(|row| row["n"] as usize).collect();
+    assert_eq!(counted, (1..=ticks(sandbox)).collect::<Vec<_>>());
+    assert_no_frame_lost_or_repeated(sandbox);
+}
+
+#[test]
+fn a_script_edit_that_fails_when_it_runs_is_undone_within_the_tick() {
+    let sandbox = Sandbox::new();
+    let mut live = endless(sandbox.probe("probe.so", &[]).write("mine.rhai", WRITES_ROWS), SCRIPTED);
+    sandbox.write("mine.rhai", format!("{WRITES_ROWS}first(\"Tally\").totl"));
+    assert!(
+        live.wait_for("error: `mine` failed in tick").contains("mine.rhai:3:15: there is no field `totl`")
+    );
+    live.wait_for("back to how it was before mine.rhai changed");
+    sandbox.write("mine.rhai", format!("{WRITES_ROWS}print(\"mended\")"));
+    live.wait_for("mine: mended");
+    live.interrupt();
+    assert_a_row_for_each_tick(&sandbox);
+    let summary = sandbox.json("out/summary.json");
+    let accepted: Vec<_> =
+        summary["reloads"].as_array().unwrap().iter().map(|reload| &reload["accepted"]).collect();
+    assert_eq!(accepted, [true, false, true]);
+}
+
+#[test]
+fn an_edit_that_fails_only_after_later_edits_or_at_the_finish_is_undone_too() {
+    let sandbox = Sandbox::new();
+    let mut live = endless(sandbox.probe("probe.so", &[]).write("mine.rhai", WRITES_ROWS), SCRIPTED);
+    sandbox.write("mine.rhai", format!("{WRITES_ROWS}if finishing {{ throw \"too late\" }}"));
+    live.wait_for("reloaded mine.rhai");
+    sandbox.write("p.yaml", sandbox.read("p.yaml") + "# a comment\n");
+    live.wait_for("reloaded p.yaml");
+    live.interrupt();
+    assert_a_row_for_each_tick(&sandbox);
+    let undone = &sandbox.json("out/summary.json")["reloads"][2];
+    assert!(
+        undone["file"] == "mine.rhai" && undone["error"].as_str().unwrap().contains("too late"),
+        "{undone}"
+    );
+}
+
+#[test]
+fn an_edit_that_breaks_a_later_stage_or_the_supervisor_is_undone() {
+    let sandbox = Sandbox::new();
+    let good = "emit(\"Track\", #{ id: 1 });";
+    let reader =
+        "  reader: { use: script, with: { code: '1 / first(\"Track\").id' } }\nsupervisor: boss.rhai\n";
+    sandbox.probe("probe.so", &[]).write("mine.rhai", good).write("boss.rhai", "1");
+    let mut live = endless(&sandbox, &format!("{SCRIPTED}{reader}"));
+    sandbox.write("boss.rhai", "disable(\"nobody\")");
+    live.wait_for("the supervisor failed");
+    live.wait_for("back to how it was before boss.rhai changed");
+    sandbox.write("boss.rhai", "2");
+    live.wait_for("reloaded boss.rhai");
+    sandbox.write("mine.rhai", good.replace('1', "0"));
+    live.wait_for("`reader` failed");
+    live.wait_for("back to how it was before mine.rhai changed");
+    live.interrupt();
+    assert_eq!(sandbox.json("out/summary.json")["reloads"].as_array().unwrap().len(), 5);
+    assert_no_frame_lost_or_repeated(&sandbox);
+}
+
+#[test]
+fn a_stage_that_an_edit_has_broken_for_good_is_left_out_and_the_rest_runs_on() {
+    let sandbox = Sandbox::new();
+    let last = "  last: { use: script, with: { code: 'write_row(\"rows.csv\", #{ n: tick + 1 })' } }\n";
+    let stages = format!("{}{last}", SCRIPTED.replace(", finish: true", ""));
+    let good = "state.n = (state.n ?? 1) * 1;";
+    let mut live = endless(sandbox.probe("probe.so", &[]).write("mine.rhai", good), &stages);
+    sandbox.write("mine.rhai", format!("{good} state.n = [];"));
+    live.wait_for("going back does not help");
+    live.interrupt();
+    assert_a_row_for_each_tick(&sandbox);
+}
+
+#[test]
+fn a_library_that_fails_when_it_runs_gives_way_to_the_last_good_one() {
+    let sandbox = Sandbox::new();
+    let mut live = endless(sandbox.probe("probe.so", &[]), "");
+    sandbox.probe("probe.so", &["-DBROKEN_TALLY", "-DADDED_FIELD", "-DVERSION=\"2\""]);
+    live.wait_for("the new build is broken");
+    live.wait_for("back to how it was");
+    live.interrupt();
+    assert!(sandbox.read("out/tally.txt").lines().eq((1..=ticks(&sandbox)).map(|total| total.to_string())));
+    assert_no_frame_lost_or_repeated(&sandbox);
+}
+
+#[test]
+fn a_watched_run_that_nobody_has_edited_still_ends_at_a_failure() {
+    let sandbox = Sandbox::new();
+    sandbox.probe("probe.so", &[]).write("p.yaml", format!("{CLOCK}  flaky: {{ use: fail }}\n"));
+    sandbox.refuse(&["run", "p.yaml", "--watch", "--ticks", "9"], 1, &["`flaky` failed in tick 3"]);
+}

@@ -136,7 +136,7 @@ fn a_supervisor_enables_reorders_and_retunes_within_the_rules() {
     let sandbox = Sandbox::new();
     let say = |name, more| {
         format!(
-            "  {name}: {{ use: script, with: {{ code: 'state.n = (state.n ?? 0) + 1; warn([tick, state.n, params.x])' }}{more} }}\n"
+            "  {name}: {{ use: script, with: {{ code: 'state.n = (state.n ?? 0) + 1; warn([tick, state.n, params.x ?? ()])' }}{more} }}\n"
         )
     };
     let stages = format!("{}{}  c: {{ use: cluster }}\n", say("a", ""), say("b", ", enabled: false"));

@@ -71,6 +71,7 @@ fn distribution() -> Distribution {
             scanloom_outputs::LINKED,
         ],
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
+        script_helpers: scanloom_scripting::register,
         subject: scanloom_layers::LASER_PERCEPTION,
         checkout: env!("CARGO_MANIFEST_DIR").into(),
         sdk_files: include!(concat!(env!("OUT_DIR"), "/sdk_files.rs")),

@@ -18,6 +18,7 @@ pub fn tell(level: Level, message: &str) {
     let label = match level {
         Level::Info => "",
         Level::Warning => "warning: ",
+        Level::Alarm => "alarm: ",
         Level::Error => "error: ",
     };
     let _ = writeln!(std::io::stderr(), "{label}{}", printable(message));

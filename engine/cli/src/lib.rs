@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Error;
-use scanloom_core::{Bundle, Catalog, Level, STACK_BYTES};
+use scanloom_core::{Bundle, Catalog, Level, STACK_BYTES, ScriptHelpers};
 use scanloom_sdk::{Json, Linked};
 use scanloom_viewer::Subject;
 
@@ -22,6 +22,8 @@ pub struct Distribution {
     pub plugins: Vec<Linked>,
     /// The bundled pipelines, scenes and scripts.
     pub files: Bundle,
+    /// The functions that scripts have beyond the engine's.
+    pub script_helpers: ScriptHelpers,
     /// What the viewer draws, and how.
     pub subject: Subject,
     /// Where the SDK's source was at build time, for `new plugin`.
@@ -88,7 +90,8 @@ impl Distribution {
         let search_path =
             std::env::split_paths(&search_path).filter(|folder| !folder.as_os_str().is_empty()).collect();
         let probe = vec![own_program()?, "probe-plugin".into()];
-        Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe))
+        Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe)
+            .with_script_helpers(self.script_helpers))
     }
 }
 

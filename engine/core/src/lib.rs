@@ -19,8 +19,9 @@ mod world;
 pub use call::{Level, wake};
 pub use document::Bundle;
 pub use engine::{
-    Engine, Observer, Options, Reload, Reporter, RunOptions, STACK_BYTES, Timing, Verdict, run_cases,
+    Alarms, Engine, Observer, Options, Reload, Reporter, RunOptions, STACK_BYTES, Timing, Verdict, run_cases,
 };
 pub use pipeline::{Catalog, NotAPipeline, Pipeline, Planned, Request, Warning, Wire, pipeline_schema};
-pub use plugins::{Registry, probe};
+pub use plugins::{Registry, ScriptHelpers, probe};
+pub use script::Entity as ScriptEntity;
 pub use world::{EntityView, Store, TableView};

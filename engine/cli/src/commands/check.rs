@@ -10,6 +10,7 @@ use crate::console::tell;
 
 /// Tells the warnings, and gives the verdict.
 pub fn check(catalog: &Catalog, pipeline: &Pipeline) -> Result<String> {
+    pipeline.check_scripts()?;
     let request = pipeline.request();
     let mut warnings: Vec<_> = pipeline.warnings().chain(missing_files(pipeline)).collect();
     if request.input.is_empty() && pipeline.takes_input() {
@@ -18,6 +19,7 @@ pub fn check(catalog: &Catalog, pipeline: &Pipeline) -> Result<String> {
         let sets = if simulates { Vec::new() } else { request.sets.clone() };
         let other_shape = catalog.load(&Request { sets, ..with_input(request) })?;
         other_shape.check_runnable()?;
+        other_shape.check_scripts()?;
         warnings.extend(other_shape.warnings().chain(missing_files(&other_shape)));
     } else {
         pipeline.check_runnable()?;

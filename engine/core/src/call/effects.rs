@@ -11,6 +11,7 @@ pub struct Effects {
     pub changes: Vec<Change>,
     pub outputs: Vec<(String, Vec<u8>, Mode)>,
     pub messages: Vec<(Level, String)>,
+    pub alarms: Vec<String>,
     pub kept: Vec<u8>,
 }
 
@@ -29,6 +30,8 @@ pub enum Level {
     Info,
     /// The results may suffer.
     Warning,
+    /// A script has raised an alarm.
+    Alarm,
     /// Something was refused or failed.
     Error,
 }

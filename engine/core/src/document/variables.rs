@@ -107,8 +107,13 @@ impl Variables {
                 .split_once('}')
                 .ok_or_else(|| node.error("a `${` is never closed; `$${` writes one"))?;
             let names = self.values.keys().map(String::as_str);
-            let unknown =
-                || node.error(format_args!("there is no variable `{name}`{}", suggest(name, names)));
+            let unknown = || {
+                // Only a script's interpolated strings have backticks.
+                let in_script =
+                    || format!("; in a script's text write `$${{{name}}}`, as `${{…}}` is the pipeline's");
+                let hint = if text.contains('`') { in_script() } else { suggest(name, names) };
+                node.error(format_args!("there is no variable `{name}`{hint}"))
+            };
             let value = self.get(name).ok_or_else(unknown)?;
             if rest.len() == text.len() && before.is_empty() {
                 if after.is_empty() {

@@ -9,7 +9,7 @@ use scanloom_sdk::reflect::Value;
 use super::stage::{Active, Body};
 use super::{Engine, Options};
 use crate::call::Level;
-use crate::document::Node;
+use crate::document::{Mistakes, Node};
 use crate::pipeline::{Pipeline, Request};
 use crate::script::{Purpose, Script};
 
@@ -43,6 +43,11 @@ pub fn run_cases(pipeline: &Pipeline, mut report: impl FnMut(Verdict)) -> Result
         let compile =
             |code| Ok((code, Script::inline(code, Purpose::Condition, &variant.files, &variant.registry)?));
         let assertions = required("assert")?.items().iter().map(compile).collect::<Result<Vec<_>>>()?;
+        // An assertion about a misspelt field can hold for ever.
+        for (_, assertion) in &assertions {
+            let warnings = Mistakes::gather(|mistakes| assertion.check(&variant.registry, mistakes))?;
+            warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        }
 
         let folder = tempfile::tempdir()?;
         let say = |level, message: &str| {

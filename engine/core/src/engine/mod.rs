@@ -1,5 +1,6 @@
 //! Running a pipeline.
 
+mod alarms;
 mod atomic;
 mod cases;
 mod install;
@@ -7,6 +8,7 @@ mod journal;
 mod outputs;
 mod pace;
 mod provenance;
+mod rollback;
 mod run;
 mod snapshot;
 mod stage;
@@ -23,10 +25,12 @@ use std::sync::Arc;
 use anyhow::Result;
 use scanloom_sdk::Json;
 
+pub use self::alarms::Alarms;
 pub use self::cases::{Verdict, run_cases};
 use self::journal::Journal;
 pub use self::journal::{Reload, Reporter};
 use self::outputs::Outputs;
+use self::rollback::History;
 pub use self::run::{Observer, RunOptions};
 use self::stage::Active;
 pub use self::timing::Timing;
@@ -38,6 +42,9 @@ use crate::world::Store;
 
 /// The stack of a thread that runs scripts: deep enough for the most nested value that one can build in its time.
 pub const STACK_BYTES: usize = 512 << 20;
+
+/// Stands as the writer of the files that belong to no stage.
+const ENGINE: &str = "the engine";
 
 /// How to start an engine.
 pub struct Options {
@@ -63,6 +70,8 @@ pub struct Engine {
     effects: Effects,
     outputs: Outputs,
     journal: Journal,
+    alarms: Alarms,
+    history: History,
     supervisor_state: State,
     /// What observers kept in the snapshot that this run resumes.
     saved_by_observers: BTreeMap<String, Vec<u8>>,
@@ -101,6 +110,8 @@ impl Engine {
             effects: Effects::default(),
             outputs: Outputs::new(options.out)?,
             journal: Journal::new(options.report),
+            alarms: Alarms::default(),
+            history: History::default(),
             supervisor_state: State::new(),
             saved_by_observers: BTreeMap::new(),
             resumed_from: options.resume,
@@ -155,6 +166,11 @@ impl Engine {
     /// Every warning so far.
     pub fn warnings(&self) -> &[String] {
         &self.journal.warnings
+    }
+
+    /// The alarms so far.
+    pub fn alarms(&self) -> &Alarms {
+        &self.alarms
     }
 
     /// Every reload so far, accepted or not.

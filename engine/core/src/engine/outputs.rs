@@ -9,8 +9,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::SpooledTempFile;
 
 use super::atomic::draft_beside;
-use crate::call::Mode;
-use crate::pipeline::check_output_name;
+use crate::call::{Mode, check_output_name};
 
 /// A file larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;

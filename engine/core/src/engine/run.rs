@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use scanloom_sdk::{Json, Next, json};
 
-use super::Engine;
 use super::atomic::draft_beside;
 use super::pace::Pacer;
 use super::watch::{Change, Watcher};
+use super::{ENGINE, Engine};
 use crate::call::{Level, wait};
 
 /// The longest that the loop sleeps without being woken.
@@ -89,7 +89,7 @@ impl Engine {
 
         let summary = format!("{:#}\n", self.summary(options, began.elapsed(), failure.as_ref()));
         let written = self
-            .write_output("the engine", "summary.json", summary.as_bytes())
+            .write_output(ENGINE, "summary.json", summary.as_bytes())
             .and_then(|()| self.outputs.commit());
         match (failure, written) {
             (None, written) => written,
@@ -144,8 +144,12 @@ impl Engine {
     /// Reloads if a watched file has changed.
     fn follow(&mut self, watcher: &mut Watcher) {
         let Some(Change { file, prepared }) = watcher.change(&self.pipeline) else { return };
+        let file = file.display().to_string();
+        let replaced = self.pipeline.clone();
         // A refusal has been reported and noted, and the run goes on.
-        let _ = self.reload(&file.display().to_string(), |running| prepared?.finish(running));
+        if self.reload(&file, |running| prepared?.finish(running)).is_ok() {
+            self.history.note_edit(replaced, file, self.ticks);
+        }
     }
 
     fn summary(&self, options: &RunOptions, elapsed: Duration, failure: Option<&anyhow::Error>) -> Json {
@@ -162,6 +166,7 @@ impl Engine {
             "tick": self.timing.figures(),
             "stages": stages.collect::<Vec<_>>(),
             "warnings": self.journal.warnings,
+            "alarms": self.alarms.count,
             "reloads": self.journal.reloads,
             "error": failure.map(|error| format!("{error:#}")),
         });

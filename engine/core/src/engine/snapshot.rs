@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::atomic::write_atomically;
 use super::install::continues;
 use super::stage::{Active, Body, input_of};
-use super::{Engine, Observer};
+use super::{Alarms, ENGINE, Engine, Observer};
 use crate::call::{Level, Mode};
 use crate::document::Edits;
 use crate::script;
@@ -33,6 +33,8 @@ struct Header {
     time: f64,
     last_id: u64,
     warnings: Vec<String>,
+    #[serde(default)]
+    alarms: Alarms,
     edits: Edits,
     components: Vec<Schema>,
     /// Of the components that have any.
@@ -99,6 +101,7 @@ impl Engine {
             time: self.time,
             last_id: self.effects.last_id,
             warnings: self.journal.warnings.clone(),
+            alarms: self.alarms.clone(),
             edits: self.pipeline.edits.clone(),
             annotations: annotations_of(&components, &self.store.borrow()),
             components,
@@ -163,11 +166,13 @@ impl Engine {
         }
         drop(store);
         let same_input = self.choose_stages(&header);
+        if same_input {
+            self.alarms = header.alarms.clone();
+        }
         for SavedFile { name, writer } in &header.files {
             let content = sections.next()?;
-            if same_input
-                && writer.as_ref().is_none_or(|writer| self.stages.iter().any(|stage| stage.name == *writer))
-            {
+            let goes_on = |writer: &str| writer == ENGINE || self.continued(writer).is_some();
+            if same_input && writer.as_deref().is_none_or(goes_on) {
                 self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, Mode::Whole)?;
             }
         }

@@ -3,14 +3,15 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Error, Result, anyhow};
 use scanloom_sdk::Next;
 use scanloom_sdk::manifest::Runs;
 
 use super::Engine;
+use super::rollback::{Culprit, Recovery};
 use super::stage::{Body, Peeked, stage_seed};
 use crate::call::{Level, Moment, mix};
-use crate::pipeline::Planned;
+use crate::pipeline::{Code, Pipeline, Planned};
 use crate::script::{Call, Supervision};
 use crate::world::Lifetime;
 
@@ -21,16 +22,14 @@ impl Engine {
     /// The earliest frame on offer. An idle source does not hold up one that is ready.
     pub(super) fn next_frame(&mut self) -> Result<Next> {
         let mut earliest = Next::End;
-        for (stage, plan) in self.stages.iter_mut().zip(self.pipeline.stages()) {
-            let Body::Native(instance, _) = &mut stage.body else { continue };
-            if plan.is_source() && stage.peeked.is_none_or(|peeked| peeked.next == Next::Idle) {
-                let began = Instant::now();
-                let answer = instance.peek(&self.services, &mut self.effects);
-                self.journal.relay(&stage.name, &mut self.effects);
-                let (next, progress) = answer.map_err(|error| plan.blame(error))?;
-                stage.peeked = Some(Peeked { next, took: began.elapsed() });
-                stage.progress = progress;
+        for index in 0..self.stages.len() {
+            if let Err(error) = self.peek(index) {
+                let pipeline = self.pipeline.clone();
+                let plan = &pipeline.stages()[index];
+                self.recover(Culprit::Stage(plan), plan.blame(error))?;
+                return self.next_frame();
             }
+            let stage = &self.stages[index];
             earliest = match (earliest, stage.peeked.map_or(Next::End, |peeked| peeked.next)) {
                 (Next::At(first), Next::At(second)) => Next::At(first.min(second)),
                 (ready @ Next::At(_), _) | (_, ready @ Next::At(_)) => ready,
@@ -41,16 +40,65 @@ impl Engine {
         Ok(earliest)
     }
 
+    /// Asks a source what comes next, unless it has already said.
+    fn peek(&mut self, index: usize) -> Result<()> {
+        let stage = &mut self.stages[index];
+        let Body::Native(instance, _) = &mut stage.body else { return Ok(()) };
+        if self.pipeline.stages()[index].is_source()
+            && stage.peeked.is_none_or(|peeked| peeked.next == Next::Idle)
+        {
+            let began = Instant::now();
+            let answer = instance.peek(&self.services, &mut self.effects);
+            self.journal.relay(&stage.name, &mut self.effects);
+            let (next, progress) = answer?;
+            stage.peeked = Some(Peeked { next, took: began.elapsed() });
+            stage.progress = progress;
+        }
+        Ok(())
+    }
+
     /// Runs the stages on the frame with this stamp. Its entities stay until [`Self::end_tick`].
     pub(super) fn run_stages(&mut self, time: f64) -> Result<()> {
         self.time = time;
-        let pipeline = self.pipeline.clone();
-        let began = Instant::now();
-        let mut stage_began = began;
-        let mut peeking = Duration::ZERO;
+        let mut took = Duration::ZERO;
+        // A recovery may put another pipeline in place, so the stages that have had their turn go by name.
+        let mut done = Vec::new();
+        loop {
+            let pipeline = self.pipeline.clone();
+            let Some((index, error)) = self.run_until_failure(&pipeline, &done, &mut took) else { break };
+            let plan = &pipeline.stages()[index];
+            // A source that failed would offer the same frame for ever.
+            if pipeline.skips_failed_ticks() && !plan.is_source() {
+                self.journal
+                    .warn(&plan.name, &format!("the rest of tick {} was skipped: {error:#}", self.ticks));
+                break;
+            }
+            let context = format!("`{}` failed in tick {}", plan.name, self.ticks);
+            let recovery = self.recover(Culprit::Stage(plan), error.context(context))?;
+            if plan.is_source() {
+                break;
+            }
+            let finished = index + usize::from(recovery == Recovery::Skip);
+            done.extend(pipeline.stages()[..finished].iter().map(|stage| stage.name.clone()));
+        }
+        self.timing.add(took);
+        Ok(())
+    }
+
+    /// Runs the stages that are not `done`, and gives the index of one that fails.
+    fn run_until_failure(
+        &mut self,
+        pipeline: &Pipeline,
+        done: &[String],
+        took: &mut Duration,
+    ) -> Option<(usize, Error)> {
+        let time = self.time;
         let is_due =
             |peeked: &mut Peeked| matches!(peeked.next, Next::At(stamp) if stamp <= time + SAME_STAMP);
-        for (index, plan) in pipeline.stages().iter().enumerate() {
+        let mut stage_began = Instant::now();
+        for (index, plan) in
+            pipeline.stages().iter().enumerate().filter(|(_, plan)| !done.contains(&plan.name))
+        {
             let stage = &mut self.stages[index];
             let frame = stage.peeked.take_if(is_due);
             let waits = plan.is_source() && frame.is_none() && !matches!(stage.body, Body::Given(_));
@@ -59,25 +107,15 @@ impl Engine {
             }
             let outcome = self.run_stage(index, plan, false);
             let stage_ended = Instant::now();
-            let peek_took = frame.map_or(Duration::ZERO, |peeked| peeked.took);
-            self.stages[index].timing.add(stage_ended - stage_began + peek_took);
+            let stage_took = stage_ended - stage_began + frame.map_or(Duration::ZERO, |peeked| peeked.took);
+            self.stages[index].timing.add(stage_took);
+            *took += stage_took;
             stage_began = stage_ended;
-            peeking += peek_took;
-            match outcome {
-                Ok(()) => {}
-                // A source that failed would offer the same frame for ever.
-                Err(error) if pipeline.skips_failed_ticks() && !plan.is_source() => {
-                    self.journal
-                        .warn(&plan.name, &format!("the rest of tick {} was skipped: {error:#}", self.ticks));
-                    break;
-                }
-                Err(error) => {
-                    return Err(error.context(format!("`{}` failed in tick {}", plan.name, self.ticks)));
-                }
+            if let Err(error) = outcome {
+                return Some((index, error));
             }
         }
-        self.timing.add(stage_began - began + peeking);
-        Ok(())
+        None
     }
 
     pub(super) fn moment(&self, seed: u64, finishing: bool) -> Moment {
@@ -95,14 +133,19 @@ impl Engine {
         let outcome = wanted
             .and_then(|wanted| if wanted { stage.run(plan, services, store, now, effects) } else { Ok(()) });
         journal.relay(&stage.name, effects);
-        // Both queues end up empty, also if the stage has failed.
-        let changes = effects.changes.drain(..);
+        let alarms = std::mem::take(&mut effects.alarms);
         let mut files = effects.outputs.drain(..);
-        outcome?;
-        files.try_for_each(|(name, bytes, mode)| outputs.write(&stage.name, &name, &bytes, mode))?;
-        if changes.len() > 0 {
+        let write =
+            |(name, bytes, mode): (String, Vec<u8>, _)| outputs.write(&stage.name, &name, &bytes, mode);
+        let outcome = outcome.and_then(|()| files.try_for_each(write));
+        drop(files);
+        outcome.inspect_err(|_| effects.changes.clear())?;
+        if !effects.changes.is_empty() {
             stage.productive = true;
-            store.borrow_mut().apply(stage.owner, changes);
+            store.borrow_mut().apply(stage.owner, effects.changes.drain(..));
+        }
+        if !alarms.is_empty() || matches!(&plan.code, Code::Script(script) if script.1.raises_alarms()) {
+            self.raise_alarms(&plan.name, alarms)?;
         }
         Ok(())
     }
@@ -126,7 +169,9 @@ impl Engine {
                 self.journal.warn("supervisor", &format!("{error:#}"))
             }
             Err(error) => {
-                return Err(error.context(format!("the supervisor failed in tick {}", self.ticks - 1)));
+                let supervisor = self.pipeline.supervisor.clone().expect("it has just failed");
+                let context = format!("the supervisor failed in tick {}", self.ticks - 1);
+                self.recover(Culprit::Supervisor(&supervisor), error.context(context))?;
             }
         }
         Ok(())
@@ -157,23 +202,33 @@ impl Engine {
 
     /// Runs the stages that run after the last tick. One that fails does not stop the others.
     pub(super) fn finish_stages(&mut self) -> Result<()> {
-        let pipeline = self.pipeline.clone();
         let mut outcome = Ok(());
-        for (index, plan) in pipeline.stages().iter().enumerate() {
-            if !plan.enabled || plan.info().runs == Runs::Ticks {
-                continue;
-            }
+        let mut done = Vec::new();
+        loop {
+            let pipeline = self.pipeline.clone();
+            let is_due = |plan: &Planned| {
+                plan.enabled && plan.info().runs != Runs::Ticks && !done.contains(&plan.name)
+            };
+            let Some(index) = pipeline.stages().iter().position(is_due) else { return outcome };
+            let plan = &pipeline.stages()[index];
             let began = Instant::now();
-            let finished = self
-                .run_stage(index, plan, true)
-                .with_context(|| format!("`{}` failed when finishing", plan.name));
+            let finished = self.run_stage(index, plan, true);
             self.stages[index].timing.add_finish(began.elapsed());
-            if let (Err(_), Err(error)) = (&outcome, &finished) {
-                self.journal.tell(Level::Error, &format!("{error:#}"));
+            if let Err(error) = finished {
+                let error = error.context(format!("`{}` failed when finishing", plan.name));
+                // Results would be missing, so a failure that going back does not cure still counts.
+                let failure = anyhow!("{error:#}");
+                let recovery = self.recover(Culprit::Stage(plan), error);
+                if recovery.is_ok() && !Rc::ptr_eq(&pipeline, &self.pipeline) {
+                    continue;
+                }
+                if outcome.is_err() {
+                    self.journal.tell(Level::Error, &failure.to_string());
+                }
+                outcome = outcome.and(Err(failure));
             }
-            outcome = outcome.and(finished);
+            done.push(plan.name.clone());
         }
-        outcome
     }
 
     /// Says why a run found nothing, blaming the first stage of each chain that came up empty.

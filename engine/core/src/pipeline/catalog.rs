@@ -10,7 +10,7 @@ use scanloom_sdk::Linked;
 use scanloom_sdk::settings::suggest;
 
 use crate::document::{BUNDLED, Bundle, Files};
-use crate::plugins::{Libraries, Plugin, Registry, find_library, libraries_in};
+use crate::plugins::{Libraries, Plugin, Registry, ScriptHelpers, find_library, libraries_in};
 use crate::script;
 
 /// Everything that pipelines can be made of.
@@ -20,6 +20,7 @@ pub struct Catalog {
     search_path: Vec<PathBuf>,
     pub(crate) bundle: Arc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
+    pub(crate) script_helpers: ScriptHelpers,
 }
 
 /// The error for a PIPELINE that is something else, and most likely the INPUT.
@@ -74,7 +75,13 @@ impl Catalog {
             search_path,
             bundle: Arc::new(bundle),
             libraries: Arc::new(Libraries::new(probe_command)),
+            script_helpers: |_| {},
         }
+    }
+
+    /// Gives all scripts these further functions.
+    pub fn with_script_helpers(self, script_helpers: ScriptHelpers) -> Self {
+        Self { script_helpers, ..self }
     }
 
     /// The names of the bundled pipelines.

@@ -2,6 +2,7 @@
 //! outline, `settings` fits that to each stage's schema, and `wiring` connects the ports.
 
 mod catalog;
+mod definitions;
 mod hints;
 mod include;
 mod names;
@@ -27,7 +28,6 @@ use scanloom_sdk::Json;
 pub use self::catalog::{Catalog, NotAPipeline};
 use self::outline::Outline;
 pub use self::outline::Warning;
-pub use self::paths::check_output_name;
 use self::plan::{Plan, Planner};
 pub use self::planned::{Code, Planned};
 pub use self::prepared::{Basis, Prepared};
@@ -97,6 +97,8 @@ impl Loader<'_> {
 
     fn check(&self, outline: &Arc<Outline>, registry: Registry, mistakes: &mut Mistakes) -> Result<Pipeline> {
         let Self { catalog, request, files, replaced } = *self;
+        let mut registry = registry.with_script_helpers(catalog.script_helpers);
+        definitions::define_components(outline, files, &mut registry)?;
         let registry = Arc::new(registry);
         for kind in &outline.tested_kinds {
             if !catalog.has_built_in_stage(kind.text()?) {
@@ -106,7 +108,11 @@ impl Loader<'_> {
         let supervisor = mistakes.note(compile_supervisor(outline, files, &registry))?.flatten();
         let edits = replaced.map(|basis| basis.edits_for(outline)).unwrap_or_default();
         let planner = Planner { outline, files, registry: &registry, asks_plugin: &|_| replaced.is_none() };
-        let Plan { stages, shadowed, warnings } = planner.plan(&edits, mistakes)?;
+        let Plan { stages, shadowed, mut warnings } = planner.plan(&edits, mistakes)?;
+        if let Some(supervisor) = &supervisor {
+            let warning = |message| Warning { subject: "supervisor".into(), message };
+            warnings.extend(supervisor.check(&registry, mistakes)?.into_iter().map(warning));
+        }
         Ok(Pipeline {
             stages,
             shadowed,
@@ -215,6 +221,18 @@ impl Pipeline {
         let has_source = self.stages.iter().any(|stage| stage.enabled && stage.is_source());
         anyhow::ensure!(has_source, "{name} has no source stage, so nothing would ever run");
         Ok(())
+    }
+
+    /// Refuses the mistakes at which a script fails if it gets there. A run only warns of them, as it may never.
+    pub fn check_scripts(&self) -> Result<()> {
+        let scripts = self.stages.iter().flat_map(Planned::scripts).chain(self.supervisor.as_deref());
+        let mut errors = scripts.flat_map(|script| script.latent_errors(&self.registry));
+        Mistakes::gather(|mistakes| errors.try_for_each(|error| mistakes.add(error)))
+    }
+
+    /// The edits of a pipeline that this one replaces, as far as they carry over.
+    pub(crate) fn edits_inherited_from(&self, replaced: &Self) -> Edits {
+        self.outline.inherited_edits(&replaced.outline, &replaced.edits)
     }
 
     pub(crate) fn skips_failed_ticks(&self) -> bool {

@@ -17,6 +17,8 @@ pub struct Outline {
     pub description: String,
     pub stages: Vec<Draft>,
     pub plugins: Vec<Node>,
+    /// The name and the definition of each component that its files define.
+    pub components: Vec<(String, Node)>,
     pub supervisor: Option<Node>,
     pub skip_failed_ticks: bool,
     pub cases: Vec<Node>,
@@ -160,7 +162,11 @@ impl Outline {
 
     /// The kinds of stage and the schemes that it uses; None if a script or library may need more.
     pub fn kinds(&self) -> Option<Vec<String>> {
-        if !self.plugins.is_empty() || self.supervisor.is_some() || !self.cases.is_empty() {
+        if !self.plugins.is_empty()
+            || !self.components.is_empty()
+            || self.supervisor.is_some()
+            || !self.cases.is_empty()
+        {
             return None;
         }
         let kind = |stage: &Draft| match &stage.choice {

@@ -1,24 +1,14 @@
 //! The files that stages will read and write, as far as that is known at load.
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::outline::Draft;
 use super::{Planned, settings};
+use crate::call::{RESERVED_FILES, check_output_name};
 use crate::document::{BUNDLED, Mistakes};
-
-/// What the program itself writes in the output folder.
-const RESERVED: [&str; 2] = ["summary.json", "report.html"];
-
-/// Refuses a name that would lead out of the output folder.
-pub fn check_output_name(name: &str) -> Result<()> {
-    let is_inside = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
-    let is_file = !name.is_empty() && !name.ends_with('/') && !name.contains('\0');
-    ensure!(is_inside && is_file, "`{name}` is not a file name inside the output folder");
-    Ok(())
-}
 
 impl Planned {
     /// The names and values of its settings of one format.
@@ -51,7 +41,7 @@ pub fn check(stages: &mut [Planned], drafts: &[Draft], mistakes: &mut Mistakes) 
         for (setting, file) in stage.texts("output") {
             match check_output_name(&file) {
                 Err(error) => refuse(format!("{name}.{setting}: {error}; `--out` chooses the folder"))?,
-                Ok(()) if stage.folder.is_empty() && RESERVED.contains(&&*file) => {
+                Ok(()) if stage.folder.is_empty() && RESERVED_FILES.contains(&&*file) => {
                     refuse(format!("{name}.{setting}: the run itself writes {file}; choose another name"))?;
                 }
                 Ok(()) => written.push(file),

@@ -168,6 +168,10 @@ impl Planner<'_> {
             code,
             written: Arc::new(Written { settings: written, when: draft.when.clone() }),
         };
+        if stage.enabled {
+            let checked = stage.scripts().map(|script| script.check(registry, mistakes));
+            stage.warnings.extend(checked.collect::<Result<Vec<_>>>()?.concat());
+        }
         if is_resolved && (self.asks_plugin)(&stage) {
             mistakes.note(ask_plugin(&stage, services).map_err(|error| blame(draft, &error)))?;
         }

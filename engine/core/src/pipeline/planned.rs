@@ -96,6 +96,12 @@ impl Planned {
         outputs.map(|wire| &*wire.port.terms[0].component)
     }
 
+    /// Its code, if that is a script, and its condition.
+    pub(crate) fn scripts(&self) -> impl Iterator<Item = &Script> {
+        let own = if let Code::Script(script) = &self.code { Some(&script.1) } else { None };
+        own.into_iter().chain(self.when.as_deref())
+    }
+
     /// The text of its `when:` condition.
     pub fn condition(&self) -> Option<&str> {
         self.when.as_deref().map(Script::text)

@@ -119,7 +119,7 @@ impl Prepared {
             request: running.request.clone(),
         };
         // A supervisor or viewer may have changed the running pipeline meanwhile.
-        let edits = pipeline.outline.inherited_edits(&running.outline, &running.edits);
+        let edits = pipeline.edits_inherited_from(running);
         if edits == pipeline.edits { Ok(pipeline) } else { pipeline.edited(edits) }
     }
 }

@@ -17,8 +17,8 @@ use crate::script;
 const VERSION: u64 = 1;
 const MAX_INCLUDE_DEPTH: usize = 16;
 const MAX_ENTRIES: usize = 2000;
-const FILE_KEYS: [&str; 8] =
-    ["version", "description", "vars", "plugins", "stages", "supervisor", "on_error", "tests"];
+const FILE_KEYS: [&str; 9] =
+    ["version", "description", "vars", "plugins", "components", "stages", "supervisor", "on_error", "tests"];
 const CONDITION_KEYS: [&str; 3] = ["if", "if_has", "otherwise"];
 const STAGE_KEYS: [&str; 10] =
     ["use", "open", "with", "from", "when", "enabled", "after", "only_with", "auxiliary", "replace"];
@@ -76,6 +76,7 @@ impl Reader<'_> {
         }
         let expanded = |key| variables.expand_key(&document, key);
         self.outline.plugins.extend(expanded("plugins")?.iter().flat_map(Node::items).cloned());
+        self.outline.components.extend_from_slice(entries_of(expanded("components")?.as_ref())?);
 
         self.open_files.push(path.into());
         for (name, entry) in entries_of(document.get("stages"))? {

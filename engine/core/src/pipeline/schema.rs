@@ -60,6 +60,7 @@ pub fn pipeline_schema(registry: &Registry) -> Json {
             "description": text("What the pipeline does, in one line."),
             "vars": { "description": "Defaults for ${name}.", "type": "object" },
             "plugins": names,
+            "components": { "description": "Components for scripts to make, each with `fields`, `doc`, `framed` and `draw`.", "type": "object", "additionalProperties": { "type": "object" } },
             "stages": { "type": "object", "additionalProperties": { "$ref": "#/definitions/stage" } },
             "supervisor": { "description": "A Rhai script that may change the pipeline after each tick.", "type": ["string", "null"] },
             "on_error": { "description": "What a failing stage does to the run.", "anyOf": [{ "enum": ["stop", "skip"] }, variable()] },

@@ -77,6 +77,21 @@ impl Components {
         Ok(components)
     }
 
+    /// Adds the one component of a plugin that stands for a definition.
+    pub fn define(&mut self, plugin: Arc<Plugin>) -> Result<()> {
+        let declaration = Declaration { plugin, index: 0 };
+        if let Some(Agreed { declaration: other, .. }) = self.get(declaration.name())
+            && check_agreement(other, &declaration).is_err()
+        {
+            bail!(
+                "there is already another component `{}`; choose a new name{}",
+                declaration.name(),
+                other.describe()
+            );
+        }
+        self.add(&declaration)
+    }
+
     /// Newer declarations must come first.
     fn add(&mut self, declaration: &Declaration) -> Result<()> {
         let name = self.current_name(declaration.name()).to_owned();

@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 mod components;
+mod definition;
 mod growth;
 mod host;
 mod instance;
@@ -15,5 +16,5 @@ mod services;
 pub use instance::{Instance, StageConfig};
 pub use library::{Libraries, find_library, libraries_in, probe};
 pub use plugin::{NativeStage, Plugin};
-pub use registry::Registry;
+pub use registry::{Registry, ScriptHelpers};
 pub use services::Services;

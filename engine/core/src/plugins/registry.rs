@@ -9,7 +9,11 @@ use scanloom_sdk::settings::suggest;
 
 use super::components::Components;
 use super::{NativeStage, Plugin};
+use crate::document::Node;
 use crate::world::Declared;
+
+/// Registers the functions that a field of work adds to all scripts.
+pub type ScriptHelpers = fn(&mut rhai::Module);
 
 /// The stages and components of a set of plugins that agree with each other.
 pub struct Registry {
@@ -18,6 +22,7 @@ pub struct Registry {
     stages: BTreeMap<String, (usize, usize)>,
     components: Components,
     script: StageInfo,
+    pub(crate) script_helpers: ScriptHelpers,
 }
 
 impl Registry {
@@ -40,9 +45,26 @@ impl Registry {
             }
         }
         let components = Components::of(&plugins)?;
-        let mut registry = Self { plugins, stages: BTreeMap::new(), components, script };
+        let mut registry =
+            Self { plugins, stages: BTreeMap::new(), components, script, script_helpers: |_| {} };
         (0..registry.plugins.len()).try_for_each(|index| registry.index_stages(index))?;
         Ok(registry)
+    }
+
+    pub(crate) fn with_script_helpers(self, script_helpers: ScriptHelpers) -> Self {
+        Self { script_helpers, ..self }
+    }
+
+    /// Adds a component that a pipeline or a script defines. Several may, if they agree.
+    pub(crate) fn define(&mut self, name: &str, definition: &Node) -> Result<()> {
+        let plugin = Arc::new(Plugin::defining(name, definition)?);
+        self.components.define(plugin).map_err(|error| definition.origin.key_error(error))
+    }
+
+    /// Whether [`Self::define`] has been given the same fields.
+    pub(crate) fn has_definition(&self, name: &str, definition: &Node) -> Result<bool> {
+        let (_, wanted) = &Plugin::defining(name, definition)?.components[0];
+        Ok(self.component(name).is_ok_and(|(_, layout)| layout.accepts(wanted)))
     }
 
     fn index_stages(&mut self, at: usize) -> Result<()> {

@@ -9,8 +9,8 @@ use anyhow::Result;
 use rhai::{Dynamic, Engine, ImmutableString, Map, NativeCallContext, Scope};
 use scanloom_sdk::json;
 
-use super::convert;
-use super::sandbox::{Fallible, Sandbox, fallible, line_and_column};
+use super::sandbox::{Fallible, Sandbox, debug_line, fallible, line_and_column};
+use super::{convert, definitions};
 use crate::document::{Files, Node, Origin, Source, Variables};
 
 /// The first entry with a key counts, so later calls go in front.
@@ -53,7 +53,8 @@ pub fn build_pipeline(source: &Arc<Source>, files: &Rc<Files>, variables: &Varia
     }));
     let mut sandbox = Sandbox::new(source, None, files);
     register(&mut sandbox.engine, &builder);
-    let _ = sandbox.run(&sandbox.compile(&Scope::new())?, &mut Scope::new())?;
+    let ast = sandbox.compile(&Scope::new())?;
+    let _ = sandbox.run(&ast, &mut Scope::new())?;
 
     let parts = &builder.0;
     let origin = Origin::at(source, None);
@@ -63,6 +64,7 @@ pub fn build_pipeline(source: &Arc<Source>, files: &Rc<Files>, variables: &Varia
     document.extend([
         ("version".into(), Node::from_json(&json!(1), &origin)),
         ("plugins".into(), Node::list(parts.plugins.take(), &origin)),
+        ("components".into(), Node::map(definitions::defined_in(&ast, &sandbox)?, &origin)),
         ("tests".into(), Node::list(parts.cases.take(), &origin)),
         ("stages".into(), Node::map(stages.collect(), &origin)),
     ]);
@@ -152,5 +154,10 @@ fn register(engine: &mut Engine, builder: &Builder) {
     }
     let builder = builder.clone();
     engine.register_fn("variable", move |name: &str, default: Dynamic| builder.variable(name, default));
+    engine.register_fn(definitions::DEFINE, |_: &str, _: Map| {});
     engine.register_type_with_name::<Entry>("Stage");
+    // No run has begun that could pass these on.
+    let show =
+        |text: &str| eprintln!("{}", text.replace(|letter: char| letter.is_control() && letter != '\n', " "));
+    engine.on_print(show).on_debug(move |text, file, position| show(&debug_line(text, file, position)));
 }

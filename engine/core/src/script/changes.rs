@@ -6,10 +6,13 @@ use rhai::{AST, ASTNode, Expr, FnCallExpr, Stmt};
 
 use super::Script;
 
+/// The functions that change or remove their first argument.
+const CHANGING: [&str; 3] = ["despawn", "keep_points", "drop_points"];
+
 impl Script {
     /// By the names that the script uses. It misses entities that pass through functions.
     pub fn changed_components(&self) -> BTreeSet<String> {
-        changed_components(&self.ast)
+        changed_components(&self.files[0].ast)
     }
 }
 
@@ -24,11 +27,13 @@ fn changed_components(ast: &AST) -> BTreeSet<String> {
                 changed.extend(variables.owner_of_field(&parts.1.lhs))
             }
             Some(ASTNode::Stmt(Stmt::FnCall(call, _)) | ASTNode::Expr(Expr::FnCall(call, _)))
-                if call.name == "despawn" =>
+                if CHANGING.contains(&call.name.as_str()) =>
             {
                 changed.extend(call.args.first().and_then(|entity| variables.component_of(entity)));
             }
-            Some(ASTNode::Expr(Expr::Dot(parts, ..))) if is_method(&parts.rhs, "despawn") => {
+            Some(ASTNode::Expr(Expr::Dot(parts, ..)))
+                if CHANGING.iter().any(|name| is_method(&parts.rhs, name)) =>
+            {
                 changed.extend(variables.component_of(&parts.lhs));
             }
             _ => {}

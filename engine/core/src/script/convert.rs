@@ -8,9 +8,6 @@ use scanloom_sdk::{Json, json};
 use super::sandbox::{MAX_DEPTH, MAX_ITEMS};
 use super::spelling::Spelling;
 
-/// What a script keeps between ticks.
-pub type State = Map;
-
 /// Stands in saved state for the numbers that JSON lacks.
 const FLOAT_KEY: &str = "$float";
 
@@ -132,7 +129,7 @@ pub fn to_json(value: &Dynamic) -> Result<Json> {
     Ok(plain_to_json(value))
 }
 
-fn plain_to_json(value: &Dynamic) -> Json {
+pub fn plain_to_json(value: &Dynamic) -> Json {
     if let Ok(items) = value.as_array_ref() {
         items.iter().map(plain_to_json).collect()
     } else if let Ok(fields) = value.as_map_ref() {
@@ -146,7 +143,7 @@ fn plain_to_json(value: &Dynamic) -> Json {
     }
 }
 
-fn check_plain(value: &Dynamic, depth: usize) -> Result<()> {
+pub fn check_plain(value: &Dynamic, depth: usize) -> Result<()> {
     ensure!(depth <= MAX_DEPTH, "it is nested more than {MAX_DEPTH} levels deep");
     if let Ok(items) = value.as_array_ref() {
         return items.iter().try_for_each(|item| check_plain(item, depth + 1));
@@ -160,23 +157,4 @@ fn check_plain(value: &Dynamic, depth: usize) -> Result<()> {
         "it may hold only numbers, truth values, text, arrays and maps; for an entity, keep its `fields()`"
     );
     Ok(())
-}
-
-/// Refuses at once what a snapshot could not hold later.
-pub fn check_state(state: Option<Dynamic>) -> Result<State> {
-    let state = state.unwrap_or_default().flatten();
-    check_plain(&state, 0).context("`state` cannot be kept")?;
-    state.try_cast().context("`state` must stay a map")
-}
-
-pub fn save_state(state: &State) -> Vec<u8> {
-    plain_to_json(&state.clone().into()).to_string().into_bytes()
-}
-
-pub fn load_state(saved: &[u8]) -> Result<State> {
-    if saved.is_empty() {
-        Ok(State::new())
-    } else {
-        check_state(Some(from_json(&serde_json::from_slice(saved)?)))
-    }
 }

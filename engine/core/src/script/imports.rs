@@ -15,6 +15,12 @@ use crate::document::{Files, Source, folder_of};
 
 const MAX_MODULES: usize = 64;
 
+/// A compiled script or import.
+pub struct File {
+    pub source: Arc<Source>,
+    pub ast: AST,
+}
+
 #[derive(Clone)]
 pub struct Imports(Rc<Inner>);
 
@@ -24,13 +30,21 @@ struct Inner {
     /// None while a module is being loaded, which shows up circles.
     modules: RefCell<BTreeMap<String, Option<Rc<Module>>>>,
     sources: RefCell<Vec<Arc<Source>>>,
+    compiled: RefCell<Vec<Rc<File>>>,
     sealed: Cell<bool>,
 }
 
 impl Imports {
     pub fn new(files: &Rc<Files>, folder: &Path) -> Self {
-        let (modules, sources, sealed) = Default::default();
-        Self(Rc::new(Inner { files: files.clone(), folder: folder.into(), modules, sources, sealed }))
+        let (modules, sources, compiled, sealed) = Default::default();
+        Self(Rc::new(Inner {
+            files: files.clone(),
+            folder: folder.into(),
+            modules,
+            sources,
+            compiled,
+            sealed,
+        }))
     }
 
     /// From now on, only what is already loaded can be imported.
@@ -44,8 +58,8 @@ impl Imports {
     }
 
     /// Every imported file.
-    pub fn sources(&self) -> Vec<Arc<Source>> {
-        self.0.sources.borrow().clone()
+    pub fn files(&self) -> Vec<Rc<File>> {
+        self.0.compiled.borrow().clone()
     }
 
     /// Compiles a file, and loads whatever it imports anywhere.
@@ -104,9 +118,11 @@ impl ModuleResolver for Imports {
         let source = fallible(self.read(name)).map_err(here)?;
         self.0.sources.borrow_mut().push(source.clone());
         self.0.modules.borrow_mut().insert(name.into(), None);
-        let module = self
-            .compile(engine, &source, &Scope::new())
-            .and_then(|ast| Module::eval_ast_as_new(Scope::new(), &ast, engine));
+        let module = self.compile(engine, &source, &Scope::new()).and_then(|ast| {
+            let file = Rc::new(File { source: source.clone(), ast });
+            self.0.compiled.borrow_mut().push(file.clone());
+            Module::eval_ast_as_new(Scope::new(), &file.ast, engine)
+        });
         let module = Rc::new(
             module.map_err(|error| EvalAltResult::ErrorInModule(source.name.clone(), error, position))?,
         );

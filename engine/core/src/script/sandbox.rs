@@ -5,10 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Error, Result};
-use rhai::packages::{Package, StandardPackage};
-use rhai::{AST, Dynamic, Engine, EvalAltResult, Module, OptimizationLevel, Position, Scope};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, OptimizationLevel, Position, Scope};
 
-use super::imports::Imports;
+use super::imports::{File, Imports};
+use super::library::Library;
 use super::watchdog::Watchdog;
 use crate::document::{Files, Origin, Source};
 
@@ -27,11 +27,6 @@ pub fn fallible<T>(result: Result<T>) -> Fallible<T> {
     result.map_err(|error| format!("{error:#}").into())
 }
 
-thread_local! {
-    /// Building Rhai's library takes longer than a whole reload may.
-    static LIBRARY: Rc<Module> = StandardPackage::new().as_shared_module();
-}
-
 pub struct Sandbox {
     pub engine: Engine,
     pub source: Arc<Source>,
@@ -47,8 +42,8 @@ impl Sandbox {
         let imports = Imports::new(files, &source.folder);
         let watchdog = Rc::new(Watchdog::new());
         let guard = watchdog.clone();
+        Library::standard().install(&mut engine);
         engine
-            .register_global_module(LIBRARY.with(Rc::clone))
             .set_module_resolver(imports.clone())
             .set_optimization_level(OptimizationLevel::None)
             .set_strict_variables(true)
@@ -74,14 +69,18 @@ impl Sandbox {
         compiled.map_err(|error| self.explain(*error))
     }
 
-    /// The source and all that it imports.
-    pub fn sources(&self) -> Vec<Arc<Source>> {
-        std::iter::once(self.source.clone()).chain(self.imports.sources()).collect()
+    pub fn imported(&self) -> Vec<Rc<File>> {
+        self.imports.files()
     }
 
     pub fn run(&self, ast: &AST, scope: &mut Scope) -> Result<Dynamic> {
         self.watchdog.start();
         self.engine.eval_ast_with_scope(scope, ast).map_err(|error| self.explain(*error))
+    }
+
+    /// A place in the main source.
+    pub fn origin_at(&self, position: Position) -> Origin {
+        self.inline.clone().unwrap_or_else(|| Origin::at(&self.source, line_and_column(position)))
     }
 
     /// An error in the main source.
@@ -133,4 +132,10 @@ impl Sandbox {
 
 pub fn line_and_column(position: Position) -> Option<(usize, usize)> {
     position.line().map(|line| (line, position.position().unwrap_or(1)))
+}
+
+/// What `debug` shows: the value with its place.
+pub fn debug_line(text: &str, file: Option<&str>, position: Position) -> String {
+    let place = line_and_column(position).map_or(String::new(), |(line, column)| format!(":{line}:{column}"));
+    format!("{}{place}: {text}", file.unwrap_or_default())
 }

@@ -9,7 +9,7 @@ use scanloom_sdk::settings::Param;
 use scanloom_sdk::{Json, json, settings};
 
 use super::sandbox::MAX_OPERATIONS;
-use super::{Purpose, Script, convert};
+use super::{Purpose, Script, inline_source};
 use crate::document::{Files, Node};
 use crate::plugins::Registry;
 
@@ -47,23 +47,19 @@ pub fn load_stage(
 ) -> Result<(StageInfo, Script)> {
     let settings = Settings::read(settings)?;
     let node = |key| written.get(key).unwrap_or(written);
-    let mut script = match (&settings.file, &settings.code) {
-        (Some(file), None) => {
-            let source = files.text(file).map_err(|error| node("file").blame(&error))?;
-            Script::compile(&source, Purpose::Stage, files, registry)?
-        }
-        (None, Some(_)) => Script::inline(node("code"), Purpose::Stage, files, registry)?,
+    let (source, inline) = match (&settings.file, &settings.code) {
+        (Some(file), None) => (files.text(file).map_err(|error| node("file").blame(&error))?, None),
+        (None, Some(_)) => (inline_source(node("code"))?, Some(node("code").origin.clone())),
         _ => return Err(written.error("a script stage needs either `file` or `code`")),
     };
+    let mut script = Script::new(&source, inline, Purpose::Stage, &settings.params, files, registry)?;
     for component in &settings.supplies {
         registry.component(component).map_err(|error| node("supplies").blame(&error))?;
         [PortKind::Spawn, PortKind::Owned, PortKind::Insert]
             .into_iter()
             .for_each(|kind| script.add_port(kind, registry.current_name(component)));
     }
-    Rc::make_mut(&mut script.spelling).scan(&settings.params.to_string());
-    script.params = convert::from_json(&settings.params);
     script.sandbox.engine.set_max_operations(settings.max_operations);
     let runs = if settings.finish { Runs::TicksAndFinish } else { Runs::Ticks };
-    Ok((StageInfo { ports: script.ports.clone(), runs, ..stage_info() }, script))
+    Ok((StageInfo { ports: script.profile.ports.clone(), runs, ..stage_info() }, script))
 }

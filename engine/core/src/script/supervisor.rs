@@ -3,12 +3,12 @@
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use rhai::{Array, Dynamic, Engine, Map};
+use rhai::{Array, Dynamic, Map, Module};
 use scanloom_sdk::Json;
 use scanloom_sdk::settings::suggest;
 
-use super::world::{during, functions};
-use super::{Session, Shared, convert};
+use super::convert;
+use super::session::{Session, functions};
 use crate::document::Edits;
 
 /// What a supervisor sees of the running pipeline.
@@ -34,8 +34,8 @@ pub struct Supervision {
     pub edits: Edits,
 }
 
-pub fn register(engine: &mut Engine, shared: &Shared) {
-    functions! { engine, shared as session:
+pub fn register(module: &mut Module) {
+    functions! { module, session:
         fn stages() = Ok(Array::from_iter(session.supervised()?.order().into_iter().map(Dynamic::from)));
         fn is_enabled(stage: &str) = Ok(session.supervised()?.stage(stage)?.enabled);
         fn settings(stage: &str) = Ok(convert::from_json(session.supervised()?.stage(stage)?.settings));

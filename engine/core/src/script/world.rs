@@ -1,24 +1,47 @@
 //! The functions with which scripts read and change the world.
 
 use anyhow::{Context, Result, anyhow, ensure};
-use rhai::{Array, Dynamic, Engine, INT, ImmutableString, Map};
+use rhai::{Array, Dynamic, INT, ImmutableString, Map, Module, NativeCallContext};
 use scanloom_sdk::manifest::PortKind;
-use scanloom_sdk::reflect::{Value, ValueRef};
+use scanloom_sdk::reflect::{Value, ValueMut, ValueRef};
 use scanloom_sdk::settings::suggest;
 
-use super::sandbox::{Fallible, fallible};
-use super::{Session, Shared, convert};
+use super::definitions::DEFINE;
+use super::sandbox::Fallible;
+use super::session::{Session, during, functions};
+use super::{Purpose, convert};
 use crate::call::{Level, mix};
 use crate::world::{Change, Kind, Lifetime, Store};
 
-/// How much one run may queue, so that a script cannot fill the memory through the world.
-const MAX_QUEUED: usize = 100_000;
-
 /// One component of one entity. Its fields are read and written in place.
 #[derive(Clone, Copy)]
-struct Entity {
+pub struct Entity {
     id: u64,
     component: Kind,
+}
+
+impl Entity {
+    /// Its id.
+    pub fn id(self) -> u64 {
+        self.id
+    }
+
+    /// Reads it, in a function that a script has called.
+    pub fn read<T>(self, call: &NativeCallContext, read: impl FnOnce(ValueRef) -> Result<T>) -> Fallible<T> {
+        during(call, |session| session.look(self, read))
+    }
+
+    /// Changes it, in a function that a script stage has called.
+    pub fn change(
+        self,
+        call: &NativeCallContext,
+        change: impl FnOnce(ValueMut) -> Result<()>,
+    ) -> Fallible<()> {
+        during(call, |session| {
+            ensure!(session.profile.purpose == Purpose::Stage, "only a script stage may change an entity");
+            change(session.store.borrow_mut().get_mut(self.id, self.component).context(NOT_THERE)?)
+        })
+    }
 }
 
 /// The port that a function's component stands for.
@@ -32,25 +55,8 @@ pub fn port_kind(function: &str) -> Option<PortKind> {
     }
 }
 
-/// Runs a function's body on the session of the script that called it.
-pub fn during<T>(shared: &Shared, body: impl FnOnce(&mut Session) -> Result<T>) -> Fallible<T> {
-    let mut session = shared.borrow_mut();
-    fallible(
-        session.as_mut().context("this works only in a tick, not while a file is imported").and_then(body),
-    )
-}
-
-/// Registers functions for scripts, whose bodies have the session.
-macro_rules! functions {
-    ($engine:ident, $shared:ident as $session:ident: $(fn $name:ident($($arg:ident: $ty:ty),*) = $body:expr;)*) => {$(
-        let shared = $shared.clone();
-        $engine.register_fn(stringify!($name), move |$($arg: $ty),*| during(&shared, |$session| $body));
-    )*};
-}
-pub(super) use functions;
-
-pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
-    functions! { engine, shared as session:
+pub fn register_reading(module: &mut Module) {
+    functions! { module, session:
         fn query(component: &str) = session.query(component, None);
         fn query(component: &str, stage: &str) = session.query(component, Some(stage));
         fn count(component: &str) = Ok(session.query(component, None)?.len() as INT);
@@ -62,35 +68,32 @@ pub fn register(engine: &mut Engine, shared: &Shared, may_change: bool) {
         fn item(entity: Entity, name: &str, index: INT) = session.read(entity, |value| item(value, name, index));
         fn to_string(entity: Entity) = session.look(entity, |value| Ok(value.to_json().to_string()));
         fn random() = Ok(session.random());
-        fn warn(message: Dynamic) = session.say(Level::Warning, message.to_string());
+        fn warn(message: Dynamic) = session.say(Level::Warning, &message.to_string());
     }
-    let reader = shared.clone();
-    let printer = shared.clone();
-    engine
-        .register_type_with_name::<Entity>("Entity")
-        .register_fn("entity", |entity: Entity| entity.id as INT)
-        .register_indexer_get(move |entity: &mut Entity, name: ImmutableString| {
-            during(&reader, |session| session.read(*entity, |value| field(value, &name)))
-        })
-        .on_print(move |text| drop(during(&printer, |session| session.say(Level::Info, text.into()))));
-    if may_change {
-        register_changes(engine, shared);
-    }
+    module.set_custom_type::<Entity>("Entity");
+    module.set_native_fn("entity", |entity: Entity| Ok(entity.id as INT));
+    module.set_indexer_get_fn(|call: NativeCallContext, entity: &mut Entity, name: ImmutableString| {
+        during(&call, |session| session.read(*entity, |value| field(value, &name)))
+    });
 }
 
 /// Rhai writes a field back after any method call on it, so a script that only reads has no setter.
-fn register_changes(engine: &mut Engine, shared: &Shared) {
-    functions! { engine, shared as session:
+pub fn register_changing(module: &mut Module) {
+    functions! { module, session:
         fn emit(component: &str, fields: Map) = session.spawn(PortKind::Spawn, component, fields);
         fn keep(component: &str, fields: Map) = session.spawn(PortKind::Owned, component, fields);
         fn despawn(entity: Entity) = session.queue(Change::Despawn { id: entity.id });
         fn attach(entity: Entity, component: &str, fields: Map) = session.attach(entity, component, fields);
         fn detach(entity: Entity, component: &str) = session.detach(entity, component);
     }
-    let writer = shared.clone();
-    engine.register_indexer_set(move |entity: &mut Entity, name: ImmutableString, value: Dynamic| {
-        during(&writer, |session| session.set(*entity, &name, &value))
-    });
+    module.set_native_fn(DEFINE, |_: &str, _: Map| Ok(()));
+    module.set_indexer_set_fn(
+        |call: NativeCallContext, entity: &mut Entity, name: ImmutableString, value: Dynamic| {
+            entity.change(&call, |target| {
+                convert::write(target.field(&name)?, &value).with_context(|| format!("`{name}`"))
+            })
+        },
+    );
 }
 
 const NOT_THERE: &str = "the entity is not in the world; a new one appears when the script ends";
@@ -144,13 +147,7 @@ impl Session {
 
     /// A part of an entity's component, as the script sees it.
     fn read(&self, entity: Entity, part: impl FnOnce(ValueRef) -> Result<ValueRef>) -> Result<Dynamic> {
-        self.look(entity, |value| convert::read(part(value)?, &self.spelling))
-    }
-
-    fn set(&self, entity: Entity, name: &str, value: &Dynamic) -> Result<()> {
-        let mut store = self.store.borrow_mut();
-        let target = store.get_mut(entity.id, entity.component).context(NOT_THERE)?.field(name)?;
-        convert::write(target, value).with_context(|| format!("`{name}`"))
+        self.look(entity, |value| convert::read(part(value)?, &self.profile.spelling))
     }
 
     fn attach(&mut self, entity: Entity, name: &str, fields: Map) -> Result<()> {
@@ -167,7 +164,8 @@ impl Session {
         let store = self.store.borrow();
         let component = kind(&store, name)?;
         let current = &store.schema(component).name;
-        let declared = self.ports.iter().any(|declared| declared.name == *current && declared.kind == port);
+        let declared =
+            self.profile.ports.iter().any(|declared| declared.name == *current && declared.kind == port);
         ensure!(
             declared,
             "other stages cannot know that this script makes `{name}`; list it under `supplies`"
@@ -186,20 +184,6 @@ impl Session {
 
     fn queue(&mut self, change: Change) -> Result<()> {
         self.check_room().map(|()| self.effects.changes.push(change))
-    }
-
-    fn say(&mut self, level: Level, message: String) -> Result<()> {
-        const LONGEST: usize = 2000;
-        self.check_room()
-            .map(|()| self.effects.messages.push((level, message.chars().take(LONGEST).collect())))
-    }
-
-    fn check_room(&self) -> Result<()> {
-        ensure!(
-            self.effects.changes.len() + self.effects.messages.len() < MAX_QUEUED,
-            "it made more than {MAX_QUEUED} changes in one tick"
-        );
-        Ok(())
     }
 
     /// Uniform in [0, 1).

@@ -1,5 +1,6 @@
 //! Reading the world by name, for scripts, viewers and snapshots.
 
+use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::ValueRef;
 
@@ -69,6 +70,11 @@ impl<'a> TableView<'a> {
     /// The schemas of its components, sorted by name.
     pub fn schemas(self) -> impl Iterator<Item = &'a Schema> {
         self.table.kinds.iter().map(move |&kind| self.store.schema(kind))
+    }
+
+    /// Their annotations, in the same order.
+    pub fn annotations(self) -> impl Iterator<Item = &'a ComponentAnnotations> {
+        self.table.kinds.iter().map(move |&kind| self.store.annotations(kind))
     }
 
     /// Its entities.

@@ -56,6 +56,11 @@ impl Store {
         convert().with_context(|| format!("cannot migrate the component `{}`", schema.name))
     }
 
+    /// For undoing a reload, which may have raised a version.
+    pub(crate) fn allow_older_versions(&mut self, allowed: bool) {
+        self.allows_older_versions = allowed;
+    }
+
     pub(crate) fn prepare<'a>(&self, all: &[Declared<'a>]) -> Result<Migration<'a>> {
         let mut changed = Vec::new();
         for declared @ &Declared { component, annotations } in all {
@@ -68,9 +73,11 @@ impl Store {
                 if same_schema && self.annotations(old) == annotations {
                     continue;
                 }
+                let old_version =
+                    if self.allows_older_versions { schema.version } else { old_schema.version };
                 for entity in self.entities_with(&old_schema.name) {
                     let Some(value) = self.get(entity.id(), old) else { continue };
-                    values.push((entity.id(), Self::migrated(value, old_schema.version, component)?));
+                    values.push((entity.id(), Self::migrated(value, old_version, component)?));
                 }
             }
             changed.push(Changed { component, annotations: annotations.clone(), old, values });

@@ -79,6 +79,7 @@ pub struct Store {
     pub(super) owners: Vec<OwnerInfo>,
     pub(super) tables: Tables,
     pub(super) entities: HashMap<u64, Entity>,
+    pub(super) allows_older_versions: bool,
 }
 
 impl Store {
@@ -86,7 +87,7 @@ impl Store {
         let mut world = World::new();
         let key = world.register_component::<Key>();
         let (kinds, current, owners, tables, entities) = Default::default();
-        Self { world, key, kinds, current, owners, tables, entities }
+        Self { world, key, kinds, current, owners, tables, entities, allows_older_versions: false }
     }
 
     fn register(&mut self, name: String, size: usize, align: usize, role: Role) -> ComponentId {
