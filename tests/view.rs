@@ -269,3 +269,78 @@ fn a_live_run_is_paused_stepped_inspected_retuned_and_reloaded() {
     live.interrupt();
     page.until("text('#state').startsWith('Finished')");
 }
+
+/// A C plugin's component, and a script's with each shape. The vehicle stands at (10, 0), facing left.
+const DRAWN: &str = r##"version: 1
+plugins: [probe.so, beacon.so]
+components:
+  Marks:
+    fields: { pose: pose, push: point, ring: [point], area: { pose: pose, length: f32, width: f32 }, name: text }
+    draw:
+      - { shape: arrow, at: pose, colour: "#ff0001", layer: heading }
+      - { shape: arrow, at: pose, vector: push, colour: "#ff0002", layer: push }
+      - { shape: polygon, at: ring, filled: true, colour: "#ff0003", layer: polygon }
+      - { shape: line, at: ring, colour: "#ff0004", layer: line }
+      - { shape: rectangle, at: area, colour: "#ff0005", layer: rectangle }
+      - { shape: label, at: pose, label: name, layer: "<b>label" }
+      - { at: push, colour: "#00ff00", layer: dots }
+stages:
+  clock: { use: clock }
+  beacon: { use: beacon }
+  marks:
+    use: script
+    with:
+      code: |
+        emit("VehiclePose", #{ pose: #{ x: 10, yaw: PI() / 2 } });
+        let ring = points([[1, 1], [3, 1], [3, 3]]).to_array();
+        let area = #{ pose: #{ x: -3 }, length: 2, width: 1 };
+        emit("Marks", #{ pose: #{ y: -2 }, push: #{ x: 4, y: 10 }, ring: ring, area: area, name: "<img src=x>" });
+        alarm("first", true, "<img src=y>");
+"##;
+
+#[test]
+#[ignore = "needs Chromium"]
+fn components_are_drawn_as_they_say_and_alarms_are_listed() {
+    let (sandbox, page) = (Sandbox::new(), Browser::start());
+    let build = |at: &str| {
+        let fields = json!([{ "name": "size", "type": "i64" }, { "name": "place", "type": { "array": { "of": "f32", "len": 2 } }, "default": [0, 4] }]);
+        let draw = json!([{ "shape": "circles", "at": at, "radius": "size", "colour": "#0000ff" }]);
+        let manifest = json!({
+            "name": "beacon",
+            "components": [{ "name": "Beacon", "version": 1, "size": 16, "fields": fields }],
+            "stages": [{ "name": "beacon", "ports": [{ "name": "it", "kind": "state", "terms": [{ "component": "Beacon" }] }] }],
+            "annotations": { "components": { "Beacon": { "framed": true, "draw": draw } } },
+        });
+        let manifest = format!("-DMANIFEST={:?}", manifest.to_string());
+        sandbox.compile(
+            "tests/fixtures/counter.c",
+            "beacon.so",
+            &[&manifest, "-DSTEP=1", "-DFILE_NAME=\"n.txt\""],
+        )
+    };
+    sandbox.probe("probe.so", &[]).write("p.yaml", DRAWN);
+    build("plaec").refuse(&["check", "p.yaml"], 2, &["`Beacon` cannot be drawn", "did you mean `place`?"]);
+    build("place").succeed(&["run", "p.yaml", "--ticks", "2"]);
+    page.open(&format!("file://{}#tick=1", sandbox.path("out/report.html").display()));
+
+    // The dot is in the vehicle's frame and the circle in the map's, which puts both about (0, 4).
+    let middle = |colour: &str, axis: u8| {
+        format!(
+            "((all) => (Math.min(...all) + Math.max(...all)) / 2)(pixels('{colour}').map((pixel) => pixel[{axis}]))"
+        )
+    };
+    page.click("#fit");
+    for axis in [0, 1] {
+        page.until(&format!("Math.abs({} - {}) < 3", middle("#00ff00", axis), middle("#0000ff", axis)));
+    }
+    page.click_colour("#0000ff").until("text('#inspector-panel').includes('Beacon')");
+    for layer in ["heading", "push", "line", "polygon", "rectangle", "<b>label", "dots", "Beacon"] {
+        page.eval("window.before = $('#canvas').toDataURL(), null");
+        page.click(&format!("[aria-label='{layer}']"))
+            .until(&format!("'{layer}' && $('#canvas').toDataURL() !== before"));
+    }
+    page.until(
+        "text('#messages-panel').includes('marks: at 0.00 s: <img src=y>') && !document.images.length",
+    );
+    assert_eq!(page.errors(), [""; 0]);
+}

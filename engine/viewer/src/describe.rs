@@ -83,8 +83,12 @@ fn pipeline(pipeline: &Pipeline, stage: impl Fn(&Planned) -> Json) -> Json {
 fn stage(stage: &Planned) -> Json {
     let inputs = stage.wires.iter().flat_map(|wire| {
         let component = wire.port.terms.first().map(|term| &term.component);
-        wire.from.iter().map(move |from| json!({ "from": from, "component": component }))
+        wire.from.iter().map(move |from| json!({ "from": from, "component": component, "frame": wire.frame }))
     });
+    let outputs = stage.wires.iter().filter(|wire| !wire.port.kind.is_input());
+    let frames: BTreeMap<_, _> = outputs
+        .filter_map(|wire| Some((&wire.port.terms.first()?.component, wire.frame.as_ref()?)))
+        .collect();
     json!({
         "name": stage.name,
         "use": stage.info().name,
@@ -92,6 +96,7 @@ fn stage(stage: &Planned) -> Json {
         "enabled": stage.enabled,
         "when": stage.condition(),
         "inputs": Json::from_iter(inputs),
+        "frames": frames,
     })
 }
 
@@ -105,5 +110,10 @@ fn status(engine: &Engine, recorder: &Recorder, times: Times) -> Json {
         entry["runs"] = runs[&stage.name].into();
         entry
     });
-    json!({ "ticks": engine.ticks(), "stages": Json::from_iter(stages), "warnings": engine.warnings() })
+    json!({
+        "ticks": engine.ticks(),
+        "stages": Json::from_iter(stages),
+        "warnings": engine.warnings(),
+        "alarms": engine.alarms(),
+    })
 }

@@ -1,7 +1,10 @@
 // Reads what src/replay writes. docs/viewer.md has the format.
 
 /**
- * @typedef {{ name: string, doc: string, form: Form }} Member A component, or a field of a struct.
+ * @typedef {{ name: string, doc: string, form: Form, draw?: Drawing[], framed?: boolean }} Member A component,
+ *   or a field of a struct.
+ * @typedef {{ shape: "dots" | "circles" | "line" | "polygon" | "arrow" | "rectangle" | "label", at: string,
+ *   radius: any, vector: string, label: string, colour: string, filled: boolean, layer: string }} Drawing
  * @typedef {{ type: "bool" | "integer" | "float" | "text" | "raster" } | { type: "enum", names: string[] }
  *   | { type: "array", of: Form, len: number } | { type: "list", of: Form }
  *   | { type: "struct", fields: Member[] }} Form

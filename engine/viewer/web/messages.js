@@ -1,16 +1,19 @@
-// The run's state, what it was made from, its warnings and its reloads.
+// The run's state, what it was made from, its alarms, its warnings and its reloads.
 
 import { aside, byId, grouped, make, setText } from "./dom.js";
 
 /** @import { Reload, Replay, Status } from "./replay.js" */
 
-/** How long the notice of an accepted reload stays, in milliseconds. A refusal stays until the next. */
+/** How long the notice of an accepted reload stays, in milliseconds. A refusal or an alarm stays until the next. */
 const NOTICE_TIME = 6000;
 const STATES = { running: "Live", paused: "Paused", ended: "Finished", lost: "Not connected" };
+const NO_ALARMS = { count: 0, latest: /** @type {string[]} */ ([]) };
 
 export class Messages {
   #listed = "";
   #reloadsSeen = 0;
+  /** @type {number | undefined} */
+  #alarmsSeen;
   #timer = 0;
 
   constructor() {
@@ -20,6 +23,7 @@ export class Messages {
   /** @param {Replay} replay */
   show({ pipeline, status }) {
     const { state, ticks, progress, warnings, reloads = [], reload_count = 0, error, provenance } = status;
+    const { alarms = NO_ALARMS } = status;
     const done = state !== "ended" && typeof progress === "number" ? ` · ${Math.floor(progress * 100)}%` : "";
     const replayed = error ? "Failed" : "Replay";
     setText(byId("state"), `${state ? STATES[state] : replayed} · ${grouped(ticks)} ticks${done}`);
@@ -30,36 +34,37 @@ export class Messages {
     );
 
     const latest = reloads.at(-1);
-    const listing = `${warnings.length} ${reload_count}`;
-    if (latest && reload_count > this.#reloadsSeen) this.#announce(latest);
-    if (error && !this.#listed) this.#announceFailure(error);
+    const listing = `${warnings.length} ${reload_count} ${alarms.count}`;
+    if (latest && reload_count > this.#reloadsSeen)
+      this.#announce(headline(latest), latest.error ?? "", !latest.accepted);
+    if (state === "running" && alarms.count > (this.#alarmsSeen ?? Infinity))
+      this.#announce("Alarm", alarms.latest.at(-1) ?? "", true);
+    if (status.alarms) this.#alarmsSeen = alarms.count;
+    if (error && !this.#listed)
+      this.#announce("The run failed, and these are its results so far", error, true);
     if (provenance && !this.#listed) showProvenance(provenance);
     if (listing !== this.#listed) this.#list(status);
     this.#reloadsSeen = reload_count;
     this.#listed = listing;
   }
 
-  /** @param {Reload} reload */
-  #announce(reload) {
+  /**
+   * @param {string} title
+   * @param {string} text
+   * @param {boolean} isBad
+   */
+  #announce(title, text, isBad) {
     const notice = byId("notice");
     notice.hidden = false;
-    notice.classList.toggle("refused", !reload.accepted);
-    setText(byId("notice-title"), headline(reload));
-    setText(byId("notice-text"), reload.error ?? "");
+    notice.classList.toggle("refused", isBad);
+    setText(byId("notice-title"), title);
+    setText(byId("notice-text"), text);
     clearTimeout(this.#timer);
-    if (reload.accepted) this.#timer = setTimeout(() => (notice.hidden = true), NOTICE_TIME);
-  }
-
-  /** @param {string} error */
-  #announceFailure(error) {
-    byId("notice").hidden = false;
-    byId("notice").classList.add("refused");
-    setText(byId("notice-title"), "The run failed, and these are its results so far");
-    setText(byId("notice-text"), error);
+    if (!isBad) this.#timer = setTimeout(() => (notice.hidden = true), NOTICE_TIME);
   }
 
   /** @param {Status} status */
-  #list({ warnings, reloads = [], error }) {
+  #list({ warnings, reloads = [], error, alarms = NO_ALARMS }) {
     const entry = (/** @type {Reload} */ reload) =>
       make(
         "div",
@@ -68,7 +73,7 @@ export class Messages {
         make("pre", {}, reload.error ?? ""),
       );
     const failures = error ? [make("div", { className: "message refused" }, make("pre", {}, error))] : [];
-    const count = failures.length + warnings.length;
+    const count = failures.length + warnings.length + alarms.count;
     byId("badge").hidden = count === 0;
     setText(byId("badge"), String(count));
     byId("messages-panel").replaceChildren(
@@ -76,6 +81,8 @@ export class Messages {
       ...(warnings.length
         ? warnings.map((warning) => make("div", { className: "message" }, warning))
         : [aside("No warnings.")]),
+      ...(alarms.count ? [make("h3", {}, `Alarms: ${grouped(alarms.count)}`)] : []),
+      ...alarms.latest.toReversed().map((alarm) => make("div", { className: "message refused" }, alarm)),
       ...(reloads.length ? [make("h3", {}, "Reloads"), ...reloads.toReversed().map(entry)] : []),
     );
   }

@@ -3,13 +3,14 @@
 /**
  * @import { Frame } from "./decode.js"
  * @typedef {{ name: string, use: string, doc: string, enabled: boolean, when: string | null,
- *   inputs: { from: string, component: string }[], settings?: any, schema?: any }} Stage
+ *   inputs: { from: string, component: string, frame?: string }[], frames?: Record<string, string>,
+ *   settings?: any, schema?: any }} Stage
  * @typedef {{ name?: string, description: string, stages: Stage[], tuned?: Record<string, any> }} Pipeline
  * @typedef {{ name: string, runs: number, seconds?: number, mean_us?: number, p99_us?: number, max_us?: number }} Timing
  * @typedef {{ tick: number, file: string, accepted: boolean, error?: string }} Reload
  * @typedef {{ state?: "running" | "paused" | "ended" | "lost", ticks: number, progress?: number | null,
  *   stages: Timing[], warnings: string[], reloads?: Reload[], reload_count?: number,
- *   error?: string | null, provenance?: [string, string][] }} Status
+ *   error?: string | null, provenance?: [string, string][], alarms?: { count: number, latest: string[] } }} Status
  */
 
 const ENDING = 255;

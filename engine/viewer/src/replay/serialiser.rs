@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use scanloom_core::{EntityView, Store, TableView};
+use scanloom_sdk::annotations::ComponentAnnotations;
+use scanloom_sdk::drawing::Drawing;
 use scanloom_sdk::json;
 use scanloom_sdk::manifest::Schema;
 use serde::{Deserialize, Serialize};
@@ -14,6 +16,9 @@ use crate::subject::{Channel, Rule, Subject};
 /// The most list items of one drawn component, and of all of them in a table.
 const MAX_ITEMS: usize = 8192;
 const MAX_TABLE_ITEMS: usize = 250_000;
+
+/// For any component with drawings of its own, which may move in every tick.
+const SELF_DRAWN: Rule = Rule::drawn("", Channel::Scene);
 
 /// What frames are for, which decides how much they hold.
 #[derive(Clone, Copy, PartialEq)]
@@ -78,6 +83,15 @@ struct Component<'a> {
     name: &'a str,
     doc: &'a str,
     form: &'a Form,
+    #[serde(flatten)]
+    looks: Option<Looks<'a>>,
+}
+
+/// For a component that says how it is drawn.
+#[derive(Serialize)]
+struct Looks<'a> {
+    draw: &'a [Drawing],
+    framed: bool,
 }
 
 /// How one table is stored.
@@ -132,24 +146,34 @@ impl Serialiser {
         out
     }
 
-    fn rule_for(&self, schema: &Schema) -> Option<&'static Rule> {
-        self.subject.rules.iter().find(|rule| rule.component == schema.name)
+    /// The subject's rule, or else one for a component that says how it is drawn.
+    fn rule_for(&self, schema: &Schema, annotations: &ComponentAnnotations) -> Option<Rule> {
+        let known = self.subject.rules.iter().find(|rule| rule.component == schema.name).copied();
+        known.or_else(|| (!annotations.draw.is_empty()).then_some(SELF_DRAWN))
     }
 
     /// Decides how a table is stored, and enters it in the dictionary.
     fn format_of(&mut self, table: TableView, first: EntityView) -> TableFormat {
-        let components: Vec<_> = table.schemas().map(|schema| self.column_of(schema)).collect();
+        let described = || table.schemas().zip(table.annotations());
+        let rules: Vec<_> =
+            described().map(|(schema, annotations)| self.rule_for(schema, annotations)).collect();
+        let components: Vec<_> =
+            table.schemas().zip(&rules).map(|(schema, rule)| self.column_of(schema, rule.as_ref())).collect();
         let mut numbers = Vec::new();
-        for (schema, column) in table.schemas().zip(&components) {
+        for (((schema, annotations), column), rule) in described().zip(&components).zip(&rules) {
             let Some(Column { form, .. }) = column else { continue };
-            let entry = Component { name: &schema.name, doc: &schema.doc, form };
+            // The subject's own rule may leave out fields that a drawing needs.
+            let is_self_drawn = rule.is_some_and(|rule| rule.component == SELF_DRAWN.component);
+            let looks =
+                is_self_drawn.then_some(Looks { draw: &annotations.draw, framed: annotations.framed });
+            let entry = Component { name: &schema.name, doc: &schema.doc, form, looks };
             numbers.push(intern(&mut self.dictionary.components, &entry));
         }
         let entry = json!({ "stage": first.owner(), "lasting": first.is_lasting(), "components": numbers });
         let number = intern(&mut self.dictionary.tables, &entry);
 
         // The first component that is drawn decides for the whole table.
-        let rule = table.schemas().filter_map(|schema| self.rule_for(schema)).find(|rule| rule.is_drawn());
+        let rule = rules.into_iter().flatten().find(Rule::is_drawn);
         let default_channel = if first.is_lasting() { Channel::State } else { Channel::Scene };
         TableFormat {
             number,
@@ -160,8 +184,8 @@ impl Serialiser {
     }
 
     /// None if the component is left out.
-    fn column_of(&self, schema: &Schema) -> Option<Column> {
-        match self.rule_for(schema) {
+    fn column_of(&self, schema: &Schema, rule: Option<&Rule>) -> Option<Column> {
+        match rule {
             Some(rule) if rule.is_drawn() => {
                 let waits_for_ending =
                     |name: &str| self.purpose == Purpose::Replay && rule.write_once.contains(&name);

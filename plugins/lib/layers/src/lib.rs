@@ -17,6 +17,7 @@ pub const LASER_PERCEPTION: Subject = Subject {
         include_str!("../web/cars.js"),
         include_str!("../web/movers.js"),
         include_str!("../web/shapes.js"),
+        include_str!("../web/drawings.js"),
         include_str!("../web/main.js"),
     ],
 };

@@ -1,7 +1,7 @@
 // The odom frame and the map frame. Everything is drawn in the map frame.
 
 import { digest } from "../../../../engine/viewer/web/world.js";
-import { ORIGIN, between, compose } from "./geometry.js";
+import { ORIGIN, between, compose, transform } from "./geometry.js";
 
 /**
  * @import { Entity, Frame } from "../../../../engine/viewer/web/decode.js"
@@ -75,4 +75,19 @@ export function densitiesToMap(world) {
   return world.replay.pipeline.stages.some(({ use }) => use === "associate-obstacles")
     ? ORIGIN
     : odomToMap(world);
+}
+
+/**
+ * Takes the points of a framed component to the map frame, from the frame that the pipeline has it in.
+ * @param {World} world
+ * @param {Entity} entity
+ * @param {string} component
+ */
+export function toMapFrom(world, { table }, component) {
+  const { stages } = world.replay.pipeline;
+  const own = stages.find(({ name }) => name === table.stage)?.frames?.[component];
+  // The stage that links the two frames reads in one, and makes its transform in the other.
+  const link = stages.findLast(({ frames }) => frames?.MapTransform);
+  const isOdom = own && own !== link?.frames?.MapTransform && link?.inputs.some(({ frame }) => frame === own);
+  return transform(isOdom ? odomToMap(world, table.frame.tick) : ORIGIN);
 }

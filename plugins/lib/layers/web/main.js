@@ -9,6 +9,7 @@ import {
   REJECTED_LAYER,
   SEGMENT_LAYER,
 } from "./cars.js";
+import { drawnExtent, layersOfDrawings } from "./drawings.js";
 import { corners, quantile } from "./geometry.js";
 import {
   FIELD_LAYER,
@@ -109,7 +110,13 @@ function extent(world) {
     mapped.length > 0
       ? mapped
       : [...scanned, ...valuesOf(world, "TrueObject").flatMap(({ outline }) => corners(outline))];
-  return [...pathOf(world), ...[...trailsOf(world).values()].flat(), ...around, ...shapes];
+  return [
+    ...pathOf(world),
+    ...[...trailsOf(world).values()].flat(),
+    ...around,
+    ...shapes,
+    ...drawnExtent(world),
+  ];
 }
 
 /**
@@ -135,6 +142,7 @@ function readouts(world) {
 start({
   layers: (world) => [
     ...LAYERS.filter(({ needs }) => needs.some((name) => world.replay.components.has(name))),
+    ...layersOfDrawings(world),
     ...layersOfShapes(world),
   ],
   focus: vehiclePose,
