@@ -46,6 +46,37 @@ def script_loading(bench: Bench) -> Iterator[Figure]:
         yield Figure(f"loading {count} script stages, for each", each * 1e6, "µs")
 
 
+def script_geometry(bench: Bench) -> Iterator[Figure]:
+    """The bundled safety zone, and the same test of each beam as a loop in Rhai."""
+    folder, ticks = bench.folder(), 2000
+    (folder / "loop.rhai").write_text(
+        """let scan = first("Scan");
+        let first = scan.first_angle;
+        let step = scan.angle_step;
+        let inside = 0;
+        for (range, beam) in scan.ranges {
+            let x = range * cos(first + step * beam);
+            let y = range * sin(first + step * beam);
+            if x >= 0 && x <= 1.5 && abs(y) <= 0.5 { inside += 1 }
+        }"""
+    )
+    (folder / "laser.rhai").write_text(
+        """let ranges = [];
+        ranges.pad(1081, 1.0);
+        keep("Scan", #{ first_angle: -2.36, angle_step: 0.00436, ranges: ranges });"""
+    )
+    (folder / "p.yaml").write_text(
+        "version: 1\nstages:\n  clock: { include: track.yaml }\n"
+        "  scan: { use: script, when: tick == 0, with: { file: laser.rhai } }\n"
+        "  zone: { use: script, with: { file: scripts/safety-zone.rhai } }\n"
+        "  loop: { use: script, with: { file: loop.rhai } }\n"
+    )
+    stages = bench.run(folder / "p.yaml", "--ticks", ticks, "--no-report").summary["stages"]
+    micros = {stage["name"]: stage["mean_us"] for stage in stages}
+    yield Figure("safety-zone.rhai on 1,081 beams, a quarter of them in the zone", micros["zone"], "µs")
+    yield Figure("the zone's test alone, as a loop in Rhai", micros["loop"], "µs")
+
+
 def reloads(bench: Bench) -> Iterator[Figure]:
     folder = bench.folder()
     pipeline = folder / "p.yaml"
@@ -76,4 +107,5 @@ def reloads(bench: Bench) -> Iterator[Figure]:
 def figures(bench: Bench) -> Iterator[Figure]:
     yield from stage_cost(bench)
     yield from script_loading(bench)
+    yield from script_geometry(bench)
     yield from reloads(bench)
