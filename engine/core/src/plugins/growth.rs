@@ -47,8 +47,8 @@ pub unsafe fn read<T: Growing>(first: *const T, index: usize) -> Result<T> {
 mod tests {
     use std::process::Command;
 
-    use super::super::library::open;
     use super::*;
+    use crate::plugins::library::open;
 
     /// A struct as a later release may have it.
     #[repr(C)]
