@@ -12,6 +12,7 @@ typedef struct {
   // Counter-clockwise, in radians.
   double yaw;
 } Scan_mount;
+_Static_assert(sizeof(Scan_mount) == 24, "Scan_mount has the host's layout");
 
 // One sweep of a planar laser.
 typedef struct {

@@ -4,6 +4,7 @@ use anyhow::Result;
 use scanloom_core::Registry;
 use scanloom_sdk::annotations::FieldAliases;
 use scanloom_sdk::manifest::{Field, Type};
+use scanloom_sdk::reflect::Layout;
 
 pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
     let mut text = format!(
@@ -20,10 +21,7 @@ pub fn write(registry: &Registry, components: &[String]) -> Result<String> {
         declare_struct(&place, &std::mem::take(&mut schema.doc), &schema.fields, &mut text);
         schema.fields.iter_mut().for_each(forget_docs);
         let quoted = serde_json::to_string(&serde_json::to_string(&schema)?)?;
-        text += &format!(
-            "_Static_assert(sizeof({name}) == {}, \"{name} has the host's layout\");\n",
-            schema.size
-        );
+        text += &size_assertion(&name, schema.size);
         text += &format!("#define {}_SCHEMA {quoted}\n", name.to_uppercase());
     }
     Ok(text)
@@ -112,9 +110,15 @@ fn declare_type(place: &Place, ty: &Type, text: &mut String) -> (String, String,
         }
         Type::Struct(fields) => {
             declare_struct(place, "", fields, text);
+            // The component's own size says nothing about the items of its buffers.
+            text.extend(Layout::new(ty).map(|layout| size_assertion(&place.c_names[0], layout.size())));
             plain(&place.c_names[0])
         }
     }
+}
+
+fn size_assertion(name: &str, size: usize) -> String {
+    format!("_Static_assert(sizeof({name}) == {size}, \"{name} has the host's layout\");\n")
 }
 
 fn forget_docs(field: &mut Field) {

@@ -1,6 +1,6 @@
 //! What scripts need for laser perception: a scan's points, frames, polygons and lines.
 //!
-//! The loops over a scan's returns run here, as Rhai would take a hundred times as long over them.
+//! The loops over a scan's returns run here, as in Rhai they are too slow for every tick.
 //! `docs/scripts.md` lists the functions.
 
 mod convert;
