@@ -127,11 +127,10 @@ fn a_file_as_editors_save_it_reads_the_same() {
     sandbox
         .write("p.yaml", format!("{LASER}{typed}").replace("version: 1", "version: '1'"))
         .succeed(&["check", "p.yaml"]);
-    sandbox.write("p.yaml", b"version: 1\n# \xe9\n").refuse(
-        &["check", "p.yaml"],
-        2,
-        &["p.yaml", "line 2 is not UTF-8"],
-    );
+    let legacy = b"# \xe9\ndescription: >\n  B\xfcro\n\n  \xe9tage\nvars: { a: 'b' } # 90\xb0\n";
+    sandbox.write("p.yaml", [legacy, LASER.as_bytes()].concat()).succeed(&["check", "p.yaml"]);
+    let in_a_value = b"description: \xe9\nvars: { a: 'b # \xe9' }\n";
+    sandbox.write("p.yaml", in_a_value).refuse(&["check", "p.yaml"], 2, &["p.yaml", "line 2 is not UTF-8"]);
 }
 
 #[test]

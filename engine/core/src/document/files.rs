@@ -9,7 +9,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 /// The folder that bundled files seem to be in.
 pub const BUNDLED: &str = "bundled:";
@@ -176,15 +176,48 @@ fn decode(bytes: &[u8]) -> Result<String> {
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => wide(u16::from_le_bytes)?,
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => wide(u16::from_be_bytes)?,
-        _ => match std::str::from_utf8(bytes) {
-            Ok(text) => text.into(),
-            Err(error) => {
-                let line = bytes[..error.valid_up_to()].iter().filter(|byte| **byte == b'\n').count() + 1;
-                bail!("line {line} is not UTF-8; save the file as UTF-8");
-            }
-        },
+        _ => {
+            check_legacy_bytes(bytes)?;
+            String::from_utf8_lossy(bytes).into()
+        }
     };
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Bytes in a legacy code page do no harm in a comment or a description. In a name or a value they
+/// would be misread, as nothing tells which code page it is.
+fn check_legacy_bytes(bytes: &[u8]) -> Result<()> {
+    let mut description_indent = None;
+    for (number, line) in (1..).zip(bytes.split(|byte| *byte == b'\n')) {
+        let Some(start) = line.utf8_chunks().next() else { continue };
+        let content = start.valid().trim_start();
+        let indent = start.valid().len() - content.len();
+        if content.starts_with("description:") {
+            description_indent = Some(indent);
+        } else if !line.trim_ascii().is_empty() {
+            description_indent = description_indent.filter(|of_key| indent > *of_key);
+        }
+        let is_prose = description_indent.is_some() || has_comment(content);
+        ensure!(start.invalid().is_empty() || is_prose, "line {number} is not UTF-8; save the file as UTF-8");
+    }
+    Ok(())
+}
+
+/// Whether a comment of YAML or Rhai starts in this part of a line, outside quotes.
+fn has_comment(text: &str) -> bool {
+    let mut quote = None;
+    let mut follows_space = true;
+    for (at, character) in text.char_indices() {
+        match (quote, character) {
+            (None, '#') if follows_space && !text[at..].starts_with("#{") => return true,
+            (None, '/') if follows_space && text[at..].starts_with("//") => return true,
+            (None, '"' | '\'') if !text[..at].ends_with(char::is_alphanumeric) => quote = Some(character),
+            (Some(open), _) if open == character => quote = None,
+            _ => {}
+        }
+        follows_space = character.is_whitespace();
+    }
+    false
 }
 
 pub fn folder_of(path: &Path) -> &Path {
