@@ -50,7 +50,10 @@ fn view(scan: &Scan) -> FieldOfView {
     let beams = scan.ranges.len();
     let middle = scan.bearing(0).midpoint(scan.bearing(beams.saturating_sub(1)));
     let angle = (scan.angle_step.abs() * beams as f64).min(TAU);
-    FieldOfView { mount: Pose::at(scan.mount.position(), middle), angle, range: scan.max_range }
+    // A driver's `max_range` may be less than the laser reaches.
+    let farthest = scan.ranges.iter().copied().filter(|range| range.is_finite()).fold(0.0, f32::max);
+    let range = scan.max_range.max(farthest.into());
+    FieldOfView { mount: Pose::at(scan.mount.position(), middle), angle, range }
 }
 
 fn detection(blob: &Blob, sweep: &Sweep, settings: &Settings) -> Detection {
