@@ -11,7 +11,7 @@ use crate::{Keyframe, Submap, refinement};
 
 #[settings]
 pub struct Settings {
-    /// A ROS map.yaml with a PGM or PNG picture. Without it, the map is that of a resumed `slam` snapshot.
+    /// A ROS map.yaml with a PGM, PNG or BMP picture. Without it, the map is that of a resumed `slam` snapshot.
     path: Option<PathBuf>,
     /// The map.yaml to use if there is neither.
     fallback: Option<PathBuf>,

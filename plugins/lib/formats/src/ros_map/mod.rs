@@ -1,4 +1,4 @@
-//! Maps in the format of ROS's map_server: a YAML file that names a PGM or PNG picture.
+//! Maps in the format of ROS's map_server: a YAML file that names a PGM, PNG or BMP picture.
 //!
 //! ```
 //! use scanloom_formats::ros_map;
@@ -10,6 +10,7 @@
 //! assert!(ros_map::write_yaml(&grid, "map.pgm").contains("resolution: 0.05"));
 //! ```
 
+mod bmp;
 mod picture;
 mod read;
 mod write;

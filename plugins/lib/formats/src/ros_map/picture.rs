@@ -1,4 +1,4 @@
-//! Grey values from a PGM or PNG file.
+//! Grey values from a PGM, PNG or BMP file.
 
 use scanloom_sdk::prelude::*;
 
@@ -8,7 +8,7 @@ const MAX_PIXELS: usize = 1 << 27;
 pub struct Picture {
     pub width: usize,
     pub height: usize,
-    /// Row by row from the top; nothing where the picture is transparent.
+    /// Row by row from the top; nothing where the picture is at all transparent, as in Nav2.
     pub shades: Vec<Option<u8>>,
 }
 
@@ -18,7 +18,8 @@ impl Picture {
         match bytes {
             [b'P', kind @ (b'2' | b'5'), rest @ ..] => Self::from_pgm(rest, *kind == b'2'),
             [0x89, b'P', b'N', b'G', ..] => Self::from_png(bytes),
-            _ => bail!("it is neither a PGM nor a PNG file"),
+            [b'B', b'M', ..] => super::bmp::decode(bytes),
+            _ => bail!("it is neither a PGM, a PNG nor a BMP file"),
         }
     }
 
@@ -63,7 +64,7 @@ impl Picture {
         let shade = |pixel: &[u8]| {
             let (colours, alpha) = pixel.split_at(if channels < 3 { 1 } else { 3 });
             let mean = colours.iter().map(|&colour| usize::from(colour)).sum::<usize>() / colours.len();
-            alpha.iter().all(|&alpha| alpha >= 128).then_some(mean as u8)
+            alpha.iter().all(|&alpha| alpha == u8::MAX).then_some(mean as u8)
         };
         Ok(Self { width, height, shades: samples.chunks_exact(channels).take(pixels).map(shade).collect() })
     }
@@ -104,7 +105,7 @@ mod tests {
         ] {
             assert_eq!(Picture::decode(bytes).unwrap().shades, [Some(10), Some(255)], "{bytes:?}");
         }
-        let clear = png(png::ColorType::GrayscaleAlpha, &[10, 255, 0, 0]);
+        let clear = png(png::ColorType::GrayscaleAlpha, &[10, 255, 0, 254]);
         assert_eq!(Picture::decode(&clear).unwrap().shades, [Some(10), None]);
     }
 

@@ -28,10 +28,17 @@ struct Header {
     /// The picture's lower left corner in the map frame.
     origin: Pose,
     negate: bool,
-    /// Whether pixels are percentages rather than shades.
-    raw: bool,
+    mode: Mode,
     occupied: f64,
     free: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Mode {
+    Trinary,
+    Scale,
+    /// Pixels are percentages rather than shades.
+    Raw,
 }
 
 impl Header {
@@ -48,16 +55,17 @@ impl Header {
             let value = value.filter(|value| (low..=high).contains(value));
             value.with_context(|| format!("`{key}` must be a number from {low} to {high}"))
         };
-        let image = yaml["image"].as_str().context("`image` must name the map's PGM or PNG picture")?;
+        let image = yaml["image"].as_str().context("`image` must name the map's PGM, PNG or BMP picture")?;
         let origin: Option<Vec<_>> =
             yaml["origin"].as_array().and_then(|items| items.iter().map(number).collect());
         let Some(&[x, y, yaw]) = origin.as_deref() else { bail!("`origin` must be [x, y, yaw]") };
         ensure!(x.abs().max(y.abs()) <= 1e8, "`origin` lies more than 100,000 km away");
-        let mode = yaml["mode"].as_str().unwrap_or("trinary").to_lowercase();
-        ensure!(
-            ["trinary", "scale", "raw"].contains(&&*mode),
-            "`mode` must be trinary, scale or raw, not `{mode}`"
-        );
+        let mode = match &*yaml["mode"].as_str().unwrap_or("trinary").to_lowercase() {
+            "trinary" => Mode::Trinary,
+            "scale" => Mode::Scale,
+            "raw" => Mode::Raw,
+            other => bail!("`mode` must be trinary, scale or raw, not `{other}`"),
+        };
         let occupied = within("occupied_thresh", Some(0.65), 0.0, 1.0)?;
         let free = within("free_thresh", Some(0.196), 0.0, 1.0)?;
         ensure!(free <= occupied, "`free_thresh` must not be above `occupied_thresh`");
@@ -69,22 +77,29 @@ impl Header {
                 Some(negate) => negate,
                 None => within("negate", Some(0.0), 0.0, 1.0)? != 0.0,
             },
-            raw: mode == "raw",
+            mode,
             occupied,
             free,
         })
     }
 
+    /// As in Nav2, the arithmetic is in `f32`, and a shade at a threshold has passed it.
     fn log_odds(&self, shade: u8) -> i8 {
-        let occupancy = match (self.raw, self.negate) {
-            (true, _) if shade > 100 => return 0,
-            (true, _) => f64::from(shade) / 100.0,
-            // ROS 2's own default `free_thresh` would read this grey as free.
-            (false, false) if shade == UNKNOWN => return 0,
-            (false, false) => 1.0 - f64::from(shade) / 255.0,
-            (false, true) => f64::from(shade) / 255.0,
+        let occupancy = match (self.mode, self.negate) {
+            (Mode::Raw, _) if shade > 100 => return 0,
+            (Mode::Raw, _) => f32::from(shade) / 100.0,
+            // The `free_thresh` that map_saver long wrote would read its own grey as free.
+            (Mode::Trinary, false) if shade == UNKNOWN => return 0,
+            (_, false) => 1.0 - f32::from(shade) / 255.0,
+            (_, true) => f32::from(shade) / 255.0,
         };
-        OCCUPIED_LOG_ODDS * (i8::from(occupancy > self.occupied) - i8::from(occupancy < self.free))
+        if occupancy <= self.free as f32 {
+            -OCCUPIED_LOG_ODDS
+        } else if occupancy >= self.occupied as f32 {
+            OCCUPIED_LOG_ODDS
+        } else {
+            0
+        }
     }
 
     /// The picture on the map frame's axes.
@@ -147,6 +162,14 @@ mod tests {
     }
 
     #[test]
+    fn a_shade_at_a_threshold_has_passed_it() {
+        let strictest = grid(json!({ "occupied_thresh": 1 })).unwrap();
+        assert_eq!(strictest.at(Point::new(10.2, 20.7)), OCCUPIED_LOG_ODDS);
+        let negated = grid(json!({ "negate": 1, "free_thresh": 0 })).unwrap();
+        assert_eq!(negated.at(Point::new(10.2, 20.7)), -OCCUPIED_LOG_ODDS);
+    }
+
+    #[test]
     fn mistakes_are_named() {
         for (changes, says) in [
             (json!({ "resolution": 0 }), "`resolution`"),
@@ -154,7 +177,7 @@ mod tests {
             (json!({ "image": null }), "`image`"),
             (json!({ "mode": "fancy" }), "fancy"),
             (json!({ "free_thresh": 0.9 }), "`free_thresh`"),
-            (json!({ "occupied_thresh": 1 }), "no cell is occupied"),
+            (json!({ "occupied_thresh": 1, "negate": 1 }), "no cell is occupied"),
         ] {
             assert!(grid(changes).unwrap_err().to_string().contains(says), "{says}");
         }
