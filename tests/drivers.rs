@@ -177,13 +177,26 @@ fn hokuyo_on_tcp() {
 #[test]
 fn rplidar_with_standard_scans() {
     let heard = keeps_its_map("rplidar", Cable::Serial, Rplidar::default, &["--set=laser.mode=standard"]);
-    assert_dialogue(heard, &["25", "52", "59", "F0025802", "20"], 3, &["25", "F0020000"]);
+    let start = ["25", "52", "50", "FF0400000000", "F0025802", "840470000000", "59", "20"];
+    assert_dialogue(heard, &start, 3, &["25", "F0020000"]);
 }
 
 #[test]
 fn rplidar_with_express_scans_after_an_error() {
     let heard = keeps_its_map("rplidar", Cable::Serial, || Rplidar::new(false, true), &[]);
-    let start = ["25", "52", "40", "25", "52", "59", "F0025802", "82050000000000"];
+    let start = [
+        "25",
+        "52",
+        "40",
+        "25",
+        "52",
+        "50",
+        "FF0400000000",
+        "F0025802",
+        "840470000000",
+        "59",
+        "82050000000000",
+    ];
     assert_dialogue(heard, &start, 3, &["25", "F0020000"]);
 }
 

@@ -6,7 +6,7 @@ use scanloom_transport::{
     Decoder, Device, DeviceStatus, Driver, Event, Events, Link, Medium, Step, TextLines, Timing,
 };
 use scanloom_types::{Detection, FieldOfView, Odometry, Point, Pose, SensorFrame};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 use crate::odometer::{Odometer, check_velocity};
 
@@ -62,11 +62,18 @@ impl Driver for JsonLines {
 #[derive(Deserialize)]
 struct Written {
     version: Option<u32>,
+    #[serde(default, deserialize_with = "given_time")]
     time: Option<f64>,
     pose: Option<[f64; 3]>,
     speed: Option<f64>,
     yaw_rate: Option<f64>,
     detections: Option<Vec<Object>>,
+}
+
+/// A sender that writes `null` has a clock and failed to read it, so no other time can stand in.
+fn given_time<'de, D: Deserializer<'de>>(value: D) -> std::result::Result<Option<f64>, D::Error> {
+    let time = Option::deserialize(value)?;
+    time.map(Some).ok_or_else(|| serde::de::Error::custom("`time` is null; give a number or leave it out"))
 }
 
 #[derive(Deserialize)]

@@ -52,14 +52,8 @@ impl Driver for Sick {
     }
 
     fn start(&self, line: &mut Line<Cola>) -> Result {
-        unsubscribe_in_any_dialect(line)?;
-        // Scanners that measure from power-on may refuse these, and then stream all the same.
-        if call(line, "sMN SetAccessMode", &LOG_IN)? == Some(1) {
-            call(line, "sMN LMCstartmeas", &[])?;
-            call(line, "sMN Run", &[])?;
-        }
-        ensure!(call(line, "sEN LMDscandata", &[Argument::U8(1)])? == Some(1), "it refuses to send scans");
-        Ok(())
+        // A relay passes scans on and answers nothing.
+        subscribe(line).or_else(|error| if line.decoder().has_scans() { Ok(()) } else { Err(error) })
     }
 
     /// The mirror keeps turning: other clients, and the scanner's own switching outputs, may need it.
@@ -68,9 +62,25 @@ impl Driver for Sick {
     }
 }
 
+fn subscribe(line: &mut Line<Cola>) -> Result {
+    unsubscribe_in_any_dialect(line)?;
+    // Scanners that measure from power-on may refuse these, and then stream all the same.
+    if call(line, "sMN SetAccessMode", &LOG_IN)? == Some(1) {
+        call(line, "sMN LMCstartmeas", &[])?;
+        call(line, "sMN Run", &[])?;
+    }
+    ensure!(call(line, "sEN LMDscandata", &[Argument::U8(1)])? == Some(1), "it refuses to send scans");
+    Ok(())
+}
+
 /// The port does not tell the dialect, and switching it would change a setting, so both are tried.
+/// After a request in the wrong one a TiM240 answers nothing, so connections take turns to start with each.
 fn unsubscribe_in_any_dialect(line: &mut Line<Cola>) -> Result {
-    for dialect in [Dialect::Binary, Dialect::Ascii, Dialect::Binary, Dialect::Ascii] {
+    let mut dialects = [Dialect::Binary, Dialect::Ascii, Dialect::Binary, Dialect::Ascii];
+    if line.failed_starts() % 2 == 1 {
+        dialects.reverse();
+    }
+    for dialect in dialects {
         line.send(&dialect.request("sEN LMDscandata", &[Argument::U8(0)]))?;
         if line.expect(PROBE_TIME, Some)?.is_some() {
             return Ok(());

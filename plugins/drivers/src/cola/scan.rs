@@ -1,6 +1,6 @@
 //! The `LMDscandata` telegram.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
 use scanloom_transport::{RawScan, Timing};
 use scanloom_types::Scan;
@@ -13,6 +13,15 @@ const CLOCK_WRAP: f64 = 4_294.967_296;
 const FIRST_RANGE: u32 = 16;
 /// Angles come in these parts of a degree.
 const PER_DEGREE: f64 = 1e4;
+/// The scan frequency of the TiM240 and of no other model, in hertz.
+const TIM240_FREQUENCY: f64 = 14.5;
+/// The head of an MRS1000 or LMS1000 carries this many senders, and so gives as many scans in a turn.
+const SENDERS: f64 = 4.0;
+
+// The bits of the device status.
+const DEVICE_ERROR: u32 = 1;
+const DIRT_WARNING: u32 = 2;
+const DIRT_ERROR: u32 = 4;
 
 pub struct ScanData {
     status: u32,
@@ -26,15 +35,16 @@ pub struct ScanData {
 impl ScanData {
     /// Reads the first echo. Intensities and the optional blocks at the end are not needed.
     pub fn read(fields: &mut Fields) -> Option<Self> {
-        skip(fields, &[2, 2, 4, 1])?; // version, device number, serial number, first status byte
-        let status = fields.number(1)?;
+        skip(fields, &[2, 2, 4])?; // version, device number, serial number
+        // The listing has the bits in the second byte, and real scanners send them in the first.
+        let status = fields.number(1)? | fields.number(1)?;
         let counter = fields.number(2)? as u16;
         skip(fields, &[2])?; // scan counter
         let seconds = f64::from(fields.number(4)?) / 1e6;
         skip(fields, &[4, 1, 1, 1, 1])?; // time of sending, inputs, outputs
         let layer = fields.number(2)? as i16;
-        let turns_per_second = f64::from(fields.number(4)?) / 100.0;
-        skip(fields, &[4])?; // shot frequency, which some firmware gets wrong
+        let scan_frequency = f64::from(fields.number(4)?) / 100.0;
+        let shot_frequency = fields.number(4)?;
         for _encoder in 0..fields.number(2)? {
             skip(fields, &[4, 2])?;
         }
@@ -50,9 +60,8 @@ impl ScanData {
             return None;
         }
         let mut sweep = sweep?;
-        if turns_per_second > 0.0 {
-            sweep.beam_interval = sweep.angle_step / (TAU * turns_per_second);
-        }
+        sweep.first_angle -= straight_ahead(sweep.first_angle, scan_frequency);
+        sweep.beam_interval = beam_interval(sweep.angle_step, scan_frequency, shot_frequency);
         let timing = Timing::clock(seconds, CLOCK_WRAP).aged(sweep.duration().min(1.0));
         Some(Self { status, counter, layer, sweep, timing })
     }
@@ -60,18 +69,38 @@ impl ScanData {
     pub fn complaint(&self) -> Option<&'static str> {
         match self.status {
             0 => None,
-            2 => Some("the scanner's window is getting dirty"),
-            4 => Some("the scanner's window is too dirty"),
-            _ => Some("the scanner reports an error"),
+            DIRT_WARNING => Some("the scanner's window is getting dirty"),
+            status if status & DIRT_ERROR == 0 => Some("the scanner reports an error"),
+            status if status & DEVICE_ERROR == 0 => Some("the scanner's window is too dirty"),
+            _ => Some("the scanner's window is too dirty, and it reports an error"),
         }
     }
+}
+
+/// The scanner's angle for its front: 90°, but 0° on a TiM240. That is told by its frequency, or by
+/// a fan that would otherwise start beyond the scanner's back.
+fn straight_ahead(first_angle: f64, scan_frequency: f64) -> f64 {
+    if scan_frequency == TIM240_FREQUENCY || first_angle < -FRAC_PI_2 { 0.0 } else { FRAC_PI_2 }
+}
+
+/// By the rate at which the head turns. Some firmware gets the shot frequency wrong, so that only
+/// tells whether a turn gives one scan or [`SENDERS`] of them.
+fn beam_interval(angle_step: f64, scan_frequency: f64, shot_frequency: u32) -> f64 {
+    if scan_frequency == 0.0 {
+        return 0.0;
+    }
+    let interval = angle_step / (TAU * scan_frequency);
+    // Its unit is 100 Hz, or 1 Hz in some firmware.
+    let hertz = f64::from(shot_frequency) * if shot_frequency > 10_000 { 1.0 } else { 100.0 };
+    let has_several_senders = (SENDERS * interval * hertz - 1.0).abs() < 0.05;
+    if has_several_senders { SENDERS * interval } else { interval }
 }
 
 fn skip(fields: &mut Fields, widths: &[usize]) -> Option<()> {
     widths.iter().try_for_each(|&width| fields.number(width).map(drop))
 }
 
-/// A 16-bit channel after its name, read as ranges.
+/// A 16-bit channel after its name, read as ranges at the scanner's own angles.
 fn channel(fields: &mut Fields) -> Option<RawScan> {
     let scale = f32::from_bits(fields.number(4)?);
     let offset = f32::from_bits(fields.number(4)?);
@@ -93,9 +122,8 @@ fn channel(fields: &mut Fields) -> Option<RawScan> {
         _ => None,
     };
     let ranges = (0..count).map(range).collect::<Option<_>>()?;
-    // The scanner's 90° is straight ahead.
     Some(RawScan {
-        first_angle: (first - 90.0).to_radians(),
+        first_angle: first.to_radians(),
         angle_step: step.to_radians(),
         ranges,
         ..RawScan::default()

@@ -140,6 +140,11 @@ impl Cola {
         Self { dialect: Dialect::Binary, layer, max_range, counter: None }
     }
 
+    /// Whether any scan has come.
+    pub fn has_scans(&self) -> bool {
+        self.counter.is_some()
+    }
+
     fn scan(&mut self, data: ScanData, events: &mut Events<Self>) {
         let step = self.counter.replace(data.counter).map(|last| data.counter.wrapping_sub(last));
         if let Some(step @ 2..MAX_MISSED) = step {

@@ -1,5 +1,6 @@
 //! The Slamtec RPLIDAR, as in Slamtec's interface protocol and SDK.
 
+mod dialogue;
 pub(crate) mod packet;
 pub(crate) mod sample;
 mod turn;
@@ -8,30 +9,17 @@ use scanloom_sdk::prelude::*;
 use scanloom_transport::{Device, DeviceStatus, Driver, Line, Link, Medium};
 use scanloom_types::Scan;
 
-use self::packet::{Packets, Reply, request};
+use self::packet::Packets;
 
 /// Those of the A1 and A2M8; the later A2, A3 and S1; the C1; and the S2 and S3.
 const RATES: [u32; 4] = [115_200, 256_000, 460_800, 1_000_000];
-
-const SCAN: u8 = 0x20;
-const STOP: u8 = 0x25;
-const RESET: u8 = 0x40;
-const HEALTH: u8 = 0x52;
-const SAMPLE_TIME: u8 = 0x59;
-const EXPRESS_SCAN: u8 = 0x82;
-const MOTOR_PWM: u8 = 0xf0;
-const HEALTH_ERROR: u8 = 2;
-
-/// Seconds for the last samples to drain after a stop.
-const STOP_TIME: f64 = 0.05;
-/// Seconds to wait for an answer that may never come.
-const PROBE_TIME: f64 = 0.3;
 
 #[settings]
 pub enum Mode {
     /// Five bytes to a sample, without a checksum. Every model has it.
     Standard,
-    /// Packed samples with a checksum, and twice as many of them on most models.
+    /// Packed samples with a checksum, and twice as many of them on most models. A device that has
+    /// none that can be read gives standard scans instead.
     Express,
 }
 
@@ -80,50 +68,15 @@ impl Driver for Rplidar {
     }
 
     fn start(&self, line: &mut Line<Packets>) -> Result {
-        let mut health = None;
-        line.find_baud(self.baud.as_ref().map_or(&RATES, std::slice::from_ref), |line| {
-            line.send(&request(STOP, &[]))?;
-            line.settle(STOP_TIME)?;
-            line.send(&request(HEALTH, &[]))?;
-            health = line.expect(PROBE_TIME, |reply| match reply {
-                Reply::Health { state, code } => Some((state, code)),
-                _ => None,
-            })?;
-            Ok(health.is_some())
-        })?;
-        if let Some((HEALTH_ERROR, code)) = health {
-            line.send(&request(RESET, &[]))?;
-            bail!("it reports error {code:#06x}, and has been reset");
-        }
-        // The decoder notes the answer. Firmware before 1.17 gives none.
-        line.send(&request(SAMPLE_TIME, &[]))?;
-        line.expect(PROBE_TIME, |reply| (reply == Reply::SampleTime).then_some(()))?;
-        run_motor(line, self.motor_pwm)?;
-        let (what, request) = match self.mode {
-            Mode::Standard => ("the request to scan", request(SCAN, &[])),
-            Mode::Express => {
-                ("the request for express scans (try `mode: standard`)", request(EXPRESS_SCAN, &[0; 5]))
-            }
-        };
-        let understood = line.ask(what, &request, |reply| match reply {
-            Reply::Scanning { understood } => Some(understood),
-            _ => None,
-        })?;
-        ensure!(understood, "its express scans are of a kind that is not supported; use `mode: standard`");
-        Ok(())
+        dialogue::find_device(line, self.baud.as_ref().map_or(&RATES, std::slice::from_ref))?;
+        dialogue::start_motor(line, self.motor_pwm)?;
+        dialogue::start_scanning(line, self.mode)
     }
 
     fn stop(&self, line: &mut Line<Packets>) -> Result {
-        line.send(&request(STOP, &[]))?;
-        line.settle(STOP_TIME)?;
-        run_motor(line, 0)
+        dialogue::stop_scanning(line)?;
+        dialogue::run_motor(line, 0)
     }
-}
-
-/// An A1's motor runs while DTR is clear, and an A2's or A3's by PWM. Later models start their own.
-fn run_motor(line: &mut Line<Packets>, pwm: u16) -> Result {
-    line.set_dtr(pwm == 0);
-    line.send(&request(MOTOR_PWM, &pwm.to_le_bytes()))
 }
 
 /// Scans from a Slamtec RPLIDAR, one to a turn, resampled to evenly spaced beams.

@@ -7,6 +7,10 @@ use super::sample::{CAPSULE_BYTES, Capsule, NODE_BYTES, Sample, degrees_between}
 use super::turn::Turn;
 
 const DESCRIPTOR_BYTES: usize = 7;
+/// The upper half of the model's number is its series. From this one on it may have an accessory board...
+const FIRST_BOARD_SERIES: u8 = 2;
+/// ...and from this one on it regulates its own motor.
+const FIRST_RPM_SERIES: u8 = 6;
 /// Noise passes for a node one time in six, so it takes this many in a row to trust the alignment.
 const NODES_TO_SYNCHRONISE: usize = 8;
 /// Neighbouring nodes lie closer than this many degrees, even with their parallax corrections.
@@ -19,10 +23,40 @@ const MAX_CAPSULE_GROWTH: f32 = 1.7;
 #[derive(Debug, PartialEq)]
 pub enum Reply {
     Info,
-    Health { state: u8, code: u16 },
+    Health {
+        state: u8,
+        code: u16,
+    },
     SampleTime,
-    Scanning { understood: bool },
+    AccessoryBoard,
+    /// The first four bytes of a setting's value.
+    Setting {
+        key: u32,
+        value: u32,
+    },
+    Scanning {
+        understood: bool,
+    },
 }
+
+/// How the motor is run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Motor {
+    /// By DTR, as on an A1, or by the device itself, as on a C1.
+    Unregulated,
+    /// By the accessory board of an A2 or A3.
+    Pwm,
+    /// By a speed in turns a minute, on the S and T series.
+    Rpm,
+}
+
+// The types of the packets in a scan.
+pub const NODES: u8 = 0x81;
+pub const CAPSULES: u8 = 0x82;
+pub const DENSE_CAPSULES: u8 = 0x85;
+
+/// The key of a scan mode's time per sample, in 1/256 µs.
+pub const MODE_SAMPLE_TIME: u32 = 0x71;
 
 pub fn request(command: u8, payload: &[u8]) -> Vec<u8> {
     let mut bytes = vec![0xa5, command];
@@ -45,8 +79,10 @@ pub struct Packets {
     format: Format,
     max_range: f64,
     /// The time from one sample to the next, in each kind of scan.
-    standard_microseconds: u16,
-    express_microseconds: u16,
+    standard_microseconds: f64,
+    express_microseconds: f64,
+    series: Option<u8>,
+    has_pwm_board: bool,
     /// The last node, while the alignment is trusted.
     node: Option<Sample>,
     /// The last capsule, whose angles the next one completes.
@@ -80,12 +116,28 @@ impl Packets {
         Self {
             format,
             max_range,
-            standard_microseconds: 500,
-            express_microseconds: 250,
+            standard_microseconds: 500.0,
+            express_microseconds: 250.0,
+            series: None,
+            has_pwm_board: false,
             node: None,
             capsule: None,
             span: MAX_CAPSULE_DEGREES,
             turn: Turn::default(),
+        }
+    }
+
+    /// Whether the model is one that has to be asked about its accessory board.
+    pub fn may_have_board(&self) -> bool {
+        self.series.is_some_and(|series| (FIRST_BOARD_SERIES..FIRST_RPM_SERIES).contains(&series))
+    }
+
+    /// By what the device has said of itself so far.
+    pub fn motor(&self) -> Motor {
+        match self.series {
+            Some(FIRST_RPM_SERIES..) => Motor::Rpm,
+            _ if self.has_pwm_board => Motor::Pwm,
+            _ => Motor::Unregulated,
         }
     }
 
@@ -99,7 +151,8 @@ impl Packets {
         let size = match *bytes {
             [0xa5, 0x5a, 20, 0, 0, 0, 0x04, ..] => 20,
             [0xa5, 0x5a, 3, 0, 0, 0, 0x06, ..] => 3,
-            [0xa5, 0x5a, 4, 0, 0, 0, 0x15, ..] => 4,
+            [0xa5, 0x5a, 4, 0, 0, 0, 0x15 | 0xff, ..] => 4,
+            [0xa5, 0x5a, size @ 4..=0xff, 0, 0, 0, 0x20, ..] => size.into(),
             [0xa5, 0x5a, _, 0, 0, 0x40, 0x81..=0x86, ..] => 0,
             [0xa5] | [0xa5, 0x5a, ..] if bytes.len() < DESCRIPTOR_BYTES => return Some(Step::More),
             _ => return None,
@@ -109,17 +162,25 @@ impl Packets {
         };
         let word = |at: usize| u16::from_le_bytes([data[at], data[at + 1]]);
         let reply = match bytes[6] {
-            0x04 => Reply::Info,
+            0x04 => {
+                self.series = Some(data[0] >> 4);
+                Reply::Info
+            }
+            0xff => {
+                self.has_pwm_board = data[0] & 1 == 1;
+                Reply::AccessoryBoard
+            }
+            0x20 => self.setting(data),
             0x06 => Reply::Health { state: data[0], code: word(1) },
             0x15 => {
-                self.standard_microseconds = word(0).clamp(1, 2000);
-                self.express_microseconds = word(2).clamp(1, 2000);
+                self.standard_microseconds = word(0).clamp(1, 2000).into();
+                self.express_microseconds = word(2).clamp(1, 2000).into();
                 Reply::SampleTime
             }
             kind => {
                 self.format = match kind {
-                    0x81 => Format::Nodes,
-                    0x82 | 0x85 => Format::Capsules { is_dense: kind == 0x85 },
+                    NODES => Format::Nodes,
+                    CAPSULES | DENSE_CAPSULES => Format::Capsules { is_dense: kind == DENSE_CAPSULES },
                     _ => Format::Unsupported,
                 };
                 if self.format == Format::Unsupported {
@@ -131,6 +192,19 @@ impl Packets {
         self.lose_sync();
         events.push_back(Event::Reply(reply));
         Some(Step::Used(DESCRIPTOR_BYTES + size))
+    }
+
+    /// The answer does not name its scan mode. The dialogue asks for the sample time only of the mode
+    /// that it is about to start.
+    fn setting(&mut self, data: &[u8]) -> Reply {
+        let little_endian =
+            |bytes: &[u8]| bytes.iter().take(4).rev().fold(0, |value, byte| value << 8 | u32::from(*byte));
+        let (key, value) = (little_endian(data), little_endian(&data[4..]));
+        if key == MODE_SAMPLE_TIME && value > 0 {
+            self.standard_microseconds = (f64::from(value) / 256.0).clamp(1.0, 2000.0);
+            self.express_microseconds = self.standard_microseconds;
+        }
+        Reply::Setting { key, value }
     }
 
     fn node(&mut self, bytes: &[u8], events: &mut Events<Self>) -> Step {
@@ -174,10 +248,10 @@ impl Packets {
         Step::Used(CAPSULE_BYTES)
     }
 
-    fn add(&mut self, sample: Sample, microseconds: u16, events: &mut Events<Self>) {
+    fn add(&mut self, sample: Sample, microseconds: f64, events: &mut Events<Self>) {
         events.extend(self.turn.add(sample).map(|turn| match turn {
             Ok(fan) => {
-                let beam_interval = f64::from(microseconds) / 1e6;
+                let beam_interval = microseconds / 1e6;
                 let period = beam_interval * fan.ranges.len() as f64;
                 Event::Frame(
                     RawScan { beam_interval, max_range: self.max_range, ..fan },

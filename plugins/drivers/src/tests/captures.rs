@@ -1,7 +1,6 @@
 //! Bytes from real devices and from vendors' manuals, against what other parsers made of them.
 
 use std::collections::BTreeMap;
-use std::f64::consts::TAU;
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
@@ -88,9 +87,7 @@ fn check_sick(bytes: &[u8], expected: &Json) {
     assert_eq!((sweep.angle_step.to_degrees() * 1e4).round(), number(&channel["step"]));
     let span = sweep.angle_step.to_degrees() * (sweep.ranges.len() - 1) as f64;
     assert!((span - span.round()).abs() < 1e-9, "the fan spans {span}°");
-    assert!(
-        (sweep.angle_step / sweep.beam_interval / TAU - number(&first["scan_freq"]) / 100.0).abs() < 1e-9
-    );
+    assert!((0.01 / sweep.beam_interval - number(&first["meas_freq"])).abs() < 1e-9);
     assert_eq!(
         timing,
         Timing::clock(number(&first["t_start_us"]) / 1e6, 4_294.967_296).aged(sweep.duration())

@@ -1,5 +1,7 @@
 //! Each protocol's meaning, on bytes from the emulators.
 
+use rand::SeedableRng;
+
 use super::*;
 use crate::can::ars408::Ars408;
 use crate::can::odometry::CanOdometry;
@@ -138,6 +140,7 @@ fn bad_json_lines_name_their_place_and_cause() {
         (r#"{"pose": [1e999, 0, 0]}"#, "out of range"),
         (r#"{"pose": [1e300, 0, 0]}"#, "beyond"),
         (r#"{"Pose": [0, 0, 0]}"#, "no `pose`"),
+        (r#"{"time": null, "detections": []}"#, "`time` is null"),
         (r#"{"speed": 1}"#, "go together"),
         (r#"{"time": 1700000000000, "detections": []}"#, "in seconds"),
         (r#"{"version": 2, "detections": []}"#, "`version`"),
@@ -148,6 +151,64 @@ fn bad_json_lines_name_their_place_and_cause() {
         assert!(
             matches!(&events[..], [Event::Corrupt(why)] if why.starts_with("line 2: ") && why.contains(says)),
             "{events:?}"
+        );
+    }
+}
+
+#[test]
+fn json_lines_read_alike_in_every_unicode_encoding() {
+    // One byte of 上 is a line feed, and the last line has none.
+    let text = "{\"note\": \"上\", \"time\": 1, \"pose\": [1, 2, 3]}\r\n{\"time\": 2, \"detections\": []}";
+    let json = driver::<JsonLines>(json!({}));
+    let expected = events(&json, text.as_bytes());
+    assert_eq!(frames(&expected).len(), 2);
+    for mark in ["\u{feff}", ""] {
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            let bytes: Vec<_> = format!("{mark}{text}").encode_utf16().flat_map(order).collect();
+            let found = events_however_split(&json, &bytes, &[1, 5], &mut Random::seed_from_u64(0));
+            assert_eq!(format!("{found:?}"), format!("{expected:?}"));
+        }
+    }
+}
+
+/// What a SICK scan of three beams with these fields gives.
+fn sick_events(status: &str, frequencies: &str, angles: &str) -> Vec<Event<RawScan, impl Debug + use<>>> {
+    let telegram = format!(
+        "\x02sSN LMDscandata 1 1 7 {status} 0 0 0 0 0 0 0 0 0 {frequencies} 0 1 \
+         DIST1 3F800000 0 {angles} 3 FA0 FA0 FA0 0\x03"
+    );
+    events(&driver::<Sick>(json!({})), telegram.as_bytes())
+}
+
+#[test]
+fn each_sick_model_has_its_front_and_its_beam_times() {
+    for (model, frequencies, angles, first_degrees, microseconds) in [
+        ("LMS111", "+5000 +360", "-450000 +5000", -135.0, 27.8),
+        ("TiM571 with a wrong shot frequency", "+1500 +54", "-450000 +3333", -135.0, 61.7),
+        ("TiM240", "+1450 +52", "-1200000 +10000", -120.0, 191.6),
+        ("TiM240 with a narrow view", "+1450 +52", "-300000 +10000", -30.0, 191.6),
+        ("MRS1000", "+5000 +180", "-475000 +2500", -137.5, 55.6),
+        ("MRS1000 that counts hertz", "+5000 +18000", "-475000 +2500", -137.5, 55.6),
+    ] {
+        let events = sick_events("0 0", frequencies, angles);
+        let sweep = frames(&events)[0];
+        assert!((sweep.first_angle.to_degrees() - first_degrees).abs() < 1e-9, "{model}");
+        assert!((sweep.beam_interval * 1e6 - microseconds).abs() < 0.1, "{model}");
+    }
+}
+
+#[test]
+fn a_sick_status_counts_in_either_byte() {
+    for (status, says) in [
+        ("1 0", "reports an error"),
+        ("0 1", "reports an error"),
+        ("2 0", "getting dirty"),
+        ("0 5", "dirty, and"),
+    ] {
+        let events = sick_events(status, "+5000 +360", "0 +5000");
+        assert!(
+            matches!(&events[..], [Event::Warning(text), Event::Frame(..)] if text.contains(says)),
+            "{status}"
         );
     }
 }

@@ -1,6 +1,6 @@
 //! The transport layer against emulated devices. The end-to-end tests put every driver through its faults.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
@@ -11,9 +11,11 @@ use scanloom_types::{Odometry, Scan};
 
 use super::*;
 use crate::cola::sick;
-use crate::emulators::lasers::{Lms111, SICK_START, SICK_STOP, Urg};
+use crate::emulators::lasers::{Lms111, Rplidar, SICK_START, SICK_STOP, Series, Urg};
 use crate::emulators::rig::{Cable, FAULTS, Rig, TICKS_PAST_FAULTS, assert_dialogue};
+use crate::emulators::{Model, Moment, session};
 use crate::json::json_lines;
+use crate::rplidar::rplidar;
 use crate::scip::hokuyo;
 
 /// Asks the source again and again until `found` has what it wants.
@@ -119,4 +121,80 @@ fn it_waits_for_a_serial_device_and_hands_it_to_a_retuned_successor() {
     drop(second);
     let heard = rig.finish().into_iter().filter(|request| request != "SS115200").collect();
     assert_dialogue(heard, &["SCIP2.0", "QT", "PP", "MD0044072501000"], 2, &["QT"]);
+}
+
+#[test]
+fn a_sick_that_falls_silent_after_the_wrong_dialect_gets_the_other_first_on_the_next_connection() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("sick://{}", listener.local_addr().unwrap());
+    let mut host = TestHost::new::<sick>(json!({ "url": url })).unwrap();
+    assert_eq!(host.peek().unwrap(), Next::Idle);
+    let first_bytes = || {
+        let mut bytes = [0; 2];
+        listener.accept().unwrap().0.read_exact(&mut bytes).unwrap();
+        bytes
+    };
+    assert_eq!([first_bytes(), first_bytes(), first_bytes()], [*b"\x02\x02", *b"\x02s", *b"\x02\x02"]);
+}
+
+/// Passes a scanner's telegrams on, and nothing back.
+struct Relay(Lms111);
+
+impl Model for Relay {
+    fn hear(&mut self, input: &mut Vec<u8>) -> Option<(String, Vec<u8>)> {
+        input.clear();
+        None
+    }
+
+    fn is_streaming(&self) -> bool {
+        true
+    }
+
+    fn frame(&mut self, moment: &Moment) -> Vec<u8> {
+        self.0.frame(moment)
+    }
+}
+
+#[test]
+fn scans_are_taken_from_a_relay_that_never_answers() {
+    let rig = Rig::new(Cable::Tcp, || Relay(Lms111::new(false)), &[]);
+    let mut host = TestHost::new::<sick>(json!({ "url": format!("sick://{}", rig.address) })).unwrap();
+    step(&mut host);
+    let sent = events(&driver::<crate::cola::Sick>(json!({})), &session(Lms111::new(false), &[], 1));
+    assert_eq!(*host.made::<Scan>()[0].ranges, frames(&sent)[0].ranges);
+    drop(host);
+    rig.finish();
+}
+
+/// Runs an RPLIDAR up to its first scan. Gives what it was asked, and the microseconds between its beams.
+fn rplidar_dialogue(boot: fn() -> Rplidar) -> (String, f64) {
+    let rig = Rig::new(Cable::Tcp, boot, &[]);
+    let mut host = TestHost::new::<rplidar>(json!({ "url": format!("rplidar://{}", rig.address) })).unwrap();
+    step(&mut host);
+    let scan = host.made::<Scan>().remove(0);
+    assert_eq!(scan.ranges.len(), 640);
+    drop(host);
+    let mut heard = rig.finish();
+    heard.dedup();
+    (heard.join(" "), (scan.beam_interval * 1e7).round() / 10.0)
+}
+
+const LIST_MODES: &str = "840470000000 84047C000000 8406750000000000 8406750000000100";
+
+#[test]
+fn a_c1_is_started_in_the_mode_that_it_recommends() {
+    let expected = format!("25 52 50 FF0400000000 {LIST_MODES} 8406710000000100 82050100000000 25");
+    assert_eq!(rplidar_dialogue(|| Rplidar::of(Series::C1)), (expected, 31.5));
+}
+
+#[test]
+fn an_s3_gets_the_speed_that_it_wants_and_a_mode_that_can_be_read() {
+    let expected = format!("25 52 50 840401000000 A802D002 {LIST_MODES} 8406710000000000 20 25 A8020000");
+    assert_eq!(rplidar_dialogue(|| Rplidar::of(Series::S3)), (expected, 39.5));
+}
+
+#[test]
+fn an_a1_without_express_scans_gives_standard_ones() {
+    let expected = "25 52 50 840470000000 59 82050000000000 25 20 25".into();
+    assert_eq!(rplidar_dialogue(|| Rplidar::of(Series::OldA1)), (expected, 39.0));
 }

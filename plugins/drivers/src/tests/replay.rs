@@ -12,6 +12,7 @@ use super::*;
 use crate::can::ars408::ars408;
 use crate::can::odometry::can_odometry;
 use crate::cola::sick;
+use crate::emulators::lasers::Lms111;
 use crate::emulators::senders::{Chassis, Radar};
 use crate::emulators::session;
 use crate::json::json_lines;
@@ -56,16 +57,19 @@ fn a_successor_carries_on_at_the_same_scan_and_counts_nothing_twice() {
 }
 
 #[test]
-fn a_capture_of_another_device_and_text_in_utf16_are_errors() {
+fn a_capture_of_another_device_is_an_error() {
     let (_file, settings) = capture(&urg_session(2), json!({}));
     let error = TestHost::new::<sick>(settings).unwrap().peek().unwrap_err();
     assert!(error.to_string().contains("holds no frame"), "{error}");
+}
 
-    let utf16: Vec<_> =
-        "\u{feff}{\"detections\": []}\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let (_file, settings) = capture(&utf16, json!({}));
-    let mut host = TestHost::new::<json_lines>(settings).unwrap();
-    assert!(host.peek().is_err() && host.warnings()[0].contains("UTF-16"));
+#[test]
+fn a_hit_beyond_max_range_is_kept_and_leaves_it_as_it_is() {
+    let (_file, settings) = capture(&session(Lms111::new(true), &[], 1), json!({ "max_range": 3 }));
+    let mut host = TestHost::new::<sick>(settings).unwrap();
+    step(&mut host);
+    let scan = &host.made::<Scan>()[0];
+    assert!(scan.max_range == 3.0 && scan.ranges.contains(&4.0));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Timing;
+use super::unicode::Transcoder;
 
 /// The longest frame. A decoder is never shown more, so nothing that a device sends can fill memory.
 pub const MAX_FRAME_BYTES: usize = 128 * 1024;
@@ -16,6 +17,7 @@ pub trait Decoder: Sized + Send + 'static {
     type Reply: Send;
 
     /// Whether frames are lines of text, of which a file's last one may lack its line feed.
+    /// The decoder is shown UTF-16 as UTF-8.
     const TEXT: bool = false;
 
     /// Looks at the front of the unread bytes, of which there is at least one. The answer, unless it
@@ -63,6 +65,7 @@ pub type Events<D> = VecDeque<Event<<D as Decoder>::Frame, <D as Decoder>::Reply
 pub struct Stream<D: Decoder> {
     decoder: D,
     events: Events<D>,
+    transcoder: Transcoder,
     buffer: Vec<u8>,
     /// Of the buffer's bytes, those that are done with.
     used: usize,
@@ -78,20 +81,33 @@ impl<D: Decoder> Stream<D> {
     /// A stream with nothing in it.
     pub fn new(decoder: D) -> Self {
         let (events, buffer) = Default::default();
-        Self { decoder, events, buffer, used: 0, before: 0, lost: false, ended: false, finished: false }
+        let transcoder = if D::TEXT { Transcoder::Undecided(Vec::new()) } else { Transcoder::Unchanged };
+        Self {
+            decoder,
+            events,
+            transcoder,
+            buffer,
+            used: 0,
+            before: 0,
+            lost: false,
+            ended: false,
+            finished: false,
+        }
     }
 
     /// Adds bytes that have arrived.
     pub fn push(&mut self, bytes: &[u8]) {
         self.buffer.drain(..self.used);
         self.before += std::mem::take(&mut self.used) as u64;
-        self.buffer.extend_from_slice(bytes);
+        self.transcoder.push(bytes, false, &mut self.buffer);
     }
 
     /// Says that no more bytes will come.
     pub fn end(&mut self) {
         if D::TEXT && !self.ended {
-            self.push(b"\n");
+            self.transcoder.push(&[], true, &mut self.buffer);
+            self.transcoder = Transcoder::Unchanged;
+            self.buffer.push(b'\n');
         }
         self.ended = true;
     }
@@ -109,7 +125,7 @@ impl<D: Decoder> Stream<D> {
         self.ended
     }
 
-    pub(super) fn offset(&self) -> u64 {
+    fn offset(&self) -> u64 {
         self.before + self.used as u64
     }
 

@@ -42,6 +42,7 @@ mod socket_can;
 mod status;
 mod stdin;
 mod text;
+mod unicode;
 
 use std::path::PathBuf;
 

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use scanloom_sdk::prelude::*;
+use serialport::SerialPort;
 
 use super::clock::now;
 use super::port::{Port, READ_BYTES};
@@ -25,12 +26,13 @@ pub struct Line<'a, D: Decoder> {
     pub(super) closing: Option<&'a AtomicBool>,
     /// When the last bytes came.
     pub(super) arrival: f64,
+    pub(super) failed_starts: u64,
 }
 
 impl<'a, D: Decoder> Line<'a, D> {
     pub(super) fn new(port: Port, decoder: D, capture: Option<&'a File>, closing: &'a AtomicBool) -> Self {
         let (stream, chunk) = (Stream::new(decoder), vec![0; READ_BYTES]);
-        Self { port, stream, chunk, capture, closing: Some(closing), arrival: now() }
+        Self { port, stream, chunk, capture, closing: Some(closing), arrival: now(), failed_starts: 0 }
     }
 
     /// Sends bytes.
@@ -84,6 +86,12 @@ impl<'a, D: Decoder> Line<'a, D> {
         self.stream.decoder()
     }
 
+    /// How many earlier connections reached the device and gave no frame. A driver that has to guess
+    /// at something can guess otherwise after each.
+    pub fn failed_starts(&self) -> u64 {
+        self.failed_starts
+    }
+
     /// The rate of a serial line; None for any other connection.
     pub fn baud(&self) -> Option<u32> {
         let Port::Serial(line) = &self.port else { return None };
@@ -119,9 +127,11 @@ impl<'a, D: Decoder> Line<'a, D> {
         bail!("no answer at any of {tried:?} baud")
     }
 
-    /// Sets or clears DTR, on a connection that has it.
+    /// Sets or clears DTR, on a connection that has it. On Unix the level outlasts the connection.
     pub fn set_dtr(&mut self, level: bool) {
         if let Port::Serial(line) = &mut self.port {
+            #[cfg(unix)]
+            super::port::keep_dtr_on_close(line).ok();
             // Pseudo-terminals and three-wire adapters refuse, and then nothing hangs on DTR.
             line.write_data_terminal_ready(level).ok();
         }

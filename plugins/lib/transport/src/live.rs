@@ -82,6 +82,7 @@ struct Session<D: Driver> {
 #[derive(Default)]
 struct Progress {
     epoch: u64,
+    failed_starts: u64,
     /// Whether the current one has delivered a frame.
     streaming: bool,
 }
@@ -112,7 +113,9 @@ impl<D: Driver> Session<D> {
         if self.is_piped() {
             return self.stream(&mut line, progress);
         }
+        line.failed_starts = progress.failed_starts;
         let outcome = self.driver.start(&mut line).and_then(|()| self.stream(&mut line, progress));
+        progress.failed_starts += u64::from(!progress.streaming);
         if self.inbox.is_closing() {
             line.closing = None;
             self.driver.stop(&mut line)?;

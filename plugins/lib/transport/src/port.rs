@@ -4,8 +4,6 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
-use serialport::SerialPort;
-
 use super::address::Endpoint;
 use super::stdin::Stdin;
 
@@ -16,9 +14,14 @@ pub const IO_TIMEOUT: Duration = Duration::from_secs(1);
 /// The most bytes taken in one read.
 pub const READ_BYTES: usize = 16 * 1024;
 
+#[cfg(unix)]
+type Serial = serialport::TTYPort;
+#[cfg(windows)]
+type Serial = serialport::COMPort;
+
 pub enum Port {
     Tcp(TcpStream),
-    Serial(Box<dyn SerialPort>),
+    Serial(Serial),
     #[cfg(target_os = "linux")]
     Can(super::socket_can::Bus),
     Stdin(Stdin),
@@ -29,7 +32,7 @@ impl Port {
         Ok(match endpoint {
             Endpoint::Tcp(server) => Self::Tcp(connect(server)?),
             Endpoint::Serial { path, baud } => {
-                Self::Serial(serialport::new(path, *baud).timeout(READ_TIMEOUT).open()?)
+                Self::Serial(serialport::new(path, *baud).timeout(READ_TIMEOUT).open_native()?)
             }
             #[cfg(target_os = "linux")]
             Endpoint::Can(interface) => Self::Can(super::socket_can::Bus::open(interface)?),
@@ -63,6 +66,25 @@ impl Port {
     }
 }
 
+/// Clears HUPCL, with which the system drops DTR when the line is closed.
+#[cfg(unix)]
+pub fn keep_dtr_on_close(line: &mut Serial) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+
+    use nix::sys::termios::{ControlFlags, SetArg, tcgetattr, tcsetattr};
+    use serialport::SerialPort;
+
+    let mut settings = tcgetattr(line.as_raw_fd())?;
+    if settings.control_flags.contains(ControlFlags::HUPCL) {
+        // These settings cannot hold an unusual rate.
+        let baud = line.baud_rate()?;
+        settings.control_flags.remove(ControlFlags::HUPCL);
+        tcsetattr(line.as_raw_fd(), SetArg::TCSANOW, &settings)?;
+        line.set_baud_rate(baud)?;
+    }
+    Ok(())
+}
+
 fn connect(server: &str) -> io::Result<TcpStream> {
     let mut failure = io::Error::other("the name has no address");
     for address in server.to_socket_addrs()? {
@@ -79,4 +101,26 @@ fn connect(server: &str) -> io::Result<TcpStream> {
         }
     }
     Err(failure)
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::os::fd::AsRawFd;
+
+    use nix::sys::termios::{ControlFlags, SetArg, tcgetattr, tcsetattr};
+    use serialport::SerialPort;
+
+    use super::*;
+
+    #[test]
+    fn hupcl_is_cleared_and_an_unusual_rate_is_kept() {
+        let (_near, mut line) = Serial::pair().unwrap();
+        let mut settings = tcgetattr(line.as_raw_fd()).unwrap();
+        settings.control_flags.insert(ControlFlags::HUPCL);
+        tcsetattr(line.as_raw_fd(), SetArg::TCSANOW, &settings).unwrap();
+        line.set_baud_rate(256_000).unwrap();
+        keep_dtr_on_close(&mut line).unwrap();
+        assert!(!tcgetattr(line.as_raw_fd()).unwrap().control_flags.contains(ControlFlags::HUPCL));
+        assert_eq!(line.baud_rate().unwrap(), 256_000);
+    }
 }

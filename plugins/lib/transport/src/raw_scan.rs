@@ -11,7 +11,7 @@ pub struct RawScan {
     pub angle_step: f64,
     /// Seconds from one beam to the next; 0 if unknown.
     pub beam_interval: f64,
-    /// How far the laser sees, in metres. A longer hit raises it.
+    /// How far a beam without an echo counts as free, in metres. A hit may lie beyond it.
     pub max_range: f64,
     /// As in [`Scan::ranges`].
     pub ranges: Vec<f32>,
@@ -29,7 +29,6 @@ impl Reading<RawScan> {
     pub fn into_scan(self, mount: [f64; 3], upside_down: bool) -> Scan {
         let RawScan { first_angle, angle_step, beam_interval, max_range, ranges } = self.frame;
         let sense = if upside_down { -1.0 } else { 1.0 };
-        let farthest = ranges.iter().copied().filter(|range| range.is_finite()).fold(0.0, f32::max);
         Scan {
             sensor: self.sensor,
             stamp: self.stamp,
@@ -37,7 +36,7 @@ impl Reading<RawScan> {
             first_angle: sense * first_angle,
             angle_step: sense * angle_step,
             beam_interval,
-            max_range: max_range.max(farthest.next_up().into()),
+            max_range,
             ranges: ranges.into(),
         }
     }

@@ -15,6 +15,7 @@ use super::{Decoder, Event, Stream};
 pub struct Replay<D: Decoder> {
     file: File,
     length: u64,
+    bytes_read: u64,
     stream: Stream<D>,
     clock: Clock,
 }
@@ -24,6 +25,7 @@ impl<D: Decoder> Replay<D> {
         let file = File::open(path).with_context(|| format!("cannot read {}", path.display()))?;
         Ok(Self {
             length: file.metadata()?.len(),
+            bytes_read: 0,
             file,
             stream: Stream::new(decoder),
             clock: Clock::default(),
@@ -47,14 +49,18 @@ impl<D: Decoder> Replay<D> {
     }
 
     pub fn progress(&self) -> f64 {
-        (self.stream.offset() as f64 / self.length.max(1) as f64).min(1.0)
+        let decoded = self.bytes_read.saturating_sub(self.stream.unread() as u64);
+        (decoded as f64 / self.length.max(1) as f64).min(1.0)
     }
 
     fn read(&mut self) -> Result {
         let mut chunk = [0; READ_BYTES];
         match self.file.read(&mut chunk).context("cannot read the capture")? {
             0 => self.stream.end(),
-            length => self.stream.push(&chunk[..length]),
+            length => {
+                self.bytes_read += length as u64;
+                self.stream.push(&chunk[..length]);
+            }
         }
         Ok(())
     }

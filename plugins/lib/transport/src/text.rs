@@ -14,10 +14,7 @@ impl TextLines {
         let Some(end) = bytes.iter().position(|&byte| byte == b'\n') else { return Step::More };
         self.number += 1;
         let corrupt = |why: &str| Step::Corrupt(end + 1, format!("line {}: {why}", self.number));
-        let Ok(text) = str::from_utf8(&bytes[..end]) else {
-            let is_utf16 = matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
-            return corrupt(if is_utf16 { "the text is UTF-16; save it as UTF-8" } else { "it is not text" });
-        };
+        let Ok(text) = str::from_utf8(&bytes[..end]) else { return corrupt("it is not text") };
         match text.trim_start_matches('\u{feff}').trim() {
             "" => Step::Used(end + 1),
             text => read(text).map_or_else(|error| corrupt(&format!("{error:#}")), |()| Step::Used(end + 1)),

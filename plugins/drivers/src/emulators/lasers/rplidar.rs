@@ -1,8 +1,22 @@
 use crate::emulators::{Model, Moment, hex, seek, xor};
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Series {
+    /// Its motor runs by itself, and its firmware has no express scans.
+    OldA1,
+    /// Its motor takes PWM, and it lists no scan modes.
+    #[default]
+    A2,
+    /// Its motor runs by itself, and its mode 1 has dense capsules.
+    C1,
+    /// Its motor takes a speed, and its mode 1 has ultra-dense capsules.
+    S3,
+}
+
 /// An RPLIDAR at 256000 baud, which scans once its motor runs. A turn has 640 samples.
 #[derive(Default)]
 pub struct Rplidar {
+    series: Series,
     /// Whether it answers a request for express scans with dense capsules, as an S1 does.
     is_dense: bool,
     /// Whether it needs a reset first.
@@ -16,6 +30,38 @@ impl Rplidar {
 
     pub fn new(is_dense: bool, is_faulty: bool) -> Self {
         Self { is_dense, is_faulty, ..Self::default() }
+    }
+
+    pub fn of(series: Series) -> Self {
+        Self { series, motor_runs: matches!(series, Series::OldA1 | Series::C1), ..Self::default() }
+    }
+
+    /// The type of the packets in an express scan of this mode, if it has the mode.
+    fn express_type(&self, mode: u8) -> Option<u8> {
+        match (self.series, mode) {
+            (Series::A2, 0) => Some(if self.is_dense { 0x85 } else { 0x82 }),
+            (Series::C1, 1) => Some(0x85),
+            (Series::S3, 1) => Some(0x86),
+            _ => None,
+        }
+    }
+
+    fn setting(&self, key: u8, mode: Option<u8>) -> Vec<u8> {
+        let value = match (key, mode) {
+            (0x01, None) => vec![0xd0, 0x02, 0, 0],
+            (0x70, None) => vec![2, 0],
+            (0x7c, None) => vec![1, 0],
+            (0x71, Some(mode)) => vec![128, 39 - 8 * mode, 0, 0],
+            (0x75, Some(mode)) => vec![self.express_type(mode).unwrap_or(0x81)],
+            _ => return Vec::new(),
+        };
+        [vec![0xa5, 0x5a, 4 + value.len() as u8, 0, 0, 0, 0x20, key, 0, 0, 0], value].concat()
+    }
+
+    fn start(&mut self, packet_type: Option<u8>) -> Vec<u8> {
+        self.packet_type = packet_type;
+        let descriptor = |kind| vec![0xa5, 0x5a, if kind == 0x81 { 5 } else { 84 }, 0, 0, 0x40, kind];
+        packet_type.map(descriptor).unwrap_or_default()
     }
 
     fn capsule(first: u32, data: Vec<u8>) -> Vec<u8> {
@@ -37,12 +83,20 @@ impl Model for Rplidar {
             [0x40] => self.is_faulty = false,
             [0x52] => answer = vec![0xa5, 0x5a, 3, 0, 0, 0, 0x06, 2 * u8::from(self.is_faulty), 9, 0],
             [0x59] => answer = vec![0xa5, 0x5a, 4, 0, 0, 0, 0x15, 39, 0, 39, 0],
-            [0xf0, 2, low, high] => self.motor_runs = [low, high] != [0, 0],
-            [0x20] | [0x82, 5, 0, 0, 0, 0, 0] if !self.is_faulty => {
-                let (size, kind) =
-                    if request[0] == 0x20 { (5, 0x81) } else { (84, 0x82 + 3 * u8::from(self.is_dense)) };
-                (self.packet_type, answer) = (Some(kind), vec![0xa5, 0x5a, size, 0, 0, 0x40, kind]);
+            [0x50] => {
+                let model = [0x18, 0x28, 0x41, 0x81][self.series as usize];
+                answer = [&[0xa5, 0x5a, 20, 0, 0, 0, 0x04, model][..], &[1; 19]].concat();
             }
+            [0xff, 4, 0, 0, 0, 0] if self.series == Series::A2 => {
+                answer = vec![0xa5, 0x5a, 4, 0, 0, 0, 0xff, 1, 0, 0, 0];
+            }
+            [0x84, _, key, 0, 0, 0, ref mode @ ..] if matches!(self.series, Series::C1 | Series::S3) => {
+                answer = self.setting(key, mode.first().copied());
+            }
+            [0xf0, 2, low, high] if self.series == Series::A2 => self.motor_runs = [low, high] != [0, 0],
+            [0xa8, 2, low, high] if self.series == Series::S3 => self.motor_runs = [low, high] != [0, 0],
+            [0x20] if !self.is_faulty => answer = self.start(Some(0x81)),
+            [0x82, 5, mode, 0, 0, 0, 0] if !self.is_faulty => answer = self.start(self.express_type(mode)),
             _ => {}
         }
         Some((hex(&request), answer))
