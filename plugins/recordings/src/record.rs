@@ -2,17 +2,30 @@
 
 use std::path::PathBuf;
 
-use scanloom_ros::{Recorded, Recorder, Results, Tick};
+use scanloom_ros::{Recorded, Recorder, RecorderOptions, Results, Tick};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Landmark, MeasuredScan, Odometry, Scan, Track, VehiclePose};
+use scanloom_types::{
+    Detection, Grid, Landmark, MeasuredScan, Odometry, Scan, SensorFrame, Track, VehiclePose,
+};
 
 #[settings]
 pub struct Settings {
-    /// The file to write. By default it is `recording.mcap` in the output folder.
+    /// The file to write. By default it is `recording.mcap` in the output folder. If it holds a recording
+    /// already, that is kept, and the new one is numbered: `recording-2.mcap`.
     path: Option<PathBuf>,
     /// How often the grid and the landmarks are written. They also are when the run ends.
     #[param(default = 5.0, min = 0.0, unit = "s")]
     map_period: f64,
+    /// A cell that is occupied with more than this probability is 100 in `/map`.
+    #[param(default = 0.65, min = 0.5, max = 1.0)]
+    occupied: f64,
+    /// A cell that is occupied with less than this probability is 0 in `/map`.
+    #[param(default = 0.45, min = 0.0, max = 0.5)]
+    free: f64,
+    /// The standard deviations of the odometry's forward speed, sideways speed and yaw rate, from which
+    /// the covariances in `/odom` follow.
+    #[param(default = [0.05, 0.02, 0.02], min = 0.0, max = 100.0, unit = "m/s, m/s, rad/s")]
+    twist_sigma: [f64; 3],
 }
 
 pub struct File(Recorder);
@@ -21,16 +34,17 @@ impl Resource for File {
     type Settings = Settings;
 
     fn create(settings: Settings, setup: &Setup) -> Result<Self> {
-        let path = settings.path.unwrap_or_else(|| setup.out().join("recording.mcap"));
-        Recorder::new(&path, settings.map_period).map(Self)
+        let Settings { path, map_period, occupied, free, twist_sigma } = settings;
+        let path = path.unwrap_or_else(|| setup.out().join("recording.mcap"));
+        Recorder::new(&path, RecorderOptions { map_period, free, occupied, twist_sigma }).map(Self)
     }
 }
 
 /// Writes the run as MCAP with standard ROS 2 messages, for Foxglove, RViz and rosbag2.
 ///
-/// The file is readable while it grows. Played as a recording, it gives the same scans and odometry
-/// to the last bit. Scans are written as their source gave them, before conditioning. A grid is
-/// written only if it is in the frame of the poses.
+/// The file is readable while it grows, and no earlier file is ever changed. Played back, it gives the
+/// same scans, odometry and detections to the last bit. Scans are written as their source gave them,
+/// before conditioning. A grid is written only if it is in the frame of the poses.
 #[stage(finish)]
 pub fn record(
     mut file: Local<File>,
@@ -41,18 +55,22 @@ pub fn record(
     grid: OptionalQuery<&Grid>,
     landmarks: Every<&Landmark>,
     tracks: Every<&Track>,
+    frames: Every<&SensorFrame>,
+    detections: Every<&Detection>,
     cx: Context,
 ) -> Result {
     let (pose, grid) = (poses.iter().last(), grid.first());
     let results =
         Results { pose, grid, landmarks: landmarks.iter().collect(), tracks: tracks.iter().collect() };
     if cx.finishing() {
-        return file.0.finish(&mut recorded, &results, cx.log());
+        return file.0.finish(&mut recorded, &results);
     }
     let tick = Tick {
         time: cx.time(),
         scans: scans.iter().map(|(scan, measured)| measured.map_or(scan, |it| &it.scan).clone()).collect(),
         odometry: odometry.iter().copied().collect(),
+        frames: frames.iter().cloned().collect(),
+        detections: detections.iter().cloned().collect(),
     };
     file.0.record(&mut recorded, &tick, &results, cx.log())
 }

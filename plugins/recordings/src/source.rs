@@ -35,6 +35,10 @@ pub struct Settings {
     /// How far the odometry leads the lasers. Each scan gets the odometry of this much earlier.
     #[param(default = 0.0, min = -1.0, max = 1.0, unit = "s")]
     odometry_delay: f64,
+    /// Takes every topic's stamps as they are. Otherwise a topic that the log times put more than 3 s off
+    /// the first laser is shifted.
+    #[param(default)]
+    trust_stamps: bool,
     /// The vehicle's tf frame. By default `base_link`, else `base_footprint`, else the odometry's.
     base_frame: Option<String>,
     /// In a ROS recording with one laser, finds from how the scans move which way an unplaced laser faces,
@@ -126,6 +130,7 @@ impl Resource for Playback {
             upside_down: settings.upside_down,
             odometry: settings.odometry,
             odometry_delay: settings.odometry_delay,
+            trust_stamps: settings.trust_stamps,
             base_frame: settings.base_frame,
             cloud: settings.cloud,
             calibrate: settings.calibrate,

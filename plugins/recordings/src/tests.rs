@@ -210,6 +210,27 @@ fn a_recording_replays_to_the_last_bit_and_a_killed_one_up_to_its_last_chunk() {
 }
 
 #[test]
+fn no_existing_file_is_changed() {
+    let folder = TempDir::new().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    let record_to = |name: &str| -> Result<Vec<String>> {
+        let mut host = TestHost::new::<record>(json!({ "path": path(name) }))?;
+        host.give("odometry", Odometry::default()).tick(0.0)?;
+        host.finish()?;
+        Ok(host.warnings().into())
+    };
+    // What a crash and a power cut leave behind, and a file of another kind.
+    let files = [("run.mcap", recorded().1), ("run-2.mcap", vec![0; 100]), ("notes.txt", b"precious".into())];
+    files.iter().for_each(|(name, bytes)| std::fs::write(path(name), bytes).unwrap());
+
+    assert!(record_to("run.mcap").unwrap()[0].ends_with("run-3.mcap"));
+    assert!(record_to("run-2.mcap").unwrap()[0].contains("is kept"));
+    assert!(record_to("notes.txt").unwrap_err().to_string().contains("not an MCAP file"));
+    assert_eq!(play(std::fs::read(path("run-3.mcap")).unwrap()).unwrap().odometry.len(), 1);
+    files.iter().for_each(|(name, bytes)| assert!(std::fs::read(path(name)).unwrap() == *bytes, "{name}"));
+}
+
+#[test]
 fn a_recording_with_absurd_odometry_is_refused() {
     let recording = NamedTempFile::new().unwrap();
     let mut host = TestHost::new::<record>(json!({ "path": recording.path() })).unwrap();

@@ -23,4 +23,4 @@ pub use options::{CloudBand, Options};
 pub use play::{Contents, LaserSource, Player, TopicCount};
 pub use storage::is_bag;
 pub use tick::{Event, Tick};
-pub use write::{Recorded, Recorder, Results};
+pub use write::{Recorded, Recorder, RecorderOptions, Results};

@@ -20,6 +20,8 @@ pub struct Options {
     pub odometry: Option<String>,
     /// Seconds by which the odometry leads the lasers.
     pub odometry_delay: f64,
+    /// Whether stamps are never shifted, however far the log times put them from the first laser's.
+    pub trust_stamps: bool,
     /// The vehicle's tf frame.
     pub base_frame: Option<String>,
     /// How a point cloud becomes a scan.

@@ -73,7 +73,8 @@ fn check(case: &str, options: Options, scans: usize, warns: &[&str]) -> Vec<Tick
 fn every_container_gives_the_same_ticks() {
     let reference = format!("{:?}", check("ros1.bag", Options::default(), SCANS, &[]));
     let cases = "ros1bz2.bag ros1lz4.bag none.mcap lz4.mcap zstd.mcap unchunked.mcap sqlite sqlite/sqlite.db3 \
-                 sqlite/metadata.yaml big-endian packed-file packed-messages mcap packed-mcap split journal";
+                 sqlite/metadata.yaml big-endian packed-file packed-messages mcap packed-mcap split journal \
+                 shuffled.db3 unindexed.db3 topic-removed.db3 further-column.db3";
     for case in cases.split(' ') {
         assert!(format!("{:?}", check(case, Options::default(), SCANS, &[])) == reference, "{case}");
     }
@@ -83,7 +84,7 @@ fn every_container_gives_the_same_ticks() {
 #[ignore = "needs the Python packages"]
 fn every_robot_sees_the_same_room() {
     let quiet = "upside-down rear-facing turned clockwise lopsided echoes tf old-tf.bag late-mount \
-                 late-odometry appended replayed jump-back jump-ahead";
+                 late-odometry appended replayed jump-back jump-ahead fast-simulator nested-robot";
     for case in quiet.split(' ') {
         check(case, Options::default(), SCANS, &[]);
     }
@@ -97,12 +98,14 @@ fn every_robot_sees_the_same_room() {
         ("filtered", "--set 'laser.lasers=[/scan_filtered]'"),
         ("two-odometries", "--set 'laser.odometry=/wheels/odometry_raw'"),
         ("other-clock", "lined up by log time"),
+        ("no-tf-static", "put at the origin"),
+        ("two-robots", "--set 'laser.lasers=[/b/scan]'"),
         ("no-stamps", "no usable header stamps"),
     ] {
         check(case, Options::default(), SCANS, &[says]);
     }
     let spoilt = &check("spoilt", Options::default(), SCANS, &["beam times"])[1].scans[0];
-    assert_eq!(format!("{:?}", &spoilt.ranges[..7]), "[NaN, inf, NaN, NaN, NaN, inf, NaN]");
+    assert_eq!(format!("{:?}", &spoilt.ranges[..8]), "[NaN, inf, NaN, NaN, NaN, inf, NaN, inf]");
     assert_eq!((spoilt.ranges.len(), spoilt.beam_interval), (239, 0.0));
 }
 
@@ -118,6 +121,8 @@ fn the_advice_settles_each_question() {
         SCANS,
         &[],
     );
+    check("two-robots", Options { lasers: vec!["/b/scan".into()], ..Options::default() }, SCANS, &[]);
+    check("slow-transport", Options { trust_stamps: true, ..Options::default() }, SCANS, &[]);
     let cloud = CloudBand { min_height: Some(-0.25), ..CloudBand::default() };
     check("cloud", Options { cloud, ..Options::default() }, SCANS, &[]);
     let error = play(&CASES.join("sqlite"), Options { lasers: vec!["/sacn".into()], ..Options::default() })
@@ -171,6 +176,23 @@ fn a_cut_off_file_is_read_up_to_the_cut() {
         assert!((SCANS / 4..SCANS).contains(&ticks.len()), "{case}: {}", ticks.len());
         assert!(warnings.iter().any(|warning| warning.contains("cut off")), "{case}");
         assert!(worst_miss(&ticks[..ticks.len() - 1]) < 0.005, "{case}");
+    }
+}
+
+#[test]
+#[ignore = "needs the Python packages"]
+fn zeros_at_the_end_or_within_end_a_file_and_spoil_no_scan() {
+    for case in FILES.into_iter().chain(["further-column.db3"]) {
+        let bytes = std::fs::read(CASES.join(case)).unwrap();
+        let start = bytes.len() * 7 / 10;
+        for end in [bytes.len(), bytes.len().min(start + 8192)] {
+            let mut damaged = bytes.clone();
+            damaged[start..end].fill(0);
+            let (ticks, warnings) = play_bytes(&damaged).unwrap_or_else(|error| panic!("{case}: {error}"));
+            assert!((SCANS / 4..SCANS).contains(&ticks.len()), "{case}: {}", ticks.len());
+            assert!(warnings.iter().any(|warning| warning.contains("hole of zeros")), "{case}");
+            assert!(ticks.iter().all(|tick| tick.scans[0].hits().count() == 240), "{case}");
+        }
     }
 }
 

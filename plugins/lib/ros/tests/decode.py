@@ -37,7 +37,15 @@ def main(path: Path) -> None:
         "beams": len(last["/scan"].ranges),
         "mount": [mount.header.frame_id, mount.child_frame_id, last["/scan"].header.frame_id],
         "links": [[link.header.frame_id, link.child_frame_id] for link in last["/tf"].transforms],
-        "occupied": int((grid.data.reshape(grid.info.height, grid.info.width) > 65).sum()),
+        "occupied": int((grid.data.reshape(grid.info.height, grid.info.width) == 100).sum()),
+        "cell_values": sorted(set(grid.data.tolist())),
+        "scan_time": last["/scan"].scan_time,
+        "speed": last["/odom"].twist.twist.linear.x,
+        "variances": [
+            last["/odom"].twist.covariance[0],
+            last["/odom"].pose.covariance[7],
+            last["/pose"].pose.covariance[35],
+        ],
         "cars": [[car.pose.position.x, car.pose.position.y] for car in last["/landmarks"].markers[1:]],
     }
     print(json.dumps(found))

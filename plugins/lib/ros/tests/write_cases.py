@@ -7,6 +7,7 @@ In each bag, a hit that is placed with the right mount and odometry lies on a wa
 # ruff: noqa: ANN401
 
 import math
+import shutil
 import sqlite3
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -180,6 +181,16 @@ class Robot:
             ]
             yield logged, "/tf", self.new(kind, links)
 
+    def bare_tf(self, offset: float = 0.0) -> Iterator[Record]:
+        """The odometry and a wheel, which only /tf_static would join."""
+        for logged, _, _ in self.poses():
+            time = logged - 0.01
+            links = [
+                self.link(time, "odom", "base_footprint", pose_at(time + offset)),
+                self.link(time, "base_link", "wheel", (0, 0, time)),
+            ]
+            yield logged, "/tf", self.new("tf2_msgs/TFMessage", links)
+
     def drive(self, laser: Laser = PLAIN) -> list[Record]:
         return in_order(self.mounts(laser), self.scans(laser), self.odometry())
 
@@ -269,8 +280,26 @@ def containers(folder: Path) -> None:
         (folder / "journal" / file).write_bytes((folder / "live" / file).read_bytes())
 
 
+def edited_databases(folder: Path) -> None:
+    """What rosbag2 still reads after someone has been at the tables."""
+    shuffle = "UPDATE messages SET id = 10000 - id;"
+    for case, script in {
+        "shuffled": shuffle,
+        "unindexed": shuffle + "DROP INDEX IF EXISTS timestamp_idx;",
+        "topic-removed": "INSERT INTO messages SELECT id + 10000, 99, timestamp, data FROM messages;",
+        "further-column": "ALTER TABLE messages ADD note TEXT; UPDATE messages SET note = 'fine'; VACUUM;",
+    }.items():
+        database = sqlite3.connect(shutil.copy(folder / "sqlite/sqlite.db3", folder / f"{case}.db3"))
+        database.executescript("CREATE INDEX IF NOT EXISTS timestamp_idx ON messages (timestamp);" + script)
+        database.close()
+
+
+def in_namespace(namespace: str, *topics: Iterable[Record]) -> list[Record]:
+    return [(logged, namespace + topic, message) for logged, topic, message in in_order(*topics)]
+
+
 def spoil_ranges(index: int, scan: Any) -> None:
-    scan.ranges[:7] = [np.nan, np.inf, -np.inf, 0, 0.05, 25, -1]
+    scan.ranges[:8] = [np.nan, np.inf, -np.inf, 0, 0.05, 25, -1, scan.range_max]
     scan.ranges = scan.ranges[: BEAMS - index % 2]
     scan.time_increment = 0.1
 
@@ -312,6 +341,14 @@ def robots(folder: Path) -> None:
         "jump-back": Robot(stamp=lambda time: START + time - 2 * (time > 8.02)).drive(),
         "jump-ahead": Robot(stamp=lambda time: START + time + 3600 * (time > 8.02)).drive(),
         "other-clock": in_order(mount, scans, Robot(stamp=lambda time: 50 + time).odometry(late=0.09)),
+        "slow-transport": in_order(mount, scans, r.odometry(late=4)),
+        "fast-simulator": [(logged / 10, topic, message) for logged, topic, message in r.drive()],
+        "no-tf-static": in_order(r.scans(replace(PLAIN, mount=(0, 0, 0))), r.bare_tf()),
+        "two-robots": in_order(
+            in_namespace("/b", r.mounts(tumbled), r.scans(tumbled), r.bare_tf(offset=3), r.odometry()),
+            in_namespace("/a", mount, scans, r.bare_tf()),
+        ),
+        "nested-robot": in_order(mount, r.bare_tf(offset=3), in_namespace("/a", scans, r.bare_tf())),
         "no-stamps": in_order(mount, Robot(stamp=lambda _: 0).scans(), r.odometry(late=0.09)),
     }
     for case, records in cases.items():
@@ -321,4 +358,5 @@ def robots(folder: Path) -> None:
 
 if __name__ == "__main__":
     containers(Path(sys.argv[1]))
+    edited_databases(Path(sys.argv[1]))
     robots(Path(sys.argv[1]))

@@ -59,7 +59,7 @@ impl Info {
         if !odometry.is_empty() {
             self.contents.odometry.get_or_insert_with(|| self.format.clone());
         }
-        self.add(Tick { time, scans, odometry });
+        self.add(Tick { time, scans, odometry, ..Tick::default() });
     }
 
     /// Ends that summary, with what the source has warned of.

@@ -48,9 +48,10 @@ impl<'a> LaserScan<'a> {
     /// The scan in the laser's own frame, and by how many beams the count and the angles disagree.
     pub fn scan(mut self, kind: Kind) -> Result<(Scan, f64)> {
         let (least, most) = (self.range_min, self.range_max);
-        // As in REP 117: beyond the limit is no return; NaN and anything too close say nothing.
+        // As in REP 117, NaN and anything too close say nothing. The limit itself is no return, as in
+        // laser_geometry: Stage and Gazebo write it for a beam that meets nothing.
         let classify = move |range: f32| {
-            let beyond = if range > most { Scan::NO_RETURN } else { range };
+            let beyond = if range >= most { Scan::NO_RETURN } else { range };
             if range >= least { beyond } else { Scan::INVALID }
         };
         let ranges = if kind == Kind::MultiEcho {

@@ -1,5 +1,8 @@
 //! Puts a topic's stamps on the first laser's clock.
 
+use super::survey::Stream;
+use crate::Options;
+
 /// No transport delays one topic by this many seconds more than another: their clocks differ.
 const MAX_LATENCY_DIFFERENCE: f64 = 3.0;
 /// This much is either a slow transport or a clock that is off, and only the user can tell.
@@ -19,24 +22,33 @@ impl Clock {
         Self { latency, shift: 0.0 }
     }
 
-    /// `leader` is the first laser's latency.
-    pub fn new(name: &str, latency: Option<f64>, leader: Option<f64>, warnings: &mut Vec<String>) -> Self {
-        let shift = latency.unwrap_or(0.0) - leader.unwrap_or(0.0);
-        let by_log = latency.is_none() || leader.is_none();
-        if latency.is_none() {
-            warnings.push(format!("{name} has no usable header stamps, so its log times are used"));
-        } else if shift.abs() > WARNING_DIFFERENCE && !by_log {
-            let what = if shift.abs() > MAX_LATENCY_DIFFERENCE {
-                "they were lined up by log time"
-            } else {
-                "they are trusted"
-            };
+    /// `leader` is the first laser's stream.
+    pub fn new(
+        name: &str,
+        stream: &Stream,
+        leader: &Stream,
+        options: &Options,
+        warnings: &mut Vec<String>,
+    ) -> Self {
+        let (Some(own_latency), Some(leader_latency)) = (stream.latency(), leader.latency()) else {
+            let latency = stream.latency();
+            if latency.is_none() {
+                warnings.push(format!("{name} has no usable header stamps, so its log times are used"));
+            }
+            return Self { latency, shift: latency.unwrap_or(0.0) - leader.latency().unwrap_or(0.0) };
+        };
+        let lag = stream.lag_behind(leader).unwrap_or(own_latency - leader_latency);
+        let is_shifted = !options.trust_stamps && lag.abs() > MAX_LATENCY_DIFFERENCE;
+        if !options.trust_stamps && lag.abs() > WARNING_DIFFERENCE {
+            let advice = options.advice("trust_stamps=true");
+            let outcome = if is_shifted { "they were lined up by log time" } else { "they are trusted" };
             warnings.push(format!(
-                "by the log times, the stamps of {name} are {:+.1} s off the first laser's; {what}",
-                -shift
+                "by the log times, the stamps of {name} are {:+.1} s off the first laser's; {outcome}. \
+                 If they are right: {advice}",
+                -lag
             ));
         }
-        Self { latency, shift: if by_log || shift.abs() > MAX_LATENCY_DIFFERENCE { shift } else { 0.0 } }
+        Self { latency: Some(leader_latency + lag), shift: if is_shifted { lag } else { 0.0 } }
     }
 
     /// A log time less the topic's usual latency. Messages of the same moment then have the same one,

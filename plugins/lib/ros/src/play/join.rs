@@ -5,15 +5,16 @@ use std::collections::VecDeque;
 use scanloom_sdk::prelude::*;
 use scanloom_types::Scan;
 
+use super::exact::Exact;
 use super::laser::Laser;
 use super::odometer::{Odometer, WINDOW};
 use super::plan::Plan;
 use crate::Tick;
-use crate::messages::{Decoder, Kind, LaserScan};
+use crate::messages::Decoder;
 use crate::storage::Message;
 
 /// The most beams that wait for their odometry, or for the end of their tick.
-const MAX_WAITING_BEAMS: usize = 8 << 20;
+pub const MAX_WAITING_BEAMS: usize = 8 << 20;
 /// What a waiting scan costs besides its beams, counted in beams.
 const SCAN_OVERHEAD: usize = 64;
 
@@ -53,12 +54,6 @@ struct WaitingScan {
     expected: f64,
 }
 
-#[derive(Default)]
-struct Exact {
-    ranges: Vec<Buf<f32>>,
-    tick: Option<Tick>,
-}
-
 impl Joiner {
     pub fn new(Plan { lasers, odometer, warnings, exact }: Plan) -> Self {
         let warnings = Warnings { waiting: warnings.into(), said: Vec::new() };
@@ -67,23 +62,7 @@ impl Joiner {
 
     pub fn add<'a>(&mut self, message: &Message, content: impl Fn() -> Result<Decoder<'a>>) -> Result {
         if let Some(exact) = &mut self.exact {
-            if message.topic.kind == Kind::LaserScan {
-                let mut content = content()?;
-                content.header()?;
-                let ranges = LaserScan::decode(content)?.raw_ranges()?;
-                self.waiting_beams += ranges.len() + SCAN_OVERHEAD;
-                ensure!(
-                    self.waiting_beams <= MAX_WAITING_BEAMS,
-                    "one tick has more than {MAX_WAITING_BEAMS} beams"
-                );
-                exact.ranges.push(ranges);
-            } else if message.topic.kind == Kind::Tick {
-                self.waiting_beams = 0;
-                let tick = Tick::decode(content()?, std::mem::take(&mut exact.ranges));
-                exact.tick = Some(tick.map_err(|error| {
-                    anyhow!("{error}; naming the `lasers` plays the file without this topic")
-                })?);
-            }
+            exact.add(message, content, &mut self.warnings)?;
         } else if let Some(laser) = self.lasers.iter_mut().find(|laser| laser.topic == message.topic) {
             let scan = laser.scan(content()?, message.logged, &mut self.warnings)?;
             self.waiting_beams += scan.ranges.len() + SCAN_OVERHEAD;
@@ -102,7 +81,7 @@ impl Joiner {
     /// The oldest scan, once there is nothing more to wait for.
     pub fn release(&mut self, ended: bool) -> Option<Tick> {
         if let Some(exact) = &mut self.exact {
-            return exact.tick.take();
+            return exact.release(ended, &mut self.warnings);
         }
         let &WaitingScan { scan: Scan { stamp, .. }, logged, expected } = self.waiting.front()?;
         let mut pose = None;

@@ -3,6 +3,7 @@
 mod calibrate;
 mod choice;
 mod clock;
+mod exact;
 mod frames;
 mod join;
 mod laser;
@@ -10,6 +11,7 @@ mod merge;
 mod odometer;
 mod plan;
 mod preview;
+mod robot;
 mod survey;
 
 use std::collections::BTreeMap;
@@ -24,8 +26,9 @@ use self::join::{Joiner, Warnings};
 use self::laser::Laser;
 use self::merge::Merge;
 use self::odometer::WINDOW;
-use self::plan::Plan;
+use self::plan::{Plan, robot_among_several};
 use self::preview::prepare_slicers;
+use self::robot::Robot;
 use self::survey::Survey;
 use crate::messages::Kind;
 use crate::storage::{Topic, parts};
@@ -97,9 +100,12 @@ impl Player {
         let plan = |survey: &Survey, correction| {
             Plan::new(survey, &options, correction).map_err(|error| anyhow!("{name}: {error}"))
         };
-        let survey = Survey::of(&parts, |survey| {
-            plan(survey, Correction::default()).is_ok_and(|plan| plan.is_placed())
-        })?;
+        let is_placed =
+            |survey: &Survey| plan(survey, Correction::default()).is_ok_and(|plan| plan.is_placed());
+        let mut survey = Survey::of(&parts, Robot::default(), is_placed)?;
+        if let Some(robot) = robot_among_several(&survey, &options) {
+            survey = Survey::of(&parts, robot, is_placed)?;
+        }
         let start = |mut plan: Plan| -> Result<Self> {
             plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
             prepare_slicers(&mut plan, &parts, &options);
@@ -139,7 +145,7 @@ impl Player {
         while drive.len() < CALIBRATION_SCANS
             && let Ok(Some(event)) = self.next_event()
         {
-            let Event::Tick(Tick { time, mut scans, odometry }) = event else { continue };
+            let Event::Tick(Tick { time, mut scans, odometry, .. }) = event else { continue };
             let is_steady =
                 drive.last().is_none_or(|(last, _)| time > last.stamp && time < last.stamp + WINDOW);
             if !is_steady || time > *began.get_or_insert(time) + CALIBRATION_SECONDS {
@@ -195,7 +201,10 @@ impl Player {
             self.ended = true;
             let cuts = self.messages.first().cut_off.iter();
             let warning = |part: &std::path::PathBuf| {
-                format!("{} is cut off, and was read up to the cut", part.display())
+                format!(
+                    "{} is cut off or has a hole of zeros, and was read as far as it is whole",
+                    part.display()
+                )
             };
             self.joiner.warnings.waiting.extend(cuts.map(warning));
             return Ok(());

@@ -9,7 +9,7 @@ use scanloom_types::Pose;
 
 use super::Warnings;
 use super::clock::Clock;
-use crate::messages::{Decoder, Isometry, Kind, Transform, planar};
+use crate::messages::{Decoder, Isometry, Transform, planar};
 use crate::storage::{Message, Topic};
 
 /// Readings count for a scan if they were logged within this many seconds of it.
@@ -22,14 +22,14 @@ const MAX_READINGS: usize = 16_384;
 
 pub enum Origin {
     Topic(Arc<Topic>),
-    Tf { parent: String, child: String },
+    Tf { topics: Vec<Arc<Topic>>, parent: String, child: String },
 }
 
 impl Origin {
     pub fn reads(&self, topic: &Topic) -> bool {
         match self {
             Self::Topic(own) => **own == *topic,
-            Self::Tf { .. } => topic.kind == Kind::Tf,
+            Self::Tf { topics, .. } => topics.iter().any(|own| **own == *topic),
         }
     }
 }
@@ -38,7 +38,7 @@ impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Topic(topic) => f.write_str(&topic.name),
-            Self::Tf { parent, child } => write!(f, "tf ({parent} → {child})"),
+            Self::Tf { parent, child, .. } => write!(f, "tf ({parent} → {child})"),
         }
     }
 }
@@ -67,7 +67,7 @@ impl Odometer {
 
     pub fn add(&mut self, message: &Message, content: Decoder, warnings: &mut Warnings) -> Result {
         Transform::each(content, message.topic.kind, |transform| {
-            if let Origin::Tf { parent, child } = &self.origin
+            if let Origin::Tf { parent, child, .. } = &self.origin
                 && (*parent != transform.parent || *child != transform.child)
             {
                 return;
@@ -75,7 +75,7 @@ impl Odometer {
             let Some(pose) = transform.pose else {
                 return warnings.once(
                     &message.topic.name,
-                    "has poses with NaN or an empty quaternion, which were left out",
+                    "has poses that are beyond 100,000 km, not finite or without a rotation, which were left out",
                 );
             };
             let logged = self.clock.logged(message.logged);

@@ -8,8 +8,10 @@ use scanloom_sdk::prelude::*;
 use super::calibrate::Correction;
 use super::choice::{choose, explain};
 use super::clock::Clock;
+use super::frames::Link;
 use super::laser::Laser;
 use super::odometer::{Odometer, Origin};
+use super::robot::{Robot, is_within, namespace};
 use super::survey::{Stream, Survey};
 use crate::Options;
 use crate::messages::{Isometry, Kind};
@@ -36,12 +38,19 @@ pub struct Plan {
 impl Plan {
     /// `correction` is for the only laser in use.
     pub fn new(survey: &Survey, options: &Options, correction: Correction) -> Result<Self> {
-        let mut found: Vec<_> = survey.topics.iter().filter(|(topic, _)| topic.kind.is_laser()).collect();
-        found.sort_by_key(|(topic, _)| laser_preference(topic));
+        let found = lasers_by_preference(survey);
         let exact =
             options.leave_inputs_alone() && survey.topics.keys().any(|topic| topic.kind == Kind::Tick);
-        let Some(&(_, first)) = found.first() else { return Ok(Self { exact, ..Self::default() }) };
+        let Some((first_topic, first)) = first_laser(survey, options).or(found.first().copied()) else {
+            return Ok(Self { exact, ..Self::default() });
+        };
         options.check_names(&found.iter().map(|(topic, _)| topic.name.as_str()).collect::<Vec<_>>())?;
+        let is_wanted = |topic: &Topic| {
+            *topic == **first_topic
+                || survey.robot.owns(topic)
+                || !options.lasers.is_empty() && options.allows(&topic.name)
+        };
+        let (found, foreign): (Vec<_>, Vec<_>) = found.into_iter().partition(|(topic, _)| is_wanted(topic));
         let allowed = found.iter().filter(|(topic, _)| options.allows(&topic.name));
         let frame = allowed
             .map(|(_, stream)| &stream.frame)
@@ -49,7 +58,14 @@ impl Plan {
             .unwrap_or(&first.frame);
 
         let mut planner = Planner { survey, options, warnings: Vec::new() };
-        let odometry = planner.odometry(frame)?;
+        if let Some((other, _)) = foreign.first().filter(|_| options.lasers.is_empty()) {
+            let advice = options.advice(format_args!("lasers=[{}]", other.name));
+            planner.warnings.push(format!(
+                "it holds several robots; playing the one with {}. For another: {advice}",
+                first_topic.name
+            ));
+        }
+        let odometry = planner.odometry(first_topic, frame)?;
         let base = planner.base(frame, odometry.as_ref().map(|(_, stream)| stream.child.as_str()))?;
         let mut lasers: Vec<_> =
             found.iter().map(|(topic, stream)| planner.place(topic, stream, base.as_deref())).collect();
@@ -57,12 +73,14 @@ impl Plan {
         lasers.iter_mut().filter(|laser| laser.used).for_each(|laser| laser.correct(correction));
         let mut warnings = [planner.warnings, explain(&lasers, correction, options)].concat();
 
-        let leader = lasers.iter().find(|laser| laser.used).and_then(|laser| laser.latency);
+        let leader =
+            lasers.iter().find(|laser| laser.used).map_or(first, |laser| &survey.topics[&laser.topic]);
         for laser in lasers.iter_mut().filter(|laser| laser.used) {
-            laser.clock = Clock::new(&laser.topic.name, laser.latency, leader, &mut warnings);
+            let stream = &survey.topics[&laser.topic];
+            laser.clock = Clock::new(&laser.topic.name, stream, leader, options, &mut warnings);
         }
         let odometer = odometry.map(|(origin, stream)| {
-            let clock = Clock::new(&origin.to_string(), stream.latency(), leader, &mut warnings);
+            let clock = Clock::new(&origin.to_string(), stream, leader, options, &mut warnings);
             let base = base.as_deref().and_then(|base| survey.frames.locate(base, &stream.child));
             let base = base.map_or(Isometry::identity(), |(pose, _)| pose);
             Odometer::new(origin, clock, base, options.odometry_delay + correction.delay)
@@ -89,6 +107,21 @@ impl Plan {
     }
 }
 
+/// The robot to play, if the recording holds the tf of others too.
+pub fn robot_among_several(survey: &Survey, options: &Options) -> Option<Robot> {
+    Robot::carrying(first_laser(survey, options)?.0, &survey.children)
+}
+
+fn first_laser<'a>(survey: &'a Survey, options: &Options) -> Option<(&'a Arc<Topic>, &'a Stream)> {
+    lasers_by_preference(survey).into_iter().find(|(topic, _)| options.allows(&topic.name))
+}
+
+fn lasers_by_preference(survey: &Survey) -> Vec<(&Arc<Topic>, &Stream)> {
+    let mut found: Vec<_> = survey.topics.iter().filter(|(topic, _)| topic.kind.is_laser()).collect();
+    found.sort_by_key(|(topic, _)| laser_preference(topic));
+    found
+}
+
 /// Planar before clouds, a front laser before a rear one, and `/scan` before `/scan_filtered`.
 fn laser_preference(topic: &Topic) -> impl Ord + use<> {
     let faces_back = ["rear", "back"].iter().any(|word| topic.name.contains(word));
@@ -107,7 +140,7 @@ struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     /// An `Odometry` topic, else tf, else a `PoseStamped` topic.
-    fn odometry(&mut self, laser_frame: &str) -> Result<Option<(Origin, &'a Stream)>> {
+    fn odometry(&mut self, laser: &Topic, laser_frame: &str) -> Result<Option<(Origin, &'a Stream)>> {
         let Self { survey, options, .. } = *self;
         let mut topics: Vec<_> = survey
             .topics
@@ -119,6 +152,7 @@ impl<'a> Planner<'a> {
                 topic.kind,
                 !last_word(&stream.frame).contains("odom"),
                 !last_word(&topic.name).starts_with("odom"),
+                !is_within(&laser.name, namespace(&topic.name)),
                 topic.name.len(),
             )
         });
@@ -137,6 +171,7 @@ impl<'a> Planner<'a> {
                 });
             }
         }
+        topics.retain(|(topic, _)| survey.robot.owns(topic));
         topics.retain(|(topic, stream)| {
             topic.kind == Kind::Odometry
                 || !topic.name.contains("goal")
@@ -171,13 +206,33 @@ impl<'a> Planner<'a> {
 
     /// The link below a frame named like `odom`, else the nearest one above the vehicle that moves.
     fn odometry_in_tf(&self, laser_frame: &str) -> Option<(Origin, &'a Stream)> {
-        let Survey { frames, links, .. } = self.survey;
+        let Survey { frames, links, topics, robot, .. } = self.survey;
         let start = self.options.base_frame.as_deref().map(|base| base.trim_start_matches('/'));
         let start = start.or(self.named_base(laser_frame)).unwrap_or(laser_frame);
         let live = || frames.upwards(start).filter(|(_, link)| !link.fixed);
         let named = live().find(|(_, link)| last_word(&link.parent).contains("odom"));
-        let (child, link) = named.or_else(|| live().find(|(_, link)| link.moves))?;
-        Some((Origin::Tf { parent: link.parent.clone(), child: child.into() }, links.get(child)?))
+        let (child, link) = named
+            .or_else(|| live().find(|(_, link)| link.moves))
+            .or_else(|| self.detached_odometry_link(start))?;
+        let topics = topics
+            .keys()
+            .filter(|topic| topic.kind == Kind::Tf && robot.takes_link(topic, child))
+            .cloned()
+            .collect();
+        Some((Origin::Tf { topics, parent: link.parent.clone(), child: child.into() }, links.get(child)?))
+    }
+
+    /// Without `/tf_static` the tree falls apart, and nothing leads from `start` up to the odometry.
+    /// It is then the only link from an `odom` to a vehicle's frame that has no other robot's prefix.
+    fn detached_odometry_link(&self, start: &str) -> Option<(&'a str, &'a Link)> {
+        let Survey { frames, links, .. } = self.survey;
+        let is_ours = |child: &str| {
+            last_word(child).starts_with("base")
+                && (namespace(start).is_empty() || is_within(start, namespace(child)))
+        };
+        let mut found = (links.keys().filter_map(|child| frames.upwards(child).next()))
+            .filter(|(child, link)| is_ours(child) && last_word(&link.parent).contains("odom"));
+        found.next().filter(|_| found.next().is_none())
     }
 
     /// The frame with a vehicle's usual name: above the laser if there is one, else anywhere.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use scanloom_sdk::prelude::*;
 
 use super::frames::Frames;
+use super::robot::{Children, Robot};
 use crate::median::median;
 use crate::messages::{Kind, Transform};
 use crate::storage::{Cursor, Message, Topic};
@@ -19,6 +20,9 @@ const MAX_WAIT_SECONDS: f64 = 120.0;
 const APPENDED_SECONDS: f64 = 2.0;
 /// The messages per topic from which its rate and latency are judged.
 const SAMPLES: usize = 64;
+/// Later messages are kept ever more sparsely: at steps of this fraction of the time since the first.
+const THINNING: f64 = 1.0 / 32.0;
+const MAX_TIMES: usize = 512;
 
 /// What a topic with headers, or a link of tf, has shown so far.
 #[derive(Default)]
@@ -26,6 +30,7 @@ pub struct Stream {
     pub frame: String,
     /// The frame whose pose it gives.
     pub child: String,
+    /// The first [`SAMPLES`], a few of the later ones, and the latest.
     times: Vec<MessageTime>,
 }
 
@@ -39,24 +44,55 @@ impl Stream {
         if self.times.is_empty() {
             (self.frame, self.child) = (frame.into(), child.into());
         }
-        if self.times.len() < SAMPLES {
-            self.times.push(MessageTime { stamp, logged });
+        if let [first, .., kept, latest] = &self.times[..]
+            && self.times.len() > SAMPLES
+            && (latest.logged - kept.logged <= THINNING * (kept.logged - first.logged)
+                || self.times.len() == MAX_TIMES)
+        {
+            self.times.pop();
         }
+        self.times.push(MessageTime { stamp, logged });
+    }
+
+    fn samples(&self) -> &[MessageTime] {
+        &self.times[..self.times.len().min(SAMPLES)]
     }
 
     /// The usual log time less the stamp; `None` if the driver leaves its stamps empty or stuck.
     pub fn latency(&self) -> Option<f64> {
-        let is_stuck =
-            self.times.len() > 2 && self.times.iter().all(|time| time.stamp == self.times[0].stamp);
-        let stamped = self.times.iter().filter(|time| time.stamp != 0.0 && !is_stuck);
+        let samples = self.samples();
+        let is_stuck = samples.len() > 2 && samples.iter().all(|time| time.stamp == samples[0].stamp);
+        let stamped = samples.iter().filter(|time| time.stamp != 0.0 && !is_stuck);
         median(stamped.map(|time| time.logged - time.stamp))
+    }
+
+    /// How far its stamps are behind those that `other` has at the same log times. Latencies from
+    /// different times do not compare, because a simulator's clock runs at a rate of its own.
+    pub fn lag_behind(&self, other: &Self) -> Option<f64> {
+        let lag = |late: &Self, early: &Self| {
+            let stamped = late.samples().iter().filter(|time| time.stamp != 0.0);
+            median(stamped.filter_map(|time| Some(early.stamp_at(time.logged)? - time.stamp)))
+        };
+        if self.times.first()?.logged >= other.times.first()?.logged {
+            lag(self, other)
+        } else {
+            lag(other, self).map(|lead| -lead)
+        }
+    }
+
+    fn stamp_at(&self, logged: f64) -> Option<f64> {
+        let stamped = self.times.iter().filter(|time| time.stamp != 0.0);
+        let (before, after) = (stamped.clone().zip(stamped.skip(1)))
+            .find(|(before, after)| (before.logged..after.logged).contains(&logged))?;
+        let fraction = (logged - before.logged) / (after.logged - before.logged);
+        Some(before.stamp + fraction * (after.stamp - before.stamp))
     }
 
     /// The usual time between messages.
     pub fn period(&self) -> Option<f64> {
         let by_log = self.latency().is_none();
         let seconds = |time: &MessageTime| if by_log { time.logged } else { time.stamp };
-        let steps = self.times.windows(2).map(|pair| seconds(&pair[1]) - seconds(&pair[0]));
+        let steps = self.samples().windows(2).map(|pair| seconds(&pair[1]) - seconds(&pair[0]));
         median(steps.filter(|step| *step > 0.0))
     }
 }
@@ -65,6 +101,9 @@ impl Stream {
 pub struct Survey {
     /// Every topic seen, of any type.
     pub topics: BTreeMap<Arc<Topic>, Stream>,
+    /// Whose tf the frames and links are from.
+    pub robot: Robot,
+    pub children: Children,
     pub frames: Frames,
     /// The links on `/tf`, by their child.
     pub links: BTreeMap<String, Stream>,
@@ -75,9 +114,9 @@ pub struct Survey {
 
 impl Survey {
     /// `is_placed` says whether what is known so far gives every laser a mount.
-    pub fn of(parts: &[PathBuf], is_placed: impl Fn(&Self) -> bool) -> Result<Self> {
+    pub fn of(parts: &[PathBuf], robot: Robot, is_placed: impl Fn(&Self) -> bool) -> Result<Self> {
         let mut cursor = Cursor::open(parts)?;
-        let mut survey = Self::default();
+        let mut survey = Self { robot, ..Self::default() };
         let catalogue = cursor.catalogue();
         let mut latest = f64::NEG_INFINITY;
         let mut first_scan = None;
@@ -136,7 +175,14 @@ impl Survey {
             }
             Kind::Tf | Kind::TfStatic => Transform::each(cursor.content(message)?, kind, |transform| {
                 let Transform { stamp, parent, child, pose: Some(pose) } = transform else { return };
+                if !self.robot.takes_link(&message.topic, &child) {
+                    return;
+                }
                 self.frames.add(&parent, &child, pose, kind == Kind::TfStatic);
+                let children = self.children.entry(message.topic.clone()).or_default();
+                if !children.contains(&*child) && self.frames.upwards(&child).next().is_some() {
+                    children.insert(child.to_string());
+                }
                 if let Some(link) = self.links.get_mut(&*child) {
                     link.add(&parent, &child, stamp, message.logged);
                 } else if kind == Kind::Tf && self.frames.upwards(&child).next().is_some() {
@@ -148,6 +194,33 @@ impl Survey {
                     );
                 }
             }),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A topic of a simulator that runs at `speed`, from `start` to a minute of log time.
+    fn stream(speed: f64, hertz: f64, start: f64, stamp_error: f64) -> Stream {
+        let mut stream = Stream::default();
+        let times = (0..).map(|index| start + f64::from(index) / hertz);
+        for logged in times.take_while(|logged| *logged < 60.0) {
+            stream.add("", "", 100.0 + speed * logged + stamp_error, logged);
+        }
+        stream
+    }
+
+    #[test]
+    fn the_lag_between_topics_does_not_depend_on_the_simulators_speed_or_on_when_they_start() {
+        for speed in [0.1, 1.0, 10.0] {
+            for (laser_start, odometry_start) in [(0.0, 0.0), (0.0, 58.0), (58.0, 0.0)] {
+                let laser = stream(speed, 5.0, laser_start, 0.0);
+                let odometry = stream(speed, 100.0, odometry_start, -7.0);
+                assert!((odometry.lag_behind(&laser).unwrap() - 7.0).abs() < 1e-9);
+                assert!(odometry.times.len() < MAX_TIMES);
+            }
         }
     }
 }

@@ -108,6 +108,7 @@ impl Mcap {
         let _published = self.records.u64()?;
         let topic = self.channels.get(&channel).context("a message comes before its channel")?.clone();
         self.records.read(length, data)?;
+        self.records.check_end()?;
         Ok(Message { topic, logged: seconds(logged) })
     }
 }

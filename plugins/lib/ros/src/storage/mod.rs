@@ -1,4 +1,4 @@
-//! The containers, each read as a stream of messages in the order of its file.
+//! The containers, each read as a stream of messages in the order that its own tools give.
 
 mod mcap;
 mod pages;
@@ -6,6 +6,7 @@ mod parts;
 mod records;
 mod ros1;
 mod sqlite;
+mod zeros;
 
 use std::fmt;
 use std::fs::File;
@@ -20,7 +21,7 @@ use self::records::{MAX_BYTES, Records};
 use crate::messages::{Decoder, Encoding, Kind};
 
 const ROS1_MAGIC: &[u8] = b"#ROS";
-const MCAP_MAGIC: &[u8] = b"\x89MCAP";
+pub(crate) const MCAP_MAGIC: &[u8] = b"\x89MCAP";
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 const ZSTD_MAGIC: &[u8] = b"\x28\xb5\x2f\xfd";
 const MAX_TOPICS: usize = 65_536;
@@ -173,12 +174,7 @@ impl Cursor {
         Ok(Some(message))
     }
 
-    /// The content of the message that `next` gave last.
-    pub fn data(&self) -> &[u8] {
-        &self.data
-    }
-
-    /// The same, ready for decoding.
+    /// The content of the message that `next` gave last, ready for decoding.
     pub fn content(&self, message: &Message) -> Result<Decoder<'_>> {
         Decoder::new(&self.data, message.topic.encoding)
     }

@@ -1,8 +1,7 @@
-//! The table of messages, read straight from a database's pages.
+//! The messages of a database that is cut off, read straight from its pages.
 //!
-//! SQLite makes a system call for each page, which takes most of its time, and it reaches rows
-//! through pages that it writes late, so a cut can hide every row from it. The layout here is that
-//! of "B-tree Pages" and "Record Format" in SQLite's description of its file format.
+//! SQLite reaches rows through pages that it writes late, so a cut can hide every row from it.
+//! The layout here is that of "B-tree Pages" and "Record Format" in SQLite's description of its file format.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -14,7 +13,6 @@ use super::CutOff;
 use super::records::{cut_or_failed, within_limit};
 use super::sqlite::Row;
 
-const TABLE_INTERIOR: u8 = 5;
 const TABLE_LEAF: u8 = 13;
 const WINDOW_BYTES: u64 = 256 << 10;
 
@@ -61,33 +59,31 @@ impl Pages {
     }
 }
 
-/// Visits the rows in order.
+/// Visits every leaf as it comes. A recorder only appends, so they lie in order, and no other table's
+/// rows look like messages.
 pub struct Walk {
     pages: Pages,
-    /// Pages of the tree that are still to come, the next one last.
-    coming: Vec<u64>,
-    visited: u64,
+    page: u64,
     leaf: Vec<u8>,
     cell: usize,
     last_id: Option<i64>,
 }
 
 impl Walk {
-    pub fn new(pages: Pages, root: u64) -> Self {
-        Self { pages, coming: vec![root], visited: 0, leaf: Vec::new(), cell: 0, last_id: None }
+    /// Starts behind the row with `last_id`, if any has been read.
+    pub fn new(pages: Pages, last_id: Option<i64>) -> Self {
+        Self { pages, page: 0, leaf: Vec::new(), cell: 0, last_id }
     }
 
     pub fn progress(&self) -> f64 {
-        self.pages.first_in_window as f64 / self.pages.count.max(1) as f64
+        self.page as f64 / self.pages.count.max(1) as f64
     }
 
-    /// Fills in `data` for the topics that are `wanted`.
-    pub fn next(&mut self, wanted: impl Fn(i64) -> bool, data: &mut Vec<u8>) -> Result<Option<Row>> {
+    /// Fills in `data` for the topics that are `wanted`. It ends with [`CutOff`].
+    pub fn next(&mut self, wanted: impl Fn(i64) -> bool, data: &mut Vec<u8>) -> Result<Row> {
         loop {
             if self.leaf.is_empty() || self.cell >= cell_count(&self.leaf) {
-                if !self.next_leaf()? {
-                    return Ok(None);
-                }
+                self.next_page()?;
                 continue;
             }
             self.cell += 1;
@@ -96,43 +92,19 @@ impl Walk {
                 within_limit(cell.size, "a message")?;
                 if !wanted(cell.row.topic) || cell.read(&mut self.pages, data).is_some() {
                     self.last_id = Some(cell.row.id);
-                    return Ok(Some(cell.row));
+                    return Ok(cell.row);
                 }
             }
-            ensure!(
-                self.pages.is_cut_off,
-                "the database is damaged after message {}",
-                self.last_id.unwrap_or(0)
-            );
         }
     }
 
-    /// Follows the tree. In a file that is cut off it takes every leaf as it comes instead: a recorder
-    /// only appends, so they lie in order, and no other table's rows look like messages.
-    fn next_leaf(&mut self) -> Result<bool> {
-        (self.visited, self.cell) = (self.visited + 1, 0);
+    fn next_page(&mut self) -> Result {
+        self.page += 1;
+        self.cell = 0;
         self.leaf.clear();
-        if self.pages.is_cut_off {
-            let page = self.pages.get(self.visited).ok_or(CutOff)?;
-            self.leaf.extend_from_slice(if page[0] == TABLE_LEAF { page } else { &[] });
-            return Ok(true);
-        }
-        let Some(number) = self.coming.pop() else { return Ok(false) };
-        let damaged = || anyhow!("the database is damaged at page {number}");
-        let has_no_loop = self.visited + self.coming.len() as u64 <= self.pages.count;
-        match self.pages.get(number).filter(|_| has_no_loop) {
-            Some(page @ [TABLE_LEAF, ..]) => self.leaf.extend_from_slice(page),
-            Some(page @ [TABLE_INTERIOR, ..]) => {
-                self.coming.push(big_endian(&page[8..12]));
-                for index in (0..cell_count(page)).rev() {
-                    self.coming.push(big_endian(
-                        cell(page, index).and_then(|cell| cell.get(..4)).ok_or_else(damaged)?,
-                    ));
-                }
-            }
-            _ => return Err(damaged()),
-        }
-        Ok(true)
+        let page = self.pages.get(self.page).ok_or(CutOff)?;
+        self.leaf.extend_from_slice(if page[0] == TABLE_LEAF { page } else { &[] });
+        Ok(())
     }
 }
 
@@ -140,13 +112,13 @@ fn cell_count(page: &[u8]) -> usize {
     big_endian(&page[3..5]) as usize
 }
 
-/// The page from a cell onwards.
+/// A leaf from a cell onwards.
 fn cell(page: &[u8], index: usize) -> Option<&[u8]> {
-    let pointer = 2 * index + if page[0] == TABLE_LEAF { 8 } else { 12 };
+    let pointer = 8 + 2 * index;
     page.get(big_endian(page.get(pointer..pointer + 2)?) as usize..)
 }
 
-/// A leaf's cell that is shaped like a message: a null, two integers and a blob.
+/// A leaf's cell that is shaped like a message: a null, two integers, a blob, and any further columns.
 struct Cell<'a> {
     row: Row,
     /// Of the blob.
@@ -180,8 +152,9 @@ impl<'a> Cell<'a> {
             }
         };
         let row = Row { id, topic: integer(topic)?, logged: integer(logged)? };
-        let size = (total - payload.len() + values.len()) as u64;
-        (blob == 12 + 2 * size).then_some(Self { row, size, local: values, overflow })
+        let size = blob.checked_sub(12).filter(|twice| twice % 2 == 0)? / 2;
+        let local = &values[..size.min(values.len() as u64) as usize];
+        (size <= (total - payload.len() + values.len()) as u64).then_some(Self { row, size, local, overflow })
     }
 
     fn read(&self, pages: &mut Pages, data: &mut Vec<u8>) -> Option<()> {

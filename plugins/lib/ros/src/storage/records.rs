@@ -2,11 +2,12 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use scanloom_sdk::prelude::*;
 
 use super::CutOff;
+use super::zeros::{has_hole, written_length};
 
 /// The largest record, message or unpacked chunk.
 pub const MAX_BYTES: u64 = 256 << 20;
@@ -22,11 +23,15 @@ pub struct Records {
     bytes: BufReader<Box<dyn Read + Send>>,
     /// Shares its position with the file under `bytes`.
     file: File,
+    path: PathBuf,
+    /// Without any tail of zeros, which is not read.
     pub size: u64,
     /// Whether the whole file is compressed, so that its offsets are of no use.
     pub packed: bool,
     /// In the file, after any unpacking of the whole.
     pub position: u64,
+    /// The position of the current record, or of the chunk that holds it.
+    record_start: u64,
     chunk: Vec<u8>,
     used: usize,
     /// Whether the file ends within the current chunk.
@@ -38,30 +43,34 @@ pub struct Records {
 
 impl Records {
     pub fn open(path: &Path, packed: bool) -> Result<Self> {
-        let file = File::open(path)?;
-        let bytes: Box<dyn Read + Send> = if packed {
-            Box::new(zstd::Decoder::new(file.try_clone()?)?)
-        } else {
-            Box::new(file.try_clone()?)
-        };
+        Self::new(path, packed, 0)
+    }
+
+    pub fn open_at(path: &Path, position: u64) -> Result<Self> {
+        Self::new(path, false, position)
+    }
+
+    fn new(path: &Path, packed: bool, position: u64) -> Result<Self> {
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start(position))?;
+        let size = written_length(path)?;
+        let written = file.try_clone()?.take(size.saturating_sub(position));
+        let bytes: Box<dyn Read + Send> =
+            if packed { Box::new(zstd::Decoder::new(written)?) } else { Box::new(written) };
         Ok(Self {
             bytes: BufReader::with_capacity(BUFFER_BYTES, bytes),
-            size: file.metadata()?.len(),
             file,
+            path: path.into(),
+            size,
             packed,
-            position: 0,
+            position,
+            record_start: position,
             chunk: Vec::new(),
             used: 0,
             chunk_is_cut: false,
             inside: false,
             progress: 0.0,
         })
-    }
-
-    pub fn open_at(path: &Path, position: u64) -> Result<Self> {
-        let mut records = Self::open(path, false)?;
-        records.position = records.file.seek(SeekFrom::Start(position))?;
-        Ok(records)
     }
 
     /// Moves on to a new record, and says whether there is one.
@@ -71,10 +80,23 @@ impl Records {
         if self.inside {
             return Ok(true);
         }
+        self.record_start = self.position;
         if self.packed {
             self.progress = self.file.stream_position()? as f64 / self.size as f64;
         }
         Ok(!self.bytes.fill_buf().map_err(cut_or_failed)?.is_empty())
+    }
+
+    /// Refuses the record that has just been read if zeros follow it. No record starts with four of
+    /// them, so this is a hole, which may have begun within the record.
+    pub fn check_end(&mut self) -> Result {
+        let rest = match self.inside {
+            true => &self.chunk[self.used..],
+            // The next record reports a failure.
+            false => self.bytes.fill_buf().unwrap_or_default(),
+        };
+        ensure!(!rest.starts_with(&[0; 4]), CutOff);
+        Ok(())
     }
 
     pub fn in_chunk(&self) -> bool {
@@ -164,9 +186,14 @@ impl Records {
         Ok(())
     }
 
-    /// Adds the place to an error.
+    /// Adds the place to an error. One that a hole explains is where the file ends.
     pub fn locate(&self, error: scanloom_sdk::Error) -> scanloom_sdk::Error {
-        if error.is::<CutOff>() { error } else { anyhow!("before byte {}: {error}", self.position) }
+        let is_in_hole =
+            || !self.packed && has_hole(&self.path, self.record_start..self.position).unwrap_or(false);
+        if error.is::<CutOff>() || is_in_hole() {
+            return CutOff.into();
+        }
+        anyhow!("before byte {}: {error}", self.position)
     }
 }
 

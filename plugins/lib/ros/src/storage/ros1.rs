@@ -44,8 +44,8 @@ impl Bag {
     /// Returns the length of the record's data.
     fn read_fields(&mut self) -> Result<u64> {
         let length = self.records.u32()?;
-        // After a power cut, the end of a file can be all zeros.
-        ensure!(length > 0 || self.index > 0, CutOff);
+        // After a power cut, parts of a file can be all zeros.
+        ensure!(length > 0, CutOff);
         self.records.read(length, &mut self.fields)?;
         let length = self.records.u32()?;
         within_limit(length, "a record").and(Ok(length))
@@ -92,6 +92,7 @@ impl Bag {
             self.connections.get(&connection).context("a message comes before its connection")?.clone();
         let time = u64::from_le_bytes(fixed(&self.fields, "time")?);
         if topic.kind == Kind::Other { self.records.skip(length) } else { self.records.read(length, data) }?;
+        self.records.check_end()?;
         Ok(Message { topic, logged: (time as u32) as f64 + seconds(time >> 32) })
     }
 }

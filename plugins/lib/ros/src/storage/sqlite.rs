@@ -1,18 +1,19 @@
-//! ROS 2 bags in SQLite: a table of topics and a table of messages.
+//! ROS 2 bags in SQLite: a table of topics and a table of messages, played in order of log time.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rusqlite::limits::Limit;
-use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags, ffi};
 use scanloom_sdk::prelude::*;
 use tempfile::NamedTempFile;
 
 use super::pages::{Pages, Walk};
 use super::records::MAX_BYTES;
+use super::zeros::{has_hole, written_length};
 use super::{CutOff, MAX_TOPICS, Message, Part, Topic, seconds};
 use crate::messages::Kind;
 
@@ -29,11 +30,19 @@ pub struct Row {
 
 pub struct Database {
     connection: Connection,
+    path: PathBuf,
     topics: BTreeMap<i64, Arc<Topic>>,
-    /// Reads the messages, unless it takes SQLite to do so.
+    /// Takes over from SQLite in a file that is cut off or has a hole.
     walk: Option<Walk>,
+    /// Selects the rows behind a log time and an id.
+    query: Option<String>,
     rows: VecDeque<(Row, Vec<u8>)>,
-    last_id: i64,
+    /// Why no rows follow those.
+    failure: Option<rusqlite::Error>,
+    /// The log time and id of the last row that was fetched.
+    last: Option<(i64, i64)>,
+    fetched: u64,
+    max_fetched_id: Option<i64>,
     max_id: i64,
     _unpacked: Option<NamedTempFile>,
 }
@@ -56,54 +65,97 @@ impl Database {
             _ => anyhow!("this database is not a ROS 2 bag: {error}"),
         })?;
         ensure!(topics.len() <= MAX_TOPICS, "it has more than {MAX_TOPICS} topics");
-        let walk = pages.zip(usual_table(&connection)).map(|(pages, root)| Walk::new(pages, root));
+        let salvaged = pages.filter(|_| is_cut_off && has_usual_columns(&connection));
         let max_id =
             connection.query_row("SELECT max(rowid) FROM messages", [], |row| row.get(0)).unwrap_or(1);
         Ok(Self {
             connection,
+            path: path.into(),
             topics,
+            walk: salvaged.map(|pages| Walk::new(pages, None)),
+            query: None,
             rows: VecDeque::new(),
-            last_id: i64::MIN,
+            failure: None,
+            last: None,
+            fetched: 0,
+            max_fetched_id: None,
             max_id,
-            walk,
             _unpacked: unpacked,
         })
     }
 
-    fn fetch(&mut self) -> rusqlite::Result<()> {
+    /// Each batch starts with a search by log time. A table without rosbag2's index for that gets a
+    /// temporary one.
+    fn plan_query(&self) -> rusqlite::Result<String> {
         // Leaves images and the like on disk.
         let wanted = self.topics.iter().filter(|(_, topic)| topic.kind != Kind::Other);
-        let wanted: Vec<_> = wanted.map(|(id, _)| id.to_string()).collect();
-        let mut query = self.connection.prepare(&format!(
-            "SELECT rowid, topic_id, timestamp, CASE WHEN topic_id IN ({}) THEN data ELSE x'' END \
-             FROM messages WHERE rowid > ? ORDER BY rowid",
-            wanted.join(",")
-        ))?;
-        let mut rows = query.query([self.last_id])?;
+        let wanted = wanted.map(|(id, _)| id.to_string()).collect::<Vec<_>>().join(",");
+        let (tables, key) = if has_time_index(&self.connection)? {
+            ("messages m", "m.timestamp, m.rowid")
+        } else {
+            self.connection.execute_batch(
+                "CREATE TEMP TABLE by_time(logged, id, PRIMARY KEY (logged, id)) WITHOUT ROWID; \
+                 INSERT INTO temp.by_time SELECT timestamp, rowid FROM messages",
+            )?;
+            ("temp.by_time t CROSS JOIN messages m ON m.rowid = t.id", "t.logged, t.id")
+        };
+        Ok(format!(
+            "SELECT m.rowid, m.topic_id, m.timestamp, CASE WHEN m.topic_id IN ({wanted}) THEN m.data ELSE x'' END \
+             FROM {tables} WHERE ({key}) > (?, ?) ORDER BY {key}"
+        ))
+    }
+
+    fn fetch(&mut self) -> rusqlite::Result<()> {
+        let query = match &self.query {
+            Some(query) => query,
+            None => self.query.insert(self.plan_query()?),
+        };
+        let mut query = self.connection.prepare(query)?;
+        let mut rows = query.query(self.last.unwrap_or((i64::MIN, i64::MIN)))?;
         let mut bytes = 0;
         while bytes < BATCH_BYTES
             && let Some(row) = rows.next()?
         {
             let (id, topic, logged, data): (_, _, _, Vec<u8>) = row.try_into()?;
-            (bytes, self.last_id) = (bytes + size_of::<Row>() + data.len(), id);
+            // Only a damaged index leads backwards, and it could do so for ever.
+            if Some((logged, id)) <= self.last {
+                return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_CORRUPT), None));
+            }
+            bytes += size_of::<Row>() + data.len();
+            self.last = Some((logged, id));
+            self.fetched += 1;
+            self.max_fetched_id = self.max_fetched_id.max(Some(id));
             self.rows.push_back((Row { id, topic, logged }, data));
         }
         Ok(())
     }
 
     fn next_row(&mut self, data: &mut Vec<u8>) -> Result<Option<Row>> {
-        if let Some(walk) = &mut self.walk {
-            return walk.next(|id| self.topics.get(&id).is_some_and(|topic| topic.kind != Kind::Other), data);
+        if self.walk.is_none() && self.rows.is_empty() && self.failure.is_none() {
+            self.failure = self.fetch().err();
         }
-        if self.rows.is_empty() {
-            self.fetch().map_err(|error| match error.sqlite_error_code() {
-                Some(ErrorCode::TooBig) => anyhow!("a message is over the limit of {} MiB", MAX_BYTES >> 20),
-                _ => anyhow!("the table of messages is damaged: {error}"),
-            })?;
+        if let Some((row, content)) = self.rows.pop_front() {
+            *data = content;
+            return Ok(Some(row));
         }
-        let Some((row, content)) = self.rows.pop_front() else { return Ok(None) };
-        *data = content;
-        Ok(Some(row))
+        if let Some(failure) = self.failure.take() {
+            self.walk = Some(self.salvage(&failure)?);
+        }
+        let wanted = |id| self.topics.get(&id).is_some_and(|topic| topic.kind != Kind::Other);
+        self.walk.as_mut().map(|walk| walk.next(wanted, data)).transpose()
+    }
+
+    /// The remaining rows, if a hole of zeros explains why SQLite has failed.
+    fn salvage(&self, failure: &rusqlite::Error) -> Result<Walk> {
+        match failure.sqlite_error_code() {
+            Some(ErrorCode::TooBig) => bail!("a message is over the limit of {} MiB", MAX_BYTES >> 20),
+            Some(ErrorCode::DatabaseCorrupt)
+                if has_usual_columns(&self.connection) && has_hole(&self.path, 0..u64::MAX)? =>
+            {
+                Ok(Walk::new(Pages::open(&self.path)?, self.max_fetched_id))
+            }
+            _ => bail!("the table of messages is damaged after {} rows: {failure}", self.fetched),
+        }
     }
 }
 
@@ -117,13 +169,17 @@ impl Part for Database {
     }
 
     fn next(&mut self, data: &mut Vec<u8>) -> Result<Option<Message>> {
-        let Some(row) = self.next_row(data)? else { return Ok(None) };
-        let topic = self.topics.get(&row.topic).ok_or_else(|| anyhow!("message {} has no topic", row.id))?;
-        Ok(Some(Message { topic: topic.clone(), logged: seconds(row.logged.max(0) as u64) }))
+        while let Some(row) = self.next_row(data)? {
+            // As in rosbag2, a topic is removed by deleting its own row, which leaves its messages behind.
+            if let Some(topic) = self.topics.get(&row.topic) {
+                return Ok(Some(Message { topic: topic.clone(), logged: seconds(row.logged.max(0) as u64) }));
+            }
+        }
+        Ok(None)
     }
 
     fn progress(&self) -> f64 {
-        self.walk.as_ref().map_or(self.last_id as f64 / self.max_id.max(1) as f64, Walk::progress)
+        self.walk.as_ref().map_or(self.fetched as f64 / self.max_id.max(1) as f64, Walk::progress)
     }
 }
 
@@ -154,19 +210,25 @@ fn topics(connection: &Connection) -> rusqlite::Result<BTreeMap<i64, Arc<Topic>>
     rows.take(MAX_TOPICS + 1).collect()
 }
 
-/// The root page of `messages`, if that table is laid out as rosbag2 has always had it.
-fn usual_table(connection: &Connection) -> Option<u64> {
-    let query = "SELECT rootpage, (SELECT group_concat(name || ':' || pk) FROM pragma_table_info('messages')) \
+fn has_time_index(connection: &Connection) -> rusqlite::Result<bool> {
+    let query = "SELECT count(*) > 0 FROM pragma_index_list('messages') list WHERE NOT list.partial \
+                 AND (SELECT group_concat(name) FROM pragma_index_info(list.name)) = 'timestamp'";
+    connection.query_row(query, [], |row| row.get(0))
+}
+
+/// Whether `messages` starts with the columns that rosbag2 has always had.
+fn has_usual_columns(connection: &Connection) -> bool {
+    let query = "SELECT (SELECT group_concat(name || ':' || pk) FROM pragma_table_info('messages')) \
                  FROM sqlite_schema WHERE name = 'messages' AND sql NOT LIKE '%WITHOUT%'";
-    let (root, columns): (u32, String) = connection.query_row(query, [], |row| row.try_into()).ok()?;
-    columns.starts_with("id:1,topic_id:0,timestamp:0,data:0").then_some(root.into())
+    let columns = connection.query_row(query, [], |row| row.get::<_, String>(0));
+    columns.is_ok_and(|columns| columns.starts_with("id:1,topic_id:0,timestamp:0,data:0"))
 }
 
 /// SQLite cannot read a stream.
 fn unpack(path: &Path) -> Result<NamedTempFile> {
-    let packed = File::open(path)?;
+    let packed = File::open(path)?.take(written_length(path)?);
     let mut unpacked = NamedTempFile::new()?;
-    let limit = packed.metadata()?.len().saturating_mul(MAX_UNPACKING).max(MAX_BYTES);
+    let limit = packed.limit().saturating_mul(MAX_UNPACKING).max(MAX_BYTES);
     match io::copy(&mut zstd::Decoder::new(packed)?.take(limit), &mut unpacked) {
         Ok(size) => ensure!(size < limit, "it unpacks to over the limit of {MAX_UNPACKING} times its size"),
         // What has been unpacked is then a database that is cut off.

@@ -1,15 +1,14 @@
 //! The MCAP file, which is readable up to its last chunk at any moment.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::BufWriter;
-use std::path::Path;
 
 use mcap::records::MessageHeader;
 use scanloom_sdk::prelude::*;
 
+use super::disk::Syncer;
 use super::schemas::definition;
-use crate::storage::Cursor;
 
 /// A chunk goes to disk when it spans this many microseconds, or holds this many bytes.
 const CHUNK_MICROSECONDS: u64 = 1_000_000;
@@ -28,6 +27,8 @@ const LATCHED: &str = "\
 
 pub struct McapFile {
     writer: mcap::Writer<BufWriter<File>>,
+    /// Dropped after the writer, which ends the file as it goes.
+    syncer: Syncer,
     channels: BTreeMap<String, u16>,
     pub messages: u64,
     chunk_start: u64,
@@ -35,12 +36,7 @@ pub struct McapFile {
 }
 
 impl McapFile {
-    /// A file of the same name is unlinked, not overwritten: this very run may be reading it.
-    pub fn create(path: &Path) -> Result<Self> {
-        fs::create_dir_all(path.parent().unwrap_or(path))?;
-        if path.is_file() {
-            fs::remove_file(path)?;
-        }
+    pub fn new(file: File) -> Result<Self> {
         let options = mcap::WriteOptions::new()
             .profile("ros2")
             .library(concat!("scanloom ", env!("CARGO_PKG_VERSION")))
@@ -49,30 +45,16 @@ impl McapFile {
             .chunk_size(None)
             // A chunk then reaches the file only when it is whole.
             .disable_seeking(true);
-        let writer = options.create(BufWriter::new(File::create(path)?))?;
-        Ok(Self { writer, channels: BTreeMap::new(), messages: 0, chunk_start: 0, chunk_bytes: 0 })
-    }
-
-    /// Writes the first messages of an earlier file again, which gives the same chunks as well.
-    pub fn copy(&mut self, mut earlier: Cursor, messages: u64) -> Result {
-        while self.messages < messages
-            && let Some(message) = earlier.next()?
-        {
-            let type_name = message.topic.type_name.replace("/msg/", "/");
-            self.write(
-                &message.topic.name,
-                &type_name,
-                (message.logged * 1e6).round() as u64,
-                earlier.data(),
-            )?;
-        }
-        Ok(())
+        let syncer = Syncer::start(&file)?;
+        let writer = options.create(BufWriter::new(file))?;
+        Ok(Self { writer, syncer, channels: BTreeMap::new(), messages: 0, chunk_start: 0, chunk_bytes: 0 })
     }
 
     /// `logged` is in microseconds.
     pub fn write(&mut self, topic: &str, type_name: &str, logged: u64, data: &[u8]) -> Result {
         if logged >= self.chunk_start + CHUNK_MICROSECONDS || self.chunk_bytes >= CHUNK_BYTES {
             self.writer.flush()?;
+            self.syncer.request()?;
             (self.chunk_start, self.chunk_bytes) = (logged, 0);
         }
         let channel_id = match self.channels.get(topic) {
@@ -102,6 +84,7 @@ impl McapFile {
     /// Adds the index.
     pub fn finish(mut self) -> Result {
         self.writer.finish()?;
-        Ok(self.writer.into_inner().into_inner().map(drop).map_err(|error| error.into_error())?)
+        self.writer.into_inner().into_inner().map_err(|error| error.into_error())?;
+        Ok(self.syncer.finish()?)
     }
 }

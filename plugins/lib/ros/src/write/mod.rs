@@ -1,27 +1,30 @@
 //! Records a run as MCAP with standard ROS 2 messages.
 
+mod disk;
 mod file;
 mod messages;
 mod schemas;
 
 use std::path::{Path, PathBuf};
 
+use nalgebra::{Matrix3, Vector3};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Landmark, Odometry, Pose, Scan, Track, VehiclePose};
+use scanloom_types::{Covariance3, Grid, Landmark, Odometry, Pose, Scan, Track, Twist, VehiclePose};
 
 use self::file::McapFile;
 use self::messages::{BASE, MAP, ODOM};
 use crate::Tick;
 use crate::messages::Encoder;
-use crate::storage::Cursor;
-use crate::tick::TICK_TOPIC;
+use crate::tick::{TICK_TOPIC, numbered};
 
 /// Log times never step back. A stamp this many seconds early means that the clock was reset.
 const CLOCK_RESET: f64 = 5.0;
+/// More seconds than this between two messages are a gap, which tells no rate.
+const MAX_STEP_SECONDS: f64 = 5.0;
 /// The last second that a ROS 2 stamp can hold, in 2038.
 const MAX_STAMP: f64 = i32::MAX as f64;
 
-/// What a recording holds so far, so that it can go on after a reload or a resume.
+/// What has been recorded, so that the next file goes on from there after a reload or a resume.
 #[component(private)]
 #[derive(Default)]
 pub struct Recorded {
@@ -45,6 +48,27 @@ pub struct Recorded {
     pub has_odometry: bool,
     /// Whether the last markers showed any track.
     pub shows_tracks: bool,
+    /// The stamp of each laser's latest scan.
+    pub scan_stamps: Buf<f64>,
+    /// The stamp of the latest odometry.
+    pub odometry_stamp: f64,
+    /// The odometry's velocity up to then.
+    pub twist: Twist,
+    /// Of the odometry's pose, since its first reading.
+    pub odometry_covariance: Covariance3,
+}
+
+/// What the standard messages need to have decided.
+#[derive(Clone, Copy, Debug)]
+pub struct RecorderOptions {
+    /// Seconds from one writing of the maps to the next.
+    pub map_period: f64,
+    /// A cell that is occupied with less than this probability is free.
+    pub free: f64,
+    /// A cell that is occupied with more than this probability is an obstacle.
+    pub occupied: f64,
+    /// The standard deviations of the odometry's forward speed, sideways speed and yaw rate.
+    pub twist_sigma: [f64; 3],
 }
 
 /// What the pipeline has made of its inputs.
@@ -60,17 +84,19 @@ pub struct Results<'a> {
     pub tracks: Vec<&'a Track>,
 }
 
-/// Writes one MCAP file. Nothing is dropped: a write that fails is an error.
+/// Writes one MCAP file, and never changes an earlier one. Nothing is dropped: a write that fails is an error.
 pub struct Recorder {
     path: PathBuf,
-    map_period: f64,
+    options: RecorderOptions,
     file: Option<McapFile>,
 }
 
 impl Recorder {
-    /// Touches no file until the first tick. The maps are written every `map_period` seconds.
-    pub fn new(path: &Path, map_period: f64) -> Result<Self> {
-        Ok(Self { path: std::path::absolute(path)?, map_period, file: None })
+    /// Writes nothing until the first tick. If `path` holds a recording by then, the file gets a number.
+    pub fn new(path: &Path, options: RecorderOptions) -> Result<Self> {
+        let recorder = Self { path: std::path::absolute(path)?, options, file: None };
+        disk::check_kind(path).map_err(|error| recorder.failure(error))?;
+        Ok(recorder)
     }
 
     /// Writes one tick's inputs and results.
@@ -80,57 +106,52 @@ impl Recorder {
             state.offset = state.logged - tick.time;
         }
         state.logged = state.logged.max(tick.time + state.offset);
+        if self.file.is_none() {
+            self.open(state, log).map_err(|error| self.failure(error))?;
+        }
         let maps_are_due = state.logged >= state.maps_due;
         if maps_are_due {
-            state.maps_due = state.logged + self.map_period;
+            state.maps_due = state.logged + self.options.map_period;
         }
-        self.with_file(state, log, |out| {
+        self.with_file(state, |out| {
             out.transforms(tick, results.pose)?;
-            tick.scans.iter().try_for_each(|scan| out.scan(scan))?;
-            out.write(TICK_TOPIC, "std_msgs/Float64MultiArray", tick.encode())?;
+            let lasers = tick.scans.iter().map(|scan| out.scan(scan)).collect::<Result<Vec<_>>>()?;
+            out.write(TICK_TOPIC, "std_msgs/Float64MultiArray", tick.encode(&lasers))?;
+            out.detections(tick)?;
             out.tracks(&results.tracks, tick.time)?;
             if maps_are_due { out.maps(results, tick.time) } else { Ok(()) }
         })
     }
 
     /// Writes the final maps and the index.
-    pub fn finish(&mut self, state: &mut Recorded, results: &Results, log: Log) -> Result {
-        self.with_file(state, log, |out| out.maps(results, out.state.logged - out.state.offset))?;
+    pub fn finish(&mut self, state: &mut Recorded, results: &Results) -> Result {
+        self.with_file(state, |out| out.maps(results, out.state.logged - out.state.offset))?;
         self.file.take().map_or(Ok(()), McapFile::finish).map_err(|error| self.failure(error))
     }
 
-    fn with_file(
-        &mut self,
-        state: &mut Recorded,
-        log: Log,
-        write: impl FnOnce(&mut Output) -> Result,
-    ) -> Result {
-        let mut file = match self.file.take() {
-            Some(file) => file,
-            None => self.open(state, log).map_err(|error| self.failure(error))?,
-        };
-        let written = write(&mut Output { file: &mut file, state });
-        state.messages = self.file.insert(file).messages;
+    fn with_file(&mut self, state: &mut Recorded, write: impl FnOnce(&mut Output) -> Result) -> Result {
+        let Some(file) = &mut self.file else { return Ok(()) };
+        let written = write(&mut Output { file, state, options: self.options });
+        state.messages = file.messages;
         written.map_err(|error| self.failure(error))
     }
 
-    /// After a reload or a resume, the new file starts with what had been written by then.
-    fn open(&self, state: &mut Recorded, log: Log) -> Result<McapFile> {
-        let earlier =
-            (state.messages > 0).then(|| Cursor::open(&[PathBuf::from(&*state.path)]).ok()).flatten();
-        let mut file = McapFile::create(&self.path)?;
-        if let Some(earlier) = earlier {
-            file.copy(earlier, state.messages)?;
-        }
-        if file.messages < state.messages {
-            let (earlier, lost) = (&state.path, state.messages - file.messages);
+    /// A file stands alone, so the mounts and the maps are due again in one that follows another.
+    fn open(&mut self, state: &mut Recorded, log: Log) -> Result {
+        let (file, path) = disk::create_unused(&self.path)?;
+        if path != self.path {
             log.warn(format_args!(
-                "{earlier} is gone or incomplete, so this recording lacks {lost} earlier messages"
+                "{} exists and is kept; recording to {}",
+                self.path.display(),
+                path.display()
             ));
-            (state.sensors, state.mounts) = Default::default();
         }
+        self.path = path;
+        self.file = Some(McapFile::new(file)?);
         state.path = self.path.to_string_lossy().as_ref().into();
-        Ok(file)
+        state.maps_due = 0.0;
+        (state.sensors, state.mounts, state.scan_stamps) = Default::default();
+        Ok(())
     }
 
     fn failure(&self, error: scanloom_sdk::Error) -> scanloom_sdk::Error {
@@ -141,6 +162,7 @@ impl Recorder {
 struct Output<'a> {
     file: &'a mut McapFile,
     state: &'a mut Recorded,
+    options: RecorderOptions,
 }
 
 impl Output<'_> {
@@ -152,9 +174,15 @@ impl Output<'_> {
     fn transforms(&mut self, tick: &Tick, estimate: Option<&VehiclePose>) -> Result {
         let mut links = Vec::new();
         for reading @ &Odometry { stamp, pose } in &tick.odometry {
-            self.write("/odom", "nav_msgs/Odometry", messages::odometry(reading))?;
-            (self.state.odometry, self.state.has_odometry) = (pose, true);
+            self.odometry(reading)?;
             links.push((stamp, ODOM, BASE, pose));
+        }
+        if let Some(estimate) = estimate {
+            self.write(
+                "/pose",
+                "geometry_msgs/PoseWithCovarianceStamped",
+                messages::pose_with_covariance(estimate),
+            )?;
         }
         links.extend(estimate.map(|estimate| match self.state.has_odometry {
             true => (estimate.stamp, MAP, ODOM, estimate.pose * self.state.odometry.inverse()),
@@ -163,14 +191,47 @@ impl Output<'_> {
         if links.is_empty() { Ok(()) } else { self.write("/tf", "tf2_msgs/TFMessage", messages::tf(&links)) }
     }
 
-    fn scan(&mut self, scan: &Scan) -> Result {
-        let Recorded { sensors, mounts, .. } = &mut *self.state;
+    /// The twist is that of the step since the last reading.
+    fn odometry(&mut self, reading: &Odometry) -> Result {
+        let state = &mut *self.state;
+        let twist_covariance =
+            Matrix3::from_diagonal(&Vector3::from(self.options.twist_sigma.map(|sigma| sigma * sigma)));
+        let seconds = reading.stamp - state.odometry_stamp;
+        if state.has_odometry && seconds > 0.0 && seconds <= MAX_STEP_SECONDS {
+            state.twist = Twist::reaching(state.odometry.between(reading.pose), seconds);
+            let step_covariance = twist_covariance * seconds * seconds;
+            state.odometry_covariance =
+                propagated(state.odometry_covariance.into(), state.odometry, reading.pose, step_covariance)
+                    .into();
+        }
+        state.odometry = reading.pose;
+        state.odometry_stamp = reading.stamp;
+        state.has_odometry = true;
+        let message =
+            messages::odometry(reading, state.odometry_covariance, state.twist, twist_covariance.into());
+        self.write("/odom", "nav_msgs/Odometry", message)
+    }
+
+    fn detections(&mut self, tick: &Tick) -> Result {
+        if tick.frames.is_empty() && tick.detections.is_empty() {
+            return Ok(());
+        }
+        let markers = messages::detection_markers(&tick.detections, tick.time);
+        self.write("/detections", "visualization_msgs/MarkerArray", markers)
+    }
+
+    /// Returns the index of the scan's topic.
+    fn scan(&mut self, scan: &Scan) -> Result<usize> {
+        let Recorded { sensors, mounts, scan_stamps, .. } = &mut *self.state;
         let known = sensors.iter().position(|sensor| *sensor == scan.sensor);
         let index = known.unwrap_or(sensors.len());
         if known.is_none() {
             sensors.push(scan.sensor.clone());
             mounts.push(scan.mount);
+            scan_stamps.push(scan.stamp);
         }
+        let period = scan.stamp - std::mem::replace(&mut scan_stamps.make_mut()[index], scan.stamp);
+        let period = (period > 0.0 && period <= MAX_STEP_SECONDS).then_some(period);
         if known.is_none() || mounts[index] != scan.mount {
             mounts.make_mut()[index] = scan.mount;
             // A latched topic keeps only its last message, so that one has to hold every laser.
@@ -185,8 +246,9 @@ impl Output<'_> {
         self.write(
             &numbered("/scan", index),
             "sensor_msgs/LaserScan",
-            messages::laser_scan(scan, &numbered("laser", index)),
-        )
+            messages::laser_scan(scan, &numbered("laser", index), period),
+        )?;
+        Ok(index)
     }
 
     fn tracks(&mut self, tracks: &[&Track], stamp: f64) -> Result {
@@ -199,7 +261,12 @@ impl Output<'_> {
 
     fn maps(&mut self, results: &Results, stamp: f64) -> Result {
         if let Some(grid) = results.grid.filter(|grid| !grid.log_odds.is_empty()) {
-            self.write("/map", "nav_msgs/OccupancyGrid", messages::occupancy_grid(grid, stamp))?;
+            let RecorderOptions { free, occupied, .. } = self.options;
+            self.write(
+                "/map",
+                "nav_msgs/OccupancyGrid",
+                messages::occupancy_grid(grid, stamp, free, occupied),
+            )?;
         }
         if !results.landmarks.is_empty() {
             self.write(
@@ -212,7 +279,11 @@ impl Output<'_> {
     }
 }
 
-/// `/scan`, `/scan_2`, `/scan_3`…: a sensor's own name need not be a valid one in ROS.
-fn numbered(name: &str, index: usize) -> String {
-    if index == 0 { name.into() } else { format!("{name}_{}", index + 1) }
+/// The covariance of `to`, from that of `from` and that of the step between them: F P Fᵀ + G Q Gᵀ.
+fn propagated(covariance: Matrix3<f64>, from: Pose, to: Pose, step_covariance: Matrix3<f64>) -> Matrix3<f64> {
+    let mut by_pose = Matrix3::identity();
+    by_pose[(0, 2)] = from.y - to.y;
+    by_pose[(1, 2)] = to.x - from.x;
+    let by_step = nalgebra::Rotation2::new(from.yaw).to_homogeneous();
+    by_pose * covariance * by_pose.transpose() + by_step * step_covariance * by_step.transpose()
 }
