@@ -121,6 +121,9 @@ def descriptions() -> Seeds:
     for picture in (b"P2 3 2 255 0 205 254 254 254 90", b"P5\n# a\n2 1\n999\n\0\0\1\1"):
         yield "ros_map", parts(header, picture)
     yield "ros_map", parts(header, head(scenes / "office-map/map.png", 4000))
+    for bits, compression, pixels in (8, 0, b"\0\1\1\0"), (8, 1, b"\1\0\2\1\0\1"), (24, 0, bytes(12)):
+        fields = struct.pack("<8xIIiiHHI20x", 62, 40, 3, 1, 1, bits, compression)
+        yield "ros_map", parts(header, b"BM" + fields + b"\0\0\0\0\xff\xff\xff\0" + pixels)
 
     for scene in scenes.glob("*.yaml"):
         yield "scene", scene.read_bytes()

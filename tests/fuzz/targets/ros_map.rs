@@ -1,4 +1,4 @@
-//! ROS map files: the YAML, and the PGM or PNG that it names.
+//! ROS map files: the YAML, and the PGM, PNG or BMP that it names.
 
 #![no_main]
 
