@@ -1,5 +1,6 @@
 //! Rhai: script stages, `when:` conditions, supervisors, and scripts that build pipelines.
 
+mod bounded;
 mod builder;
 mod changes;
 mod check;

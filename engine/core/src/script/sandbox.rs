@@ -7,6 +7,7 @@ use std::sync::Arc;
 use anyhow::{Error, Result};
 use rhai::{AST, Dynamic, Engine, EvalAltResult, OptimizationLevel, Position, Scope};
 
+use super::bounded;
 use super::imports::{File, Imports};
 use super::library::Library;
 use super::watchdog::Watchdog;
@@ -17,7 +18,7 @@ pub const MAX_DEPTH: usize = 64;
 pub const MAX_ITEMS: usize = 1 << 20;
 const MAX_CALL_DEPTH: usize = 32;
 const MAX_MAP_ENTRIES: usize = 1 << 17;
-const MAX_TEXT_BYTES: usize = 1 << 20;
+pub const MAX_TEXT_BYTES: usize = 1 << 20;
 const MAX_VARIABLES: usize = 256;
 
 /// What functions that scripts call return.
@@ -58,6 +59,7 @@ impl Sandbox {
             .on_progress(move |operations| guard.objection(operations).map(Dynamic::from))
             .register_fn("sleep", |_: rhai::INT| -> Fallible<()> { Err("a script may not sleep".into()) })
             .register_fn("sleep", |_: rhai::FLOAT| -> Fallible<()> { Err("a script may not sleep".into()) });
+        bounded::register(&mut engine);
         Self { engine, source: source.clone(), inline, imports, watchdog }
     }
 
