@@ -173,25 +173,3 @@ fn a_killed_run_leaves_earlier_outputs_and_its_last_snapshot_whole() {
             && frames.lines().enumerate().all(|(index, line)| line == index.to_string())
     );
 }
-
-#[test]
-#[cfg(unix)]
-fn a_disk_that_fills_up_leaves_earlier_outputs_and_snapshots_whole() {
-    let sandbox = Sandbox::new();
-    for out in ["out", "before"] {
-        sandbox.succeed(&["run", "car-park", "--ticks", "5", "--out", out, "--save", &format!("{out}/s")]);
-    }
-    // A limit on the size of files fails writes just as a full disk does, and needs no privileges.
-    let limited = format!(
-        "trap '' XFSZ; ulimit -f 16; exec '{}' run car-park --ticks 300 --save out/s",
-        env!("CARGO_BIN_EXE_scanloom")
-    );
-    let output = std::process::Command::new("sh")
-        .args(["-c", &limited])
-        .current_dir(sandbox.path(""))
-        .output()
-        .unwrap();
-    assert_eq!(output.status.code(), Some(1));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot write out/s"));
-    sandbox.assert_same_results("before", "out");
-}

@@ -44,15 +44,17 @@ fn own_pipeline() -> Sandbox {
     sandbox
 }
 
-/// Starts a run with a viewer, and gives its address.
-fn viewed(sandbox: &Sandbox, arguments: &[&str]) -> (Live, String) {
+/// Starts a run with a viewer, and gives its address and its token.
+fn viewed(sandbox: &Sandbox, arguments: &[&str]) -> (Live, String, String) {
     let mut live = Live::start(sandbox.command(&[&["run"], arguments, &["--view", "0"]].concat()));
     let line = live.wait_for("the viewer is at");
-    (live, line.split('/').nth(2).unwrap().into())
+    let (address, token) = line.split_once("http://").unwrap().1.split_once("/?token=").unwrap();
+    (live, address.into(), token.into())
 }
 
-fn order(address: &str, command: serde_json::Value) -> (u16, String) {
-    let (status, body) = http(address, "POST /command", &[JSON], &command.to_string());
+fn order(address: &str, token: &str, command: serde_json::Value) -> (u16, String) {
+    let (status, body) =
+        http(address, &format!("POST /command?token={token}"), &[JSON], &command.to_string());
     (status, String::from_utf8(body).unwrap())
 }
 
@@ -94,16 +96,16 @@ fn a_long_run_is_thinned_to_the_limit_and_resumes_to_the_same_report() {
 #[test]
 fn pausing_stepping_and_a_stalled_browser_leave_the_results_alone() {
     let sandbox = own_pipeline();
-    let (live, address) = viewed(&sandbox, &["p.yaml", "--rate", "1"]);
+    let (live, address, token) = viewed(&sandbox, &["p.yaml", "--rate", "1"]);
     let _silent = TcpStream::connect(&address).unwrap();
     for command in ["pause", "step", "resume", "step"] {
-        assert_eq!(order(&address, json!({ "do": command })).0, 200);
+        assert_eq!(order(&address, &token, json!({ "do": command })).0, 200);
         for line in ["GET /", "GET /replay", "GET /news"] {
             assert_eq!(http(&address, line, &[], "").0, 200);
         }
     }
     let (status, reason) =
-        order(&address, json!({ "do": "tune", "stage": "clearance", "settings": { "margn": 1 } }));
+        order(&address, &token, json!({ "do": "tune", "stage": "clearance", "settings": { "margn": 1 } }));
     assert!(status == 422 && reason.contains("margin"), "{reason}");
     live.interrupt();
     let ticks = sandbox.json("out/summary.json")["ticks"].to_string();
@@ -114,8 +116,8 @@ fn pausing_stepping_and_a_stalled_browser_leave_the_results_alone() {
 #[test]
 fn a_pause_ends_once_the_browser_has_gone() {
     let sandbox = own_pipeline();
-    let (live, address) = viewed(&sandbox, &["p.yaml", "--rate", "1", "--ticks", "500"]);
-    assert_eq!(order(&address, json!({ "do": "pause" })).0, 200);
+    let (live, address, token) = viewed(&sandbox, &["p.yaml", "--rate", "1", "--ticks", "500"]);
+    assert_eq!(order(&address, &token, json!({ "do": "pause" })).0, 200);
     live.finish();
     // The ticks take 5 s, and the pause 10 s.
     assert!(sandbox.json("out/summary.json")["seconds"].as_f64().unwrap() > 14.0);
@@ -124,23 +126,63 @@ fn a_pause_ends_once_the_browser_has_gone() {
 #[test]
 fn requests_from_elsewhere_and_bad_ones_are_refused() {
     let sandbox = own_pipeline();
-    let (live, address) = viewed(&sandbox, &["p.yaml", "--rate", "1"]);
+    let (live, address, token) = viewed(&sandbox, &["p.yaml", "--rate", "1"]);
     assert!(address.starts_with("127.0.0.1:"));
     let tune = r#"{ "do": "tune", "stage": "clearance", "settings": { "margin": 1 } }"#;
+    let command = format!("POST /command?token={token}");
     for (line, headers, body, status) in [
         ("GET /news", &["Host: other.test"][..], "", 403),
-        ("POST /command", &[JSON, "Origin: http://other.test"], tune, 403),
-        ("POST /command", &["Content-Type: text/plain"], tune, 415),
-        ("POST /command", &[JSON], "{", 400),
-        ("POST /command", &[JSON, "Content-Length: 2000000"], "", 413),
+        ("POST /command", &[JSON], tune, 403),
+        ("POST /command?token=0", &[JSON], r#"{ "do": "pause" }"#, 403),
+        (&command, &[JSON, "Origin: http://other.test"], tune, 403),
+        (&command, &["Content-Type: text/plain"], tune, 415),
+        (&command, &[JSON], "{", 400),
+        (&command, &[JSON, "Content-Length: 2000000"], "", 413),
         ("GET /news?after=x", &[], "", 400),
         ("GET /p.yaml", &[], "", 404),
     ] {
         assert_eq!(http(&address, line, headers, body).0, status, "{line} {headers:?}");
     }
-    assert_eq!(order(&address, json!({ "do": "step" })).0, 200);
+    assert_eq!(order(&address, &token, json!({ "do": "step" })).0, 200);
     live.interrupt();
     assert_eq!(sandbox.json("out/summary.json")["reloads"], json!([]));
+}
+
+#[test]
+fn the_page_may_not_choose_files() {
+    let sandbox = Sandbox::new();
+    let pipeline = "version: 1
+stages:
+  source: { include: parts/laser.yaml }
+  record: { use: record, with: { path: drive.mcap } }
+  marks: { use: landmarks-file }
+  mine: { use: script, with: { code: 'let important = 1;' } }
+";
+    sandbox
+        .write("p.yaml", pipeline)
+        .write("private.yaml", "secret: [")
+        .write("private.rhai", "secret secret");
+    let (live, address, token) = viewed(&sandbox, &["p.yaml", "--rate", "1"]);
+    let tune = |stage, settings| {
+        order(&address, &token, json!({ "do": "tune", "stage": stage, "settings": settings }))
+    };
+    for (stage, settings) in [
+        ("record", json!({ "path": "other.mcap" })),
+        ("record", json!({ "path": null })),
+        ("marks", json!({ "name": "notes.txt" })),
+        ("laser", json!({ "scene": "private.yaml" })),
+        ("laser", json!({ "scene": { "vehicle": "private.yaml" } })),
+        ("mine", json!({ "code": null, "file": "private.rhai" })),
+        ("mine", json!({ "code": "import \"private\" as it;" })),
+    ] {
+        let (status, reason) = tune(stage, settings);
+        assert!(status == 422 && reason.contains("only the pipeline's files"), "{stage}: {reason}");
+        assert!(!reason.contains("secret"), "{reason}");
+    }
+    assert_eq!(tune("record", json!({ "map_period": 2 })), (200, String::new()));
+    assert_eq!(tune("mine", json!({ "code": "let important = 2;" })), (200, String::new()));
+    drop(live);
+    assert!(!sandbox.path("other.mcap").exists());
 }
 
 #[test]
@@ -235,8 +277,8 @@ fn a_report_shows_shapes_foreign_components_and_text_as_text() {
 #[ignore = "needs Chromium"]
 fn a_live_run_is_paused_stepped_inspected_retuned_and_reloaded() {
     let (sandbox, page) = (own_pipeline(), Browser::start());
-    let (live, address) = viewed(&sandbox, &["p.yaml", "--rate", "1", "--watch"]);
-    page.open(&format!("http://{address}/"))
+    let (live, address, token) = viewed(&sandbox, &["p.yaml", "--rate", "1", "--watch"]);
+    page.open(&format!("http://{address}/?token={token}"))
         .until("text('#state').startsWith('Live') && pixels('#00ff00').length > 100");
     page.until(
         "text('[name=clearance] .count') === '1' && /\\d .?s$/.test(text('[name=clearance] .measure'))",

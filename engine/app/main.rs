@@ -73,6 +73,8 @@ fn distribution() -> Distribution {
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
         script_helpers: scanloom_scripting::register,
         subject: scanloom_layers::LASER_PERCEPTION,
+        map_components: &["Submap", "Grid", "Landmark", "ParticleMap", "Bay"],
+        essential_files: &["map.pgm", "trajectory.tum", "landmarks.csv", "vehicles.csv"],
         checkout: env!("CARGO_MANIFEST_DIR").into(),
         sdk_files: include!(concat!(env!("OUT_DIR"), "/sdk_files.rs")),
         c_example: C_EXAMPLE,

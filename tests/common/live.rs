@@ -31,12 +31,17 @@ impl Live {
     /// The next line on standard error that has these words.
     #[track_caller]
     pub fn wait_for(&mut self, words: &str) -> String {
+        self.wait_for_any(&[words])
+    }
+
+    #[track_caller]
+    pub fn wait_for_any(&mut self, choices: &[&str]) -> String {
         loop {
             let Ok(line) = self.lines.recv_timeout(PATIENCE) else {
-                panic!("no `{words}` after:\n{}", self.heard)
+                panic!("none of {choices:?} after:\n{}", self.heard)
             };
             self.heard += &format!("{line}\n");
-            if line.contains(words) {
+            if choices.iter().any(|words| line.contains(words)) {
                 return line;
             }
         }
@@ -49,11 +54,21 @@ impl Live {
         assert!(self.child.wait().unwrap().success());
     }
 
+    /// Waits for any end, and gives the exit status.
+    pub fn status(mut self) -> Option<i32> {
+        self.child.wait().unwrap().code()
+    }
+
+    /// Sends the signal of this name, such as `TERM`.
+    #[track_caller]
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
     #[track_caller]
     pub fn press_ctrl_c(&self) {
-        assert!(
-            Command::new("sh").args(["-c", &format!("kill -INT {}", self.id())]).status().unwrap().success()
-        );
+        self.signal("INT");
     }
 
     /// Presses Ctrl-C, and waits for a good end.

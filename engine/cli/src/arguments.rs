@@ -96,13 +96,13 @@ pub struct Run {
     /// Put the stages' times in report.html, which then differs from run to run
     #[arg(long, conflicts_with = "no_report")]
     pub report_times: bool,
-    /// Save a snapshot when the run ends
+    /// Save a snapshot when the run ends, even by a failure
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
     /// Also save it after every N ticks
     #[arg(long, value_name = "N", requires = "save", value_parser = value_parser!(u64).range(1..))]
     pub save_every: Option<u64>,
-    /// Carry on from a snapshot
+    /// Carry on from a snapshot; if it is the file of --save and does not exist yet, start afresh
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
 }

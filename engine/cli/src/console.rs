@@ -1,13 +1,10 @@
 //! What the user sees in the terminal.
 
 use std::io::Write;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use scanloom_core::{Engine, Level, Observer, Reporter, wake};
+use scanloom_core::{Engine, Level, Observer, Reporter};
 
 /// Writes to standard output. A closed pipe, as after `| head`, is no error.
 pub fn print(text: impl std::fmt::Display) {
@@ -27,22 +24,6 @@ pub fn tell(level: Level, message: &str) {
 /// Names from files must not be able to send commands to the terminal.
 fn printable(text: &str) -> String {
     text.replace(|letter: char| letter.is_control() && !"\n\t".contains(letter), "\u{fffd}")
-}
-
-/// The first Ctrl-C sets the flag, to end in good order by `doing` that. A second ends the process at once.
-pub fn stop_on_interrupt(doing: &'static str) -> Result<Arc<AtomicBool>> {
-    const INTERRUPTED: i32 = 130;
-    let stop = Arc::new(AtomicBool::new(false));
-    let flag = stop.clone();
-    let handler = move || {
-        if flag.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED);
-        }
-        tell(Level::Info, &format!("{doing}; interrupt again to quit without them"));
-        wake();
-    };
-    ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")?;
-    Ok(stop)
 }
 
 /// A bar that appears once a run has taken a moment, and only on a terminal.

@@ -3,6 +3,7 @@
 mod arguments;
 mod commands;
 mod console;
+mod signals;
 mod text;
 
 use std::path::PathBuf;
@@ -26,6 +27,10 @@ pub struct Distribution {
     pub script_helpers: ScriptHelpers,
     /// What the viewer draws, and how.
     pub subject: Subject,
+    /// The components that make up a map, which a snapshot must not lose unnoticed.
+    pub map_components: &'static [&'static str],
+    /// The results to write first when the disk has no room for all.
+    pub essential_files: &'static [&'static str],
     /// Where the SDK's source was at build time, for `new plugin`.
     pub checkout: PathBuf,
     /// A workspace of the crates that a Rust plugin needs, for `new plugin` without that source.

@@ -40,6 +40,8 @@ export function settingsForm(stage, tuned) {
         if (accepted) field.parentElement?.classList.add("tuned");
       };
       field.name = here.join(".");
+      // The run refuses to change a path.
+      field.disabled = own.format === "path" || own.format === "output";
       const className = `row setting${changes?.[name] === undefined ? "" : " tuned"}`;
       return make(
         "label",

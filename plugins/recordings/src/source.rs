@@ -108,11 +108,12 @@ pub struct Playback {
 }
 
 impl Playback {
-    fn read(&mut self, warn: impl Fn(String)) -> Result<Option<Tick>> {
+    /// Waits for the next tick, and gives its stamp.
+    fn skip(&mut self) -> Result<Option<f64>> {
         loop {
             match self.events.next()? {
-                Some(Event::Tick(tick)) => return Ok(Some(tick)),
-                Some(Event::Warning(warning)) => warn(warning),
+                Some(Event::Tick(tick)) => return Ok(Some(tick.time)),
+                Some(Event::Warning(_)) => {}
                 None => return Ok(None),
             }
         }
@@ -141,8 +142,9 @@ impl Resource for Playback {
         if let Some(problem) = reader.problem() {
             bail!("{problem}");
         }
+        let is_pipe = !settings.path.is_file() && !settings.path.is_dir();
         Ok(Self {
-            events: ReadAhead::start(reader)?,
+            events: ReadAhead::start(reader, is_pipe.then(|| setup.waker()))?,
             next: None,
             place: Place::default(),
             min_range: settings.min_range,
@@ -155,15 +157,22 @@ impl Resource for Playback {
     }
 
     fn restore(&mut self, saved: &[u8]) -> Result {
-        self.place = Place::restore(saved, || Ok(self.read(drop)?.map(|tick| tick.time)))?;
+        self.place = Place::restore(saved, || self.skip())?;
         Ok(())
     }
 }
 
 impl Feed for Playback {
     fn peek(&mut self, log: Log) -> Result<Next> {
-        if self.next.is_none() {
-            self.next = self.read(|warning| log.warn(warning))?;
+        while self.next.is_none() {
+            if self.events.would_block() {
+                return Ok(Next::Idle);
+            }
+            match self.events.next()? {
+                Some(Event::Tick(tick)) => self.next = Some(tick),
+                Some(Event::Warning(warning)) => log.warn(warning),
+                None => break,
+            }
         }
         Ok(self.next.as_ref().map_or(Next::End, |tick| Next::At(tick.time)))
     }

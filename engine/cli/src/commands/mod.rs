@@ -22,7 +22,7 @@ pub fn execute(command: Command, distribution: Distribution) -> Result<(), Failu
         |selection: &Selection| load(&catalog, &selection.request(), &distribution).map_err(Failure::Usage);
     let text = match command {
         Command::Run(arguments) => {
-            return run::run(load(&arguments.selection)?, &arguments, distribution.subject);
+            return run::run(load(&arguments.selection)?, &arguments, &distribution);
         }
         Command::Sweep(arguments) => return sweep::sweep(&catalog, &arguments, &distribution),
         Command::Test(selection) => return test(&load(&selection)?),

@@ -1,7 +1,7 @@
 //! The one place that finds, reads and decodes pipelines, scenes and scripts.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Component, Path, PathBuf};
@@ -64,12 +64,19 @@ pub fn signature(path: &Path) -> Signature {
 pub struct Files {
     bundle: Arc<Bundle>,
     sources: RefCell<BTreeMap<PathBuf, Arc<Source>>>,
+    /// What stages have read as bytes, which `--watch` does not follow.
+    data: RefCell<BTreeSet<PathBuf>>,
     consulted: RefCell<BTreeMap<PathBuf, Signature>>,
 }
 
 impl Files {
     pub fn new(bundle: Arc<Bundle>) -> Rc<Self> {
-        Rc::new(Self { bundle, sources: RefCell::default(), consulted: RefCell::default() })
+        Rc::new(Self {
+            bundle,
+            sources: RefCell::default(),
+            data: RefCell::default(),
+            consulted: RefCell::default(),
+        })
     }
 
     /// The file of that name in a folder, or else the bundled one.
@@ -102,6 +109,11 @@ impl Files {
         self.consulted.borrow().clone()
     }
 
+    /// Every path that was read or looked for.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        self.consulted.borrow().keys().chain(self.data.borrow().iter()).cloned().collect()
+    }
+
     /// The bundled files that were read, by their name in the bundle.
     pub fn bundled_sources(&self) -> Vec<String> {
         self.sources.borrow().keys().filter_map(|path| bundle_key(path)).collect()
@@ -120,6 +132,7 @@ impl Files {
     }
 
     pub fn bytes(&self, path: &Path) -> Result<Vec<u8>> {
+        self.data.borrow_mut().insert(path.into());
         self.read(path, MAX_DATA_BYTES)
     }
 

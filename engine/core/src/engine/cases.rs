@@ -6,9 +6,10 @@ use anyhow::{Context, Result};
 use scanloom_sdk::Next;
 use scanloom_sdk::reflect::Value;
 
+use super::run::LONGEST_SLEEP;
 use super::stage::{Active, Body};
 use super::{Engine, Options};
-use crate::call::Level;
+use crate::call::{Level, wait};
 use crate::document::{Mistakes, Node};
 use crate::pipeline::{Pipeline, Request};
 use crate::script::{Purpose, Script};
@@ -63,6 +64,7 @@ pub fn run_cases(pipeline: &Pipeline, mut report: impl FnMut(Verdict)) -> Result
             report: Box::new(say),
         };
         let mut engine = Engine::without_stages(variant, options)?;
+        engine.is_test = true;
         let given = case.get("given").map(|given| engine.stand_in(given)).transpose()?.is_some();
         let ticks = number(case, "ticks")?.or(given.then_some(1));
         report(Verdict { name, failure: engine.try_case(given, ticks, &assertions).err() });
@@ -133,6 +135,10 @@ impl Engine {
         loop {
             match if given { Next::At(self.ticks as f64 * GIVEN_INTERVAL) } else { self.next_frame()? } {
                 Next::At(time) => self.run_stages(time)?,
+                Next::Idle if (0..self.stages.len()).any(|index| self.awaits_pipe(index)) => {
+                    wait(LONGEST_SLEEP);
+                    continue;
+                }
                 Next::Idle => anyhow::bail!("a case cannot wait for a live source; use `given`"),
                 Next::End if ticks.is_some() => anyhow::bail!("the input ended after {} ticks", self.ticks),
                 Next::End => break self.finish_stages()?,

@@ -85,6 +85,7 @@ impl Engine {
         let separate = pipeline.stages().iter().filter(|plan| !plan.folder.is_empty());
         self.outputs.subfolders = separate.map(|plan| (plan.name.clone(), plan.folder.clone())).collect();
         pipeline.warnings().for_each(|warning| self.journal.warn(&warning.subject, &warning.message));
+        pipeline.inputs().for_each(|path| self.outputs.protect(&path));
         self.services = services;
         self.pipeline = pipeline;
         Ok(())
@@ -123,9 +124,10 @@ impl Engine {
         let recipe = Recipe { code: code.clone(), settings: plan.settings.clone(), layouts };
 
         let out = self.outputs.folder_for(&plan.folder)?;
+        let redirected = self.is_test.then(|| plan.settings_writing_into(&out, &services.registry));
         let config = StageConfig {
             name: &plan.name,
-            settings: &plan.settings,
+            settings: redirected.as_ref().unwrap_or(&plan.settings),
             out: &out,
             seed: stage_seed(self.seed, &plan.name),
         };

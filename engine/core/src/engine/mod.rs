@@ -3,6 +3,7 @@
 mod alarms;
 mod atomic;
 mod cases;
+mod commit;
 mod install;
 mod journal;
 mod outputs;
@@ -10,6 +11,7 @@ mod pace;
 mod provenance;
 mod rollback;
 mod run;
+mod saver;
 mod snapshot;
 mod stage;
 mod tick;
@@ -78,6 +80,8 @@ pub struct Engine {
     resumed_from: Option<PathBuf>,
     /// Why the run has ended early.
     failure: Option<String>,
+    /// Whether it runs a test case, whose output folder is thrown away.
+    is_test: bool,
     seed: u64,
     ticks: u64,
     time: f64,
@@ -116,6 +120,7 @@ impl Engine {
             saved_by_observers: BTreeMap::new(),
             resumed_from: options.resume,
             failure: None,
+            is_test: false,
             seed: options.seed.unwrap_or(1),
             ticks: 0,
             time: 0.0,
@@ -179,10 +184,9 @@ impl Engine {
     }
 
     /// Changes some of a stage's settings, with all the checks of a reload, and notes it as one.
+    /// Settings that name a file or a device cannot be changed so.
     pub fn retune(&mut self, stage: &str, settings: Json, by: &str) -> Result<()> {
-        let mut edits = self.pipeline.edits.clone();
-        edits.tune(stage, settings);
-        self.reload(by, |pipeline| pipeline.edited(edits))
+        self.reload(by, |pipeline| pipeline.retuned(stage, settings))
     }
 
     /// What [`Observer::save`] gave under this name, if the run resumes a snapshot of the same input.

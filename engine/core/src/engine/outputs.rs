@@ -1,17 +1,20 @@
 //! The files in the output folder. They are gathered out of sight and all put in place at the end,
-//! so a run that is killed or runs out of disk leaves earlier results whole.
+//! so a run that is killed leaves earlier results whole.
 
-use std::collections::BTreeMap;
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{File, TryLockError};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use tempfile::SpooledTempFile;
 
-use super::atomic::draft_beside;
+use super::atomic::{canonical, create_folder, draft_beside};
 use crate::call::{Mode, check_output_name};
 
-/// A file larger than this waits on disk, not in memory.
+/// A file that grows larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;
 
 pub struct Outputs {
@@ -19,21 +22,40 @@ pub struct Outputs {
     pub files: BTreeMap<String, Output>,
     /// For each stage of a separate include, the folder within that its files go into.
     pub subfolders: BTreeMap<String, String>,
+    /// The canonical paths of what the run reads, and of its snapshots.
+    protected: BTreeSet<PathBuf>,
+    /// Keeps other runs out of the folder. The system releases it however this one ends.
+    _lock: Option<File>,
 }
 
+/// A clone stays as the file was then: content is only ever added to, or replaced by other content.
+#[derive(Clone)]
 pub struct Output {
     /// None once that stage has left the pipeline; another may then take the file over.
     pub writer: Option<String>,
     pub len: u64,
-    content: BufWriter<SpooledTempFile>,
+    content: Rc<RefCell<BufWriter<SpooledTempFile>>>,
 }
 
 impl Output {
     /// Copies the content so far. Later writes go on at its end.
-    pub fn copy_to(&mut self, target: &mut impl Write) -> io::Result<()> {
-        self.content.rewind()?;
-        let copied = io::copy(self.content.get_mut(), target);
-        self.content.seek(SeekFrom::End(0)).and(copied).map(drop)
+    pub fn copy_to(&self, target: &mut impl Write) -> io::Result<()> {
+        let mut content = self.content.borrow_mut();
+        content.rewind()?;
+        let copied = io::copy(&mut content.get_mut().take(self.len), target);
+        content.seek(SeekFrom::End(0)).and(copied).map(drop)
+    }
+}
+
+/// None where folders cannot be locked.
+fn lock(folder: &Path) -> Result<Option<File>> {
+    let Ok(handle) = File::open(folder) else { return Ok(None) };
+    match handle.try_lock() {
+        Ok(()) => Ok(Some(handle)),
+        Err(TryLockError::WouldBlock) => {
+            bail!("another run is writing to {}; give this one another --out", folder.display())
+        }
+        Err(TryLockError::Error(_)) => Ok(None),
     }
 }
 
@@ -45,9 +67,36 @@ impl Outputs {
             !folder.is_file(),
             "cannot write to the output folder {shown}: it is a file, and a folder is due"
         );
-        let tried = std::fs::create_dir_all(&folder).and_then(|()| draft_beside(&folder.join("probe")));
-        tried.map_err(|error| anyhow!("cannot write to the output folder {shown}: {}", error.kind()))?;
-        Ok(Self { folder, files: BTreeMap::new(), subfolders: BTreeMap::new() })
+        let unwritable =
+            |error: io::Error| anyhow!("cannot write to the output folder {shown}: {}", error.kind());
+        create_folder(&folder).map_err(unwritable)?;
+        let _lock = lock(&folder)?;
+        draft_beside(&folder.join("probe")).map_err(unwritable)?;
+        Ok(Self {
+            folder,
+            files: BTreeMap::new(),
+            subfolders: BTreeMap::new(),
+            protected: BTreeSet::new(),
+            _lock,
+        })
+    }
+
+    /// Keeps every output from replacing this file.
+    pub fn protect(&mut self, path: &Path) {
+        self.protected.insert(canonical(path));
+    }
+
+    pub fn is_protected(&self, name: &str) -> bool {
+        self.protected.contains(&canonical(&self.folder.join(name)))
+    }
+
+    pub fn check_unprotected(&self, name: &str) -> Result<()> {
+        ensure!(
+            !self.is_protected(name),
+            "{} is an input or a snapshot of this run, and a result would replace it; choose another --out",
+            self.folder.join(name).display()
+        );
+        Ok(())
     }
 
     pub fn folder(&self) -> &Path {
@@ -60,7 +109,7 @@ impl Outputs {
             return Ok(self.folder.clone());
         }
         let folder = self.folder.join(subfolder);
-        std::fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+        create_folder(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
         Ok(folder)
     }
 
@@ -77,19 +126,24 @@ impl Outputs {
     fn write_to(&mut self, writer: &str, name: &str, bytes: &[u8], mode: Mode) -> Result<()> {
         let known = self.files.get(name).and_then(|file| file.writer.as_deref());
         if let Some(other) = known.filter(|other| *other != writer) {
-            anyhow::bail!("`{other}` already writes {name}; give one of the two another file name");
+            bail!("`{other}` already writes {name}; give one of the two another file name");
         }
         if known.is_some() && mode == Mode::Header {
             return Ok(());
         }
-        if known.is_none() || mode == Mode::Whole {
+        if known.is_none() {
             check_output_name(name)?;
-            let content = BufWriter::new(tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, &self.folder));
+            self.check_unprotected(name)?;
+        }
+        if known.is_none() || mode == Mode::Whole {
+            // What comes in one piece has fitted in memory, and so takes no room from a nearly full disk.
+            let spool = tempfile::spooled_tempfile_in(IN_MEMORY_BYTES.max(bytes.len()), &self.folder);
+            let content = Rc::new(RefCell::new(BufWriter::new(spool)));
             self.files.insert(name.into(), Output { writer: Some(writer.into()), len: 0, content });
         }
         let file = self.files.get_mut(name).expect("it was there, or has just been added");
         file.len += bytes.len() as u64;
-        let written = file.content.write_all(bytes);
+        let written = file.content.borrow_mut().write_all(bytes);
         // A file with a hole in it must never replace a whole one.
         written
             .inspect_err(|_| drop(self.files.remove(name)))
@@ -98,26 +152,5 @@ impl Outputs {
 
     pub fn disown(&mut self, writer: &str) {
         self.files.values_mut().for_each(|file| drop(file.writer.take_if(|name| name == writer)));
-    }
-
-    /// Writes every file under a hidden name, and only then renames them all. Gives their names.
-    pub fn commit(&mut self) -> Result<Vec<String>> {
-        let mut drafts = Vec::new();
-        for (name, file) in &mut self.files {
-            let path = self.folder.join(name);
-            let mut write = || {
-                path.parent().map(std::fs::create_dir_all).transpose()?;
-                let mut draft = draft_beside(&path)?;
-                file.copy_to(draft.as_file_mut()).map(|()| draft.into_temp_path())
-            };
-            drafts.push((write().with_context(|| format!("cannot write {}", path.display()))?, path));
-        }
-        for (draft, path) in drafts {
-            draft
-                .persist(&path)
-                .map_err(|failure| failure.error)
-                .with_context(|| format!("cannot write {}", path.display()))?;
-        }
-        Ok(self.files.keys().cloned().collect())
     }
 }

@@ -1,21 +1,23 @@
 //! The loop around the ticks.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Error, Result, bail};
 use scanloom_sdk::{Json, Next, json};
 
-use super::atomic::draft_beside;
+use super::commit::{Committed, SUMMARY_FILE};
 use super::pace::Pacer;
+use super::saver::Saver;
 use super::watch::{Change, Watcher};
 use super::{ENGINE, Engine};
 use crate::call::{Level, wait};
 
 /// The longest that the loop sleeps without being woken.
-const LONGEST_SLEEP: Duration = Duration::from_millis(50);
+pub(super) const LONGEST_SLEEP: Duration = Duration::from_millis(50);
 
 /// How a run goes and ends.
 #[derive(Default)]
@@ -30,6 +32,10 @@ pub struct RunOptions {
     pub save: Option<PathBuf>,
     /// Saves it after every so many ticks too.
     pub save_every: Option<u64>,
+    /// The components that make up a map. A snapshot with one is kept when one without replaces it.
+    pub map_components: &'static [&'static str],
+    /// The files to write first when the disk has no room for all.
+    pub essential_files: &'static [&'static str],
     /// Set this, then call [`wake`](crate::wake), to end the run after the current tick.
     pub stop: Arc<AtomicBool>,
 }
@@ -62,45 +68,74 @@ impl Engine {
     pub fn run(mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<Vec<String>> {
         let began = Instant::now();
         let first_tick = self.ticks;
-        if let Some(path) = &options.save {
-            anyhow::ensure!(!path.is_dir(), "cannot write the snapshot {}: it is a folder", path.display());
-            draft_beside(path).map_err(|error| {
-                anyhow::anyhow!("cannot write the snapshot {}: {}", path.display(), error.kind())
-            })?;
-        }
-        let mut outcome = self.run_ticks(options, observers);
+        let mut saver = options.save.as_ref().map(|path| Saver::new(path, options, &self)).transpose()?;
+        options.save.iter().chain(&self.resumed_from).for_each(|path| self.outputs.protect(path));
+        self.pipeline.certain_outputs().try_for_each(|name| self.outputs.check_unprotected(&name))?;
+
+        let outcome = self.run_ticks(options, &mut saver, observers);
         // Earlier results are worth more than the empty ones of a run that never got going.
-        match outcome {
-            Err(error) if self.ticks == first_tick => return Err(error),
+        let saved = match &outcome {
+            Err(_) if self.ticks == first_tick => return outcome.map(|()| Vec::new()),
             Ok(()) if self.ticks == 0 && options.ticks != Some(0) => {
                 bail!("the run ended before its first frame, so nothing was written")
             }
-            Ok(()) => outcome = options.save.as_ref().map_or(Ok(()), |path| self.save(path, observers)),
-            Err(_) => self.discard_frame(),
+            Ok(()) => saver.map_or(Ok(()), |mut saver| saver.save(&mut self, observers)),
+            Err(_) => {
+                self.discard_frame();
+                saver.map_or(Ok(()), |mut saver| saver.rescue(&self))
+            }
+        };
+
+        let mut outcomes = vec![outcome, saved, self.finish_stages()];
+        self.explain_empty_results();
+        self.failure = outcomes.iter().find_map(|outcome| Some(format!("{:#}", outcome.as_ref().err()?)));
+        outcomes.extend(observers.iter_mut().map(|observer| observer.finish(&mut self)));
+        let failures = outcomes.into_iter().filter_map(Result::err).collect();
+        self.write_results(options, began.elapsed(), failures)
+    }
+
+    /// Puts the files in place, and last of all the summary, which lists them. Gives the first failure.
+    fn write_results(
+        &mut self,
+        options: &RunOptions,
+        elapsed: Duration,
+        mut failures: Vec<Error>,
+    ) -> Result<Vec<String>> {
+        let earlier = self.outputs.earlier_results();
+        let Committed { mut written, failures: unwritten } = self.outputs.commit(options.essential_files);
+        failures.extend(unwritten);
+        let stale: BTreeSet<_> = earlier.difference(&written).map(String::as_str).collect();
+        let folder = self.outputs.folder().display().to_string();
+        if !stale.is_empty() {
+            let names = Vec::from_iter(stale.iter().copied()).join(", ");
+            self.journal.tell(Level::Warning, &format!("{folder} still has {names} from an earlier run"));
         }
 
-        let mut failures = vec![outcome, self.finish_stages()];
-        self.explain_empty_results();
-        self.failure = failures.iter().find_map(|outcome| Some(format!("{:#}", outcome.as_ref().err()?)));
-        failures.extend(observers.iter_mut().map(|observer| observer.finish(&mut self)));
-        let mut failures = failures.into_iter().filter_map(Result::err);
-        let failure = failures.next();
-        failures.for_each(|error| self.journal.tell(Level::Error, &format!("{error:#}")));
+        let mut summary = self.summary(options, elapsed, failures.first());
+        summary["files"] = json!(written);
+        summary["stale_files"] = json!(stale);
+        failures.extend(self.write_output(ENGINE, SUMMARY_FILE, format!("{summary:#}\n").as_bytes()).err());
+        let last = self.outputs.commit(&[]);
+        written.extend(last.written);
 
-        let summary = format!("{:#}\n", self.summary(options, began.elapsed(), failure.as_ref()));
-        let written = self
-            .write_output(ENGINE, "summary.json", summary.as_bytes())
-            .and_then(|()| self.outputs.commit());
-        match (failure, written) {
-            (None, written) => written,
-            (Some(failure), Ok(_)) => {
-                bail!("{failure:#}\nthe results so far are in {}", self.outputs.folder().display())
-            }
-            (Some(failure), Err(unwritten)) => bail!("{failure:#}\n{unwritten:#}"),
+        let mut failures = failures.into_iter().chain(last.failures);
+        let Some(failure) = failures.next() else { return Ok(written.into_iter().collect()) };
+        failures.for_each(|error| self.journal.tell(Level::Error, &format!("{error:#}")));
+        match written.is_empty() {
+            true => Err(failure),
+            false => bail!(
+                "{failure:#}\nthe results so far are in {folder}: {}",
+                Vec::from_iter(written).join(", ")
+            ),
         }
     }
 
-    fn run_ticks(&mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<()> {
+    fn run_ticks(
+        &mut self,
+        options: &RunOptions,
+        saver: &mut Option<Saver>,
+        observers: &mut [&mut dyn Observer],
+    ) -> Result<()> {
         let mut watcher = options.watch.then(|| Watcher::start(&self.pipeline)).transpose()?;
         let mut pacer = options.rate.map(Pacer::new);
         let last = options.ticks.map(|ticks| self.ticks.saturating_add(ticks));
@@ -116,7 +151,12 @@ impl Engine {
                 wait(LONGEST_SLEEP);
                 continue;
             }
-            let time = match self.next_frame()? {
+            let next = self.next_frame();
+            // An input that fails between two ticks has left the world whole.
+            if let (Err(_), Some(saver)) = (&next, &mut *saver) {
+                saver.try_checkpoint(self, observers);
+            }
+            let time = match next? {
                 Next::End => break,
                 Next::Idle => {
                     wait(LONGEST_SLEEP);
@@ -131,12 +171,7 @@ impl Engine {
             self.run_stages(time)?;
             observers.iter_mut().for_each(|observer| observer.after_tick(self));
             self.end_tick()?;
-            if let (Some(path), Some(interval)) = (&options.save, options.save_every)
-                && self.ticks.is_multiple_of(interval)
-                && let Err(error) = self.save(path, observers)
-            {
-                self.journal.warn("snapshot", &format!("{error:#}"));
-            }
+            saver.iter_mut().for_each(|saver| saver.after_tick(self, observers));
         }
         Ok(())
     }
@@ -152,7 +187,7 @@ impl Engine {
         }
     }
 
-    fn summary(&self, options: &RunOptions, elapsed: Duration, failure: Option<&anyhow::Error>) -> Json {
+    fn summary(&self, options: &RunOptions, elapsed: Duration, failure: Option<&Error>) -> Json {
         let stages = self.stages.iter().map(|stage| {
             let mut entry = json!({ "name": stage.name, "use": stage.kind });
             entry.as_object_mut().into_iter().for_each(|entry| entry.extend(stage.timing.figures()));

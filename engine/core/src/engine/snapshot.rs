@@ -1,7 +1,8 @@
 //! Saving a run between two ticks, and carrying on from there. `docs/snapshots.md` has the format.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{BufWriter, Write};
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Read, Write};
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -9,11 +10,12 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
-use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef};
+use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef, View};
 use serde::{Deserialize, Serialize};
 
-use super::atomic::write_atomically;
+use super::atomic::{head, write_atomically};
 use super::install::continues;
+use super::outputs::Output;
 use super::stage::{Active, Body, input_of};
 use super::{Alarms, ENGINE, Engine, Observer};
 use crate::call::{Level, Mode};
@@ -76,8 +78,55 @@ struct SavedFile {
     writer: Option<String>,
 }
 
+/// A run between two ticks, held in memory. The run may go on before it is written.
+pub struct Snapshot {
+    pub ticks: u64,
+    /// The names of the components that it holds.
+    pub components: Vec<String>,
+    /// The header, the entities and the states.
+    sections: Vec<Vec<u8>>,
+    files: Vec<Output>,
+    observed: Vec<Vec<u8>>,
+}
+
+impl Snapshot {
+    pub fn write(&self, path: &Path) -> Result<()> {
+        fn write_section(target: &mut impl Write, section: &[u8]) -> std::io::Result<()> {
+            target.write_all(&(section.len() as u64).to_le_bytes())?;
+            target.write_all(section)
+        }
+        write_atomically(path, |file| {
+            let mut target = flate2::CrcWriter::new(BufWriter::new(file));
+            target.write_all(MAGIC)?;
+            target.write_all(&VERSION.to_le_bytes())?;
+            self.sections.iter().try_for_each(|section| write_section(&mut target, section))?;
+            for file in &self.files {
+                target.write_all(&file.len.to_le_bytes())?;
+                file.copy_to(&mut target)?;
+            }
+            self.observed.iter().try_for_each(|section| write_section(&mut target, section))?;
+            target.write_all(&target.crc().sum().to_le_bytes())?;
+            Ok(target.flush()?)
+        })
+    }
+
+    /// Whether a file starts as a snapshot does, as far as it goes.
+    pub fn is_kind_of(path: &Path) -> std::io::Result<bool> {
+        Ok(path.is_file() && MAGIC.starts_with(&head(File::open(path)?, MAGIC.len())?))
+    }
+
+    /// The names of the components in a stored one, from its header alone. None if that cannot be read.
+    pub fn components_in(path: &Path) -> Option<Vec<String>> {
+        let mut file = BufReader::new(File::open(path).ok()?);
+        let start = head(&mut file, MAGIC.len() + size_of_val(&VERSION) + size_of::<u64>()).ok()?;
+        let header_len = u64::from_le_bytes(*start.last_chunk()?);
+        let header: Header = serde_json::from_reader(file.take(header_len)).ok()?;
+        Some(header.components.into_iter().map(|schema| schema.name).collect())
+    }
+}
+
 impl Engine {
-    pub(super) fn save(&mut self, path: &Path, observers: &[&mut dyn Observer]) -> Result<()> {
+    pub(super) fn snapshot(&mut self, observers: &[&mut dyn Observer]) -> Result<Snapshot> {
         let observed: Vec<_> = observers.iter().filter_map(|observer| observer.save(self)).collect();
         let states = self
             .stages
@@ -95,6 +144,7 @@ impl Engine {
                 has_state: state.is_some(),
             }
         };
+        let names = components.iter().map(|schema| schema.name.clone()).collect();
         let header = serde_json::to_vec(&Header {
             seed: self.seed,
             ticks: self.ticks,
@@ -116,25 +166,12 @@ impl Engine {
             observers: observed.iter().map(|(name, _)| (*name).into()).collect(),
         })?;
         let sections = [header, entities, script::save_state(&self.supervisor_state)];
-
-        write_atomically(path, |file| {
-            let mut target = flate2::CrcWriter::new(BufWriter::new(file));
-            target.write_all(MAGIC)?;
-            target.write_all(&VERSION.to_le_bytes())?;
-            for section in sections.iter().chain(states.iter().flatten()) {
-                target.write_all(&(section.len() as u64).to_le_bytes())?;
-                target.write_all(section)?;
-            }
-            for file in self.outputs.files.values_mut() {
-                target.write_all(&file.len.to_le_bytes())?;
-                file.copy_to(&mut target)?;
-            }
-            for (_, section) in &observed {
-                target.write_all(&(section.len() as u64).to_le_bytes())?;
-                target.write_all(section)?;
-            }
-            target.write_all(&target.crc().sum().to_le_bytes())?;
-            Ok(target.flush()?)
+        Ok(Snapshot {
+            ticks: self.ticks,
+            components: names,
+            sections: sections.into_iter().chain(states.into_iter().flatten()).collect(),
+            files: self.outputs.files.values().cloned().collect(),
+            observed: observed.into_iter().map(|(_, section)| section).collect(),
         })
     }
 
@@ -235,6 +272,7 @@ impl Engine {
             .map(|schema| Ok((schema, Arc::new(Layout::of(schema)?))))
             .collect::<Result<Vec<_>>>()?;
         let mut dropped = BTreeSet::new();
+        let mut with_nan = BTreeSet::new();
         let mut decoder = Decoder::new(bytes);
         while !decoder.is_done() {
             let table = decoder.number()?;
@@ -252,8 +290,11 @@ impl Engine {
                     continue;
                 }
                 if let Some(kind) = store.kind(name) {
-                    components
-                        .push((kind, self.migrate_saved(&store, kind, schema, value.get(), &mut dropped)?));
+                    let value = self.migrate_saved(&store, kind, schema, value.get(), &mut dropped)?;
+                    if let Some(field) = find_nan(value.get()) {
+                        with_nan.insert((&table.owner, format!("{name}{field}")));
+                    }
+                    components.push((kind, value));
                 } else if self.is_retired(name, table)? && !header.is_private(name) {
                     dropped.insert(name.clone());
                 }
@@ -265,7 +306,20 @@ impl Engine {
                 store.restore(id, owner, &contributors, components);
             }
         }
+        with_nan.iter().try_for_each(|(owner, field)| self.judge_nan(owner, field))?;
         Ok(dropped)
+    }
+
+    /// No built-in stage keeps a NaN, so one is damage. A script or a library may mean something by it.
+    fn judge_nan(&self, owner: &str, field: &str) -> Result<()> {
+        let is_built_in = self.continued(owner).is_some_and(|stage| {
+            self.pipeline.registry.native(&stage.kind).is_some()
+                && self.pipeline.catalog.has_built_in_stage(&stage.kind)
+        });
+        let finding = format!("`{field}` of the stage `{owner}` is not a number");
+        ensure!(!is_built_in, "{finding}, which would spoil the results");
+        self.journal.tell(Level::Warning, &format!("snapshot: {finding}"));
+        Ok(())
     }
 
     /// Brings a saved value to the current schema, and notes in `dropped` what a public one loses.
@@ -300,6 +354,23 @@ impl Engine {
 
     fn continued(&self, name: &str) -> Option<&Active> {
         self.stages.iter().find(|stage| stage.name == name)
+    }
+}
+
+/// The way to a NaN within a value, such as `.pose.x`. Lists of `f32` are samples, where it marks a missing one.
+fn find_nan(value: ValueRef) -> Option<String> {
+    match value.view() {
+        View::Float(number) => number.is_nan().then(String::new),
+        View::Struct => value.fields().find_map(|(name, field)| Some(format!(".{name}{}", find_nan(field)?))),
+        View::List(_) => {
+            let first = value.item(0)?;
+            match first.view() {
+                View::Float(_) if first.layout().size() == size_of::<f32>() => None,
+                View::Float(_) | View::Struct | View::List(_) => value.items().find_map(find_nan),
+                _ => None,
+            }
+        }
+        _ => None,
     }
 }
 

@@ -1,5 +1,6 @@
 //! One tick, and the finishing run after the last.
 
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -19,7 +20,8 @@ use crate::world::Lifetime;
 const SAME_STAMP: f64 = 1e-6;
 
 impl Engine {
-    /// The earliest frame on offer. An idle source does not hold up one that is ready.
+    /// The earliest frame on offer. An idle source does not hold up one that is ready, unless it
+    /// plays a recording.
     pub(super) fn next_frame(&mut self) -> Result<Next> {
         let mut earliest = Next::End;
         for index in 0..self.stages.len() {
@@ -28,6 +30,9 @@ impl Engine {
                 let plan = &pipeline.stages()[index];
                 self.recover(Culprit::Stage(plan), plan.blame(error))?;
                 return self.next_frame();
+            }
+            if self.awaits_pipe(index) {
+                return Ok(Next::Idle);
             }
             let stage = &self.stages[index];
             earliest = match (earliest, stage.peeked.map_or(Next::End, |peeked| peeked.next)) {
@@ -38,6 +43,16 @@ impl Engine {
             };
         }
         Ok(earliest)
+    }
+
+    /// Whether a source is waiting for more of a recording, which it tells by its progress, to come
+    /// through a pipe. The order of frames must not depend on how fast that is.
+    pub(super) fn awaits_pipe(&self, index: usize) -> bool {
+        let stage = &self.stages[index];
+        let is_pipe = |path: &PathBuf| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+        stage.peeked.is_some_and(|peeked| peeked.next == Next::Idle)
+            && stage.progress.is_some()
+            && self.pipeline.stages()[index].input_paths().iter().any(is_pipe)
     }
 
     /// Asks a source what comes next, unless it has already said.

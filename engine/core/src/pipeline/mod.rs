@@ -14,6 +14,7 @@ mod planned;
 mod prepared;
 mod reader;
 mod request;
+mod retune;
 mod schema;
 mod settings;
 mod wiring;

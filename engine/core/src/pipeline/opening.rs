@@ -72,6 +72,13 @@ pub fn find(target: &Node, registry: &Registry, files: &Files) -> Result<Opener>
     Ok(Opener { stage, layer, explanation })
 }
 
+/// Whether some source knows a file for its own kind of input.
+pub fn is_claimed(path: &Path, registry: &Registry) -> bool {
+    let head = head_of(path);
+    let mut natives = registry.stages().filter_map(|(_, info)| registry.native(&info.name));
+    natives.any(|stage| claim(&stage.annotations.claims, path, &head).is_some())
+}
+
 /// A file's first bytes, one character for each. A pipe is left unread, as its reader needs them.
 fn head_of(path: &Path) -> String {
     let mut head = Vec::new();

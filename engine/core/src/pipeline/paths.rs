@@ -4,15 +4,17 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use scanloom_sdk::Json;
 
 use super::outline::Draft;
-use super::{Planned, settings};
+use super::{Pipeline, Planned, opening, settings};
 use crate::call::{RESERVED_FILES, check_output_name};
 use crate::document::{BUNDLED, Mistakes};
+use crate::plugins::Registry;
 
 impl Planned {
     /// The names and values of its settings of one format.
-    fn texts(&self, format: &str) -> Vec<(String, String)> {
+    pub(super) fn texts(&self, format: &str) -> Vec<(String, String)> {
         let mut found = Vec::new();
         settings::for_each(&self.info().settings, &self.settings, &mut |setting| {
             let text = setting.value.as_str().filter(|_| setting.schema["format"] == format);
@@ -26,6 +28,53 @@ impl Planned {
         let paths = self.texts("path").into_iter().map(|(_, path)| path);
         let is_input = |path: &String| !self.is_sink() && !path.is_empty() && !path.starts_with(BUNDLED);
         paths.filter(is_input).map(PathBuf::from).collect()
+    }
+
+    /// Its settings, with the files that a sink would write moved into `folder`. A sink's path is left
+    /// alone if it names something to read: a folder, or a file that is neither empty nor a recording.
+    pub(crate) fn settings_writing_into(&self, folder: &Path, registry: &Registry) -> Json {
+        let is_read = |path: &Path| {
+            let has_content = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
+            path.starts_with(BUNDLED) || path.is_dir() || has_content && !opening::is_claimed(path, registry)
+        };
+        let mut settings = self.settings.clone();
+        for (setting, path) in self.texts("path").into_iter().filter(|_| self.is_sink()) {
+            let path = Path::new(&path);
+            if let Some(name) = path.file_name().filter(|_| !is_read(path))
+                && let Some(value) = settings.pointer_mut(&format!("/{}", setting.replace('.', "/")))
+            {
+                *value = folder.join(name).to_string_lossy().into();
+            }
+        }
+        settings
+    }
+
+    /// The files in its output folder that its kind and its settings name.
+    fn output_names(&self) -> impl Iterator<Item = String> {
+        let fixed = self.annotations().into_iter().flat_map(|annotations| annotations.writes.clone());
+        fixed.chain(self.texts("output").into_iter().map(|(_, name)| name))
+    }
+
+    /// A stage with a condition or nothing to write about may never write.
+    fn is_sure_to_write(&self) -> bool {
+        self.enabled && self.when.is_none() && !self.is_idle()
+    }
+}
+
+impl Pipeline {
+    /// What it was made from, and what its stages read.
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+        let named = self.stages.iter().filter(|stage| stage.enabled).flat_map(Planned::input_paths);
+        named.chain(self.files.paths()).filter(|path| path.exists())
+    }
+
+    /// The files in the output folder that a run is known to write.
+    pub(crate) fn certain_outputs(&self) -> impl Iterator<Item = String> {
+        self.stages.iter().filter(|stage| stage.is_sure_to_write()).flat_map(|stage| {
+            stage
+                .output_names()
+                .map(|name| Path::new(&stage.folder).join(name).to_string_lossy().into_owned())
+        })
     }
 }
 
@@ -47,8 +96,7 @@ pub fn check(stages: &mut [Planned], drafts: &[Draft], mistakes: &mut Mistakes) 
                 Ok(()) => written.push(file),
             }
         }
-        // A stage with a condition or nothing to write about may never write.
-        if stage.when.is_none() && !stage.is_idle() {
+        if stage.is_sure_to_write() {
             let claim = |file: String| Some((writers.insert(file.clone(), &draft.name)?, file));
             let clashes: Vec<_> = written.into_iter().filter_map(claim).collect();
             if let Some((other, file)) = clashes.iter().find(|(other, _)| *other != name) {

@@ -106,7 +106,7 @@ fn walk(name: &mut String, value: &Json, schema: &Json, outer_unit: &str, visit:
     }
 }
 
-fn property<'a>(schema: &'a Json, key: &str) -> &'a Json {
+pub fn property<'a>(schema: &'a Json, key: &str) -> &'a Json {
     schema["properties"].get(key).unwrap_or(&schema["additionalProperties"])
 }
 
@@ -189,6 +189,6 @@ fn fit(node: &Node, schema: &Json, files: &Files, budget: &Cell<usize>) -> Resul
     Ok(Node { content, origin: node.origin.clone() })
 }
 
-fn is_yaml(name: &str) -> bool {
+pub fn is_yaml(name: &str) -> bool {
     [".yaml", ".yml"].iter().any(|ending| name.to_lowercase().ends_with(ending))
 }

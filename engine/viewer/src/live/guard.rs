@@ -52,23 +52,23 @@ fn split_port(authority: &str) -> (&str, Option<&str>) {
     (host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host), port)
 }
 
-/// Keeps out other web pages, and on a network everyone without the token.
+/// Keeps out other web pages. Without the token, one may only look on, and only from this machine.
 pub struct Guard {
     name: String,
     bound: SocketAddr,
-    token: Option<String>,
+    token: String,
 }
 
 impl Guard {
     pub fn new(address: &Address, bound: SocketAddr) -> Result<Self> {
         let mut secret = [0; 16];
         getrandom::fill(&mut secret).map_err(|error| anyhow!("cannot make the viewer's token: {error}"))?;
-        let token = (!bound.ip().is_loopback()).then(|| format!("{:032x}", u128::from_le_bytes(secret)));
+        let token = format!("{:032x}", u128::from_le_bytes(secret));
         Ok(Self { name: address.host.clone(), bound, token })
     }
 
     pub fn url(&self) -> String {
-        let query = self.token.as_ref().map(|token| format!("?token={token}")).unwrap_or_default();
+        let query = format!("?token={}", self.token);
         match self.bound.ip().is_unspecified() {
             true => format!("http://localhost:{}/{query}", self.bound.port()),
             false => format!("http://{}/{query}", self.bound),
@@ -88,7 +88,12 @@ impl Guard {
         if origin.is_some_and(|origin| origin.strip_prefix("http://") != Some(host)) {
             return Err("the Origin is not the viewer's own page");
         }
-        if self.token.as_ref().is_some_and(|ours| !same_secret(ours, token.unwrap_or_default())) {
+        if self.bound.ip().is_loopback() { Ok(()) } else { self.check_token(token) }
+    }
+
+    /// Every command needs this, as any account on the machine can reach a loopback address.
+    pub fn check_token(&self, token: Option<&str>) -> Result<(), &'static str> {
+        if !same_secret(&self.token, token.unwrap_or_default()) {
             return Err("the token is missing or wrong; use the address that the run printed");
         }
         Ok(())
@@ -125,7 +130,7 @@ mod tests {
     #[test]
     fn on_loopback_only_its_own_page_is_answered() {
         let guard = guard("80", "127.0.0.1:80");
-        assert_eq!(guard.url(), "http://127.0.0.1:80/");
+        assert_eq!(guard.url(), format!("http://127.0.0.1:80/?token={}", guard.token));
         for host in ["127.0.0.1:80", "LOCALHOST:9", "[::1]:80"] {
             assert_eq!(guard.admit(host, Some(&format!("http://{host}")), None), Ok(()));
         }
@@ -144,7 +149,7 @@ mod tests {
         let token = url.split_once("?token=").unwrap().1;
         for host in ["robot.test:80", "192.0.2.1:80", "localhost:80"] {
             assert_eq!(first.admit(host, None, Some(token)), Ok(()));
-            for wrong in [None, Some(""), Some(&token[..31]), second.token.as_deref()] {
+            for wrong in [None, Some(""), Some(&token[..31]), Some(&*second.token)] {
                 assert!(first.admit(host, None, wrong).is_err());
             }
         }

@@ -101,6 +101,7 @@ impl Server {
     }
 
     fn command(&self, request: &Request) -> Result<(), Refusal> {
+        self.guard.check_token(request.query("token")).map_err(|reason| ("403 Forbidden", reason.into()))?;
         // No form on another site can send this type.
         if !request.header("Content-Type").is_some_and(|kind| kind.starts_with("application/json")) {
             return Err(("415 Unsupported Media Type", "a command must be application/json".into()));

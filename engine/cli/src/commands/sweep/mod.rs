@@ -18,7 +18,8 @@ use self::table::Table;
 use super::load;
 use super::new::check_empty;
 use crate::arguments::{Sweep, or_all_cores};
-use crate::console::{stop_on_interrupt, tell};
+use crate::console::tell;
+use crate::signals::Shutdown;
 use crate::{Distribution, Failure, Scorer, own_program, print};
 
 const TABLE: &str = "sweep.csv";
@@ -116,7 +117,7 @@ fn run_and_tabulate(grid: &Grid, jobs: &[Job], arguments: &Sweep) -> Result<()> 
     let out = &arguments.out;
     std::fs::create_dir_all(out)
         .with_context(|| format!("cannot write to the output folder {}", out.display()))?;
-    let stop = stop_on_interrupt("ending the runs and writing the results so far")?;
+    let stop = Shutdown::on_signal("ending the runs and writing the results so far")?.stop;
     let outcomes = run_all(jobs, or_all_cores(arguments.jobs), &own_program()?, &stop);
 
     let table = Table::new(grid, jobs, &outcomes);
