@@ -77,11 +77,11 @@ pub fn learn(timings: &mut Vec<BeamTiming>, view: Deskewed, residuals: impl Iter
     }
     let declared = Some(scan.delay(scan.ranges.len())).filter(|seconds| seconds.abs() <= MAX_SWEEP_TIME);
     let sweep_time = declared.unwrap_or(0.0);
+    let is_new = timings.iter().all(|timing| timing.sensor != scan.sensor);
     // Only all-round lasers are known to declare wrong times, and a narrow fan measures them poorly.
-    if sweep_time != 0.0 && scan.angle_step.abs() * (scan.ranges.len() as f64) < ALL_ROUND {
+    if is_new && sweep_time != 0.0 && scan.angle_step.abs() * (scan.ranges.len() as f64) < ALL_ROUND {
         return;
     }
-    let is_new = timings.iter().all(|timing| timing.sensor != scan.sensor);
     if is_new && timings.len() < MAX_LASERS {
         let information = DECLARED_SIGMA.powi(-2);
         timings.push(BeamTiming { sensor: scan.sensor.clone(), sweep_time, information });
