@@ -66,7 +66,7 @@ impl Checker<'_, '_> {
                 let is_optional = matches!(value, Value::Given(..));
                 let advice =
                     if is_optional { " (if it may be left out, give a default with `??`)" } else { "" };
-                (self.report)(position, Severity::Doubt, reason + advice);
+                (self.report)(position, Severity::Warning, reason + advice);
             }
             return;
         }
@@ -96,7 +96,7 @@ impl Checker<'_, '_> {
         let Some(choices) = self.inference.choices(&self.inference.value_of(value)) else { return };
         for text in texts.iter().filter(|text| choices.all().all(|choice| choice != *text)) {
             let message = format!("the value is never `{text}`; it is one of {}", choices.current.join(", "));
-            (self.report)(other.start_position(), Severity::Doubt, message);
+            (self.report)(other.start_position(), Severity::Warning, message);
         }
     }
 
@@ -120,7 +120,7 @@ impl Checker<'_, '_> {
         let Some(possible) = case_hashes(&choices) else { return };
         if switch.cases.keys().any(|hash| !possible.contains(hash)) {
             let message = format!("a case never matches; the value is one of {}", choices.current.join(", "));
-            (self.report)(position, Severity::Doubt, message);
+            (self.report)(position, Severity::Warning, message);
         }
     }
 

@@ -36,7 +36,7 @@ struct Subject<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Severity {
     /// The script runs, but hardly as meant.
-    Doubt,
+    Warning,
     /// The script fails if it gets there. It may never, so it is allowed to run.
     LatentError,
     Error,
