@@ -2,20 +2,24 @@
 //! Detection and Car Park Mapping Using Laser Scanner* (IROS 2005).
 //!
 //! The paper's steps are `cluster`, `split-and-merge`, `vehicle-hypotheses`, `edge-filter` and
-//! `vehicle-support`. `refine-pose`, `see-through` and `side-lengths` go past it, and `best-of-overlapping`
-//! leaves one hypothesis per car.
+//! `vehicle-support`. `refine-pose`, `see-through`, `side-lengths` and `classify-cars` go past it, and
+//! `best-of-overlapping` leaves one hypothesis per car. `survey-cars` finds cars in all scans together.
 
+mod classifier;
+mod classify;
 mod cluster;
 mod edges;
 #[cfg(test)]
 mod fixtures;
 mod hypotheses;
 mod overlap;
+mod reasons;
 mod refine;
 mod see_through;
 mod side_lengths;
 mod split_and_merge;
 mod support;
+mod survey;
 
 pub use edges::Edges;
 pub use overlap::overlap;
@@ -35,12 +39,19 @@ scanloom_sdk::plugin!(
         support::vehicle_support,
         see_through::see_through,
         side_lengths::side_lengths,
+        classify::classify_cars,
         overlap::best_of_overlapping,
+        survey::survey_cars,
     ]
 );
 
 fn stands(hypothesis: &Hypothesis) -> bool {
     hypothesis.verdict == Verdict::Accepted
+}
+
+/// Whether it stands, or was rejected by something other than detection: a tracker, or a user's script.
+fn passed_detection(hypothesis: &Hypothesis) -> bool {
+    stands(hypothesis) || !reasons::ALL.contains(&&*hypothesis.reason)
 }
 
 fn reject(hypothesis: &mut Hypothesis, reason: &str) {

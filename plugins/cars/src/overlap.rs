@@ -5,6 +5,8 @@ use std::f64::consts::FRAC_PI_4;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Rectangle, wrap_axis};
 
+use crate::reasons;
+
 #[settings]
 pub struct Settings {
     /// Each outline may reach this far into another.
@@ -28,9 +30,9 @@ pub fn best_of_overlapping(params: Params<Settings>, mut hypotheses: Query<&mut 
             Some(winner) => {
                 let across = wrap_axis(winner.outline.pose.yaw - next.outline.pose.yaw).abs() > FRAC_PI_4;
                 if across && winner.score - next.score < params.lead {
-                    crate::reject(winner, "its heading is ambiguous");
+                    crate::reject(winner, reasons::AMBIGUOUS_HEADING);
                 }
-                crate::reject(next, "a better one overlaps it");
+                crate::reject(next, reasons::OVERLAPPED);
             }
         }
     }

@@ -1,9 +1,10 @@
 //! Past the paper: a car is opaque.
 
+use scanloom_mapping::visibility::BeamCounts;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Scan};
 
-use scanloom_mapping::visibility::BeamCounts;
+use crate::reasons;
 
 #[settings]
 pub struct Settings {
@@ -28,7 +29,7 @@ pub fn see_through(
     crate::examine(&mut hypotheses, &scans, |hypothesis, scan| {
         let beams = BeamCounts::at(hypothesis.outline, params.margin, scan);
         let through = f64::from(beams.passed) + LOST_WEIGHT * f64::from(beams.lost);
-        (through > params.tolerance * (through + f64::from(beams.stopped))).then_some("beams pass through it")
+        (through > params.tolerance * (through + f64::from(beams.stopped))).then_some(reasons::SEE_THROUGH)
     });
     Ok(())
 }

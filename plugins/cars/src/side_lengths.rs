@@ -1,11 +1,12 @@
 //! Past the paper: the corner of a building (its figure 9) has sides that outrun any car's, and a
 //! step in a wall has one too short.
 
+use scanloom_mapping::corner::Corner;
+use scanloom_mapping::visibility::returns_in;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Rectangle, Scan};
 
-use scanloom_mapping::corner::Corner;
-use scanloom_mapping::visibility::returns_in;
+use crate::reasons;
 
 #[settings]
 pub struct Settings {
@@ -48,25 +49,25 @@ fn fault(outline: Rectangle, scan: &Scan, settings: &Settings) -> Option<&'stati
     let corner = Corner::facing(outline, scan.mount.position());
     let [long, short] = corner.extents(scan, settings.tolerance);
     if short.seen > outline.width + settings.overhang {
-        Some("a side runs on")
+        Some(reasons::SIDE_RUNS_ON)
     } else if short.seen >= WHOLE * outline.width
         && short.open.is_some_and(|open| open.at <= outline.width + settings.overhang)
     {
         // Behind a whole front or rear, the long side may be hidden, or run into the next car in line.
         None
     } else if long.seen > outline.length + settings.overhang {
-        Some("a side runs on")
+        Some(reasons::SIDE_RUNS_ON)
     } else if (long.seen / outline.length).min(short.seen / outline.width) < settings.min_share
         || short.returns < MIN_RETURNS
     {
-        Some("too little of a side shows")
+        Some(reasons::SIDE_HIDDEN)
     } else {
         let [along, inward] = corner.axes();
         let returns = returns_in(outline.grown(settings.tolerance), scan);
         let mut arms = returns.map(|point| point - corner.pose.position());
         let flat = CURVED_END..long.seen - CURVED_END;
         arms.any(|arm| flat.contains(&arm.dot(along)) && arm.dot(inward).abs() > settings.dent)
-            .then_some("its side is dented")
+            .then_some(reasons::DENTED)
     }
 }
 

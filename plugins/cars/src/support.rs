@@ -3,7 +3,7 @@
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Segment};
 
-use crate::Edges;
+use crate::{Edges, reasons};
 
 #[settings]
 pub struct Settings {
@@ -18,7 +18,7 @@ pub fn vehicle_support(params: Params<Settings>, mut hypotheses: Query<(&mut Hyp
     for (hypothesis, edges) in hypotheses.iter_mut().filter(|(hypothesis, _)| crate::stands(hypothesis)) {
         hypothesis.support = support(&edges.segments);
         if hypothesis.support < params.threshold {
-            crate::reject(hypothesis, "too little support");
+            crate::reject(hypothesis, reasons::LITTLE_SUPPORT);
         }
     }
     Ok(())

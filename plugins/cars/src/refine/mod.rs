@@ -2,11 +2,12 @@
 
 mod fit;
 
+use scanloom_mapping::corner::{Extent, Opening};
+use scanloom_mapping::visibility::returns_in;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Point, Scan};
 
-use scanloom_mapping::corner::{Extent, Opening};
-use scanloom_mapping::visibility::returns_in;
+use crate::reasons;
 
 #[settings]
 pub struct Settings {
@@ -59,10 +60,10 @@ fn refine(
     returns.clear();
     returns.extend(returns_in(rough.grown(settings.margin), scan));
     let fit = fit::corner(rough, scan.mount.position(), returns, settings.corner_radius)
-        .ok_or("too few returns")?;
+        .ok_or(reasons::FEW_RETURNS)?;
 
     if fit.roughness > settings.roughness {
-        return Err("too rough");
+        return Err(reasons::ROUGH);
     }
     let [long, short] = fit.corner.extents(scan, SIDE_TOLERANCE);
     let (length, length_deviation) = size(rough.length, long, settings);

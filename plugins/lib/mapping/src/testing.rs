@@ -42,6 +42,11 @@ pub fn scan(walls: &[Wall], pose: Pose) -> Scan {
 
 /// The same, from a vehicle that moves during the tenth of a second that it takes.
 pub fn sweep(walls: &[Wall], start: Pose, velocity: Twist) -> Scan {
+    sweep_to(10.0, walls, start, velocity)
+}
+
+/// The same, with another reach.
+pub fn sweep_to(max_range: f64, walls: &[Wall], start: Pose, velocity: Twist) -> Scan {
     let mut random = Random::seed_from_u64((start.x + start.yaw).to_bits());
     let blank =
         Scan { first_angle: -PI, angle_step: PI / 180.0, beam_interval: 0.1 / 360.0, ..Scan::default() };
@@ -51,12 +56,12 @@ pub fn sweep(walls: &[Wall], start: Pose, velocity: Twist) -> Scan {
         let hit = |&[from, to]: &Wall| {
             let (offset, slant) = (from - pose.position(), direction.cross(to - from));
             let (range, along) = (offset.cross(to - from) / slant, offset.cross(direction) / slant);
-            ((0.0..10.0).contains(&range) && (0.0..=1.0).contains(&along)).then_some(range)
+            ((0.0..max_range).contains(&range) && (0.0..=1.0).contains(&along)).then_some(range)
         };
         (walls.iter().filter_map(hit).fold(f64::INFINITY, f64::min) + random.random_range(-0.015..0.015))
             as f32
     };
-    Scan { ranges: (0..360).map(range).collect(), max_range: 10.0, ..blank }
+    Scan { ranges: (0..360).map(range).collect(), max_range, ..blank }
 }
 
 /// The surfaces that are seen from some places on the x axis.
