@@ -17,6 +17,7 @@ stages:
   identities: { from: { poses: reckoned } }
   risk:       { from: { poses: reckoned } }
   parked:     { from: { poses: reckoned } }
+  survey:     { from: { poses: reckoned } }
   steadied:   { enabled: false }
   slam:       { from: { odometry: laser } }
   grid-files: { enabled: false }

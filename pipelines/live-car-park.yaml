@@ -18,9 +18,8 @@ stages:
   risk:       { use: path-risk }
 
   # What does not move may be a parked car.
-  cars:      { include: parts/parked-cars.yaml }
-  particles: { with: { count: 10 } }
-  slam:      { with: { hindsight: false } }
+  cars: { include: parts/parked-cars.yaml }
+  slam: { with: { hindsight: false } }
 
   # For a recording, name its bays with `--set bays.path=FILE`.
   bays:

@@ -28,7 +28,7 @@ fn simulate(pipeline: &str, options: &[&str]) -> (Scores, Scores) {
 
 #[track_caller]
 fn assert_mapped((map, path): (Scores, Scores), precision: f64) {
-    assert!(map["precision"] >= precision && map["recall"] >= 0.9 && map["metres"] <= 0.3, "{map:?}");
+    assert!(map["precision"] >= precision && map["recall"] >= 0.95 && map["metres"] <= 0.3, "{map:?}");
     assert!(map["duplicates"] == 0.0 && path["end_metres"] <= 0.3, "{map:?} {path:?}");
 }
 
@@ -55,6 +55,46 @@ fn fastslam_one_maps_it_too() {
 fn cars_that_leave_go_from_the_map_and_those_that_park_join_it() {
     let (map, _) = simulate("car-park", &["--set", "scene=scenes/busy-car-park.yaml"]);
     assert!(map["recall"] == 1.0 && map["false"] <= 1.0, "{map:?}");
+}
+
+#[test]
+fn a_hard_street_is_mapped_without_its_traffic_and_clutter() {
+    let (map, _) = simulate("car-park", &["--set", "scene=scenes/street.yaml"]);
+    assert!(map["precision"] >= 0.9 && map["recall"] >= 0.8, "{map:?}");
+}
+
+#[test]
+fn an_office_has_no_cars() {
+    let sandbox = Sandbox::new();
+    let said = sandbox.succeed(&["run", "car-park", "--set", "scene=scenes/office.yaml"]).stderr;
+    assert!(sandbox.rows("out/vehicles.csv").is_empty() && said.contains("the map is empty"), "{said}");
+}
+
+#[test]
+fn each_car_has_its_probability_and_a_setting_keeps_the_surest() {
+    let sandbox = Sandbox::new();
+    let probabilities = |least: &str| -> Vec<f64> {
+        sandbox.succeed(&[
+            "run",
+            "car-park",
+            "--ticks",
+            "60",
+            "--set",
+            &format!("map.min_probability={least}"),
+        ]);
+        sandbox.rows("out/vehicles.csv").iter().map(|car| car["probability"]).collect()
+    };
+    let (all, sure) = (probabilities("0.1"), probabilities("0.9"));
+    assert!(all.iter().all(|probability| (0.1..=1.0).contains(probability)), "{all:?}");
+    assert!(sure.len() < all.len() && sure.len() == all.iter().filter(|each| **each >= 0.9).count());
+}
+
+#[test]
+fn a_car_model_of_another_shape_is_refused_with_its_file() {
+    let context = r#""context": {"shape": 1, "beside": 0, "in_line": 0, "detections": 0, "bias": 0}"#;
+    let model = format!(r#"{{"version": 1, {context}, "layers": [{{"weights": [[1]], "biases": [0]}}]}}"#);
+    let run = ["run", "car-park", "--set", "survey.model=mine.json"];
+    Sandbox::new().write("mine.json", model).refuse(&run, 1, &["mine.json", "layer 1 needs"]);
 }
 
 #[test]
@@ -105,7 +145,7 @@ fn a_script_retunes_the_particles_and_the_map_is_kept() {
         .write("p.yaml", "version: 1\nsupervisor: tune.rhai\nstages:\n  all: { include: car-park.yaml }\n");
     let said = sandbox.succeed(&["run", "p.yaml"]).stderr;
     assert!(
-        ["100 of 100 true", "3 of 3 true", "40 of 40 true"].iter().all(|line| said.contains(line)),
+        ["10 of 10 true", "3 of 3 true", "40 of 40 true"].iter().all(|line| said.contains(line)),
         "{said}"
     );
     let map = eval(&sandbox, &["landmarks", "out/vehicles.csv", "out/parked.truth.csv"]);
@@ -129,7 +169,37 @@ fn real_cars_are_detected() {
     let sandbox = Sandbox::new();
     sandbox.succeed(&["run", "detect-cars", &data("cars/frames.clf.bz2")]);
     let found = eval(&sandbox, &["cars", "out/vehicle_detections.csv", &data("cars/frames.truth.csv")]);
-    assert!(found["f1"] >= 0.8 && found["precision"] >= 0.8, "{found:?}");
+    assert!(found["f1"] >= 0.9 && found["precision"] >= 0.85, "{found:?}");
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn the_cars_of_real_drives_are_mapped() {
+    for pipeline in ["car-park", "live-car-park"] {
+        let (sandbox, mut arguments) = (Sandbox::new(), vec!["parked".to_owned()]);
+        for name in ["argoverse", "argoverse-360", "kitti-0001", "kitti-0005", "kitti-0013"] {
+            let file = |file| data(&format!("drives/{name}/{file}"));
+            sandbox.succeed(&["run", pipeline, &file("drive.clf.bz2"), "--out", name]);
+            arguments.extend([format!("{name}/vehicles.csv"), file("truth.tum"), file("parked.truth.csv")]);
+        }
+        arguments.extend([180, 180, 38, 38, 38].map(|degrees| format!("--bearing={degrees}")));
+        let map = eval(&sandbox, &arguments.iter().map(String::as_str).collect::<Vec<_>>());
+        assert!(
+            map["precision"] >= 0.78 && map["clear_recall"] >= 0.85 && map["near_recall"] >= 0.75,
+            "{map:?}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn real_buildings_have_no_cars() {
+    let sandbox = Sandbox::new();
+    let cars = ["slam/intel", "slam/mit-killian", "radish/fhw/scans"].map(|log| {
+        sandbox.succeed(&["run", "car-park", &data(&format!("{log}.clf.bz2")), "--no-report"]);
+        sandbox.rows("out/vehicles.csv").len()
+    });
+    assert!(cars.iter().sum::<usize>() <= 3, "{cars:?}");
 }
 
 #[test]

@@ -77,7 +77,7 @@ fn a_parameter_and_a_script_take_effect_with_the_map_kept() {
         .write("say.rhai", script)
         .write("mine.yaml", "version: 1\n");
     let mut live = held(sandbox.write("words.rhai", "export const WORD = \"old\";"));
-    live.wait_for("say: old 100 true");
+    live.wait_for("say: old 10 true");
 
     // Each edit is saved in another of the ways that editors have.
     sandbox.write("mine.yaml", "version: 1\nstages:\n  particles: { with: { count: 40 } }\n");
@@ -222,7 +222,9 @@ fn an_edit_that_fails_only_after_later_edits_or_at_the_finish_is_undone_too() {
     live.wait_for("reloaded p.yaml");
     live.interrupt();
     assert_a_row_for_each_tick(&sandbox);
-    let undone = &sandbox.json("out/summary.json")["reloads"][2];
+    // If the run ends in the very tick of the later edit, that one is tried first.
+    let summary = sandbox.json("out/summary.json");
+    let undone = summary["reloads"].as_array().unwrap().last().unwrap();
     assert!(
         undone["file"] == "mine.rhai" && undone["error"].as_str().unwrap().contains("too late"),
         "{undone}"

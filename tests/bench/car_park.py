@@ -1,28 +1,99 @@
 """Parked cars and FastSLAM: accuracy beside the plain method of the paper, speed and memory."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from statistics import mean
 
 from harness import Bench, Figure, Run
 
 DRIVES = ("argoverse", "argoverse-360", "kitti-0001", "kitti-0005", "kitti-0013")
+NO_CARS = (
+    "slam/intel",
+    "slam/fr079",
+    "slam/mit-killian",
+    "acfr/scans",
+    "radish/fhw/scans",
+    "radish/belgioioso/scans",
+)
+THRESHOLDS = (0.1, 0.3, 0.5, 0.7, 0.9)
 SOURCE = "laser"
 
 
-def real(bench: Bench, pipeline: str) -> Iterator[Figure]:
-    cars = bench.data / "cars"
-    out = bench.run(pipeline, cars / "frames.clf.bz2").out
-    found = bench.eval("cars", out / "vehicle_detections.csv", cars / "frames.truth.csv")
-    for score in ("precision", "recall", "f1"):
-        yield Figure(f"{pipeline}, single scans: {score}", found[score])
+def single_scans(bench: Bench, pipeline: str) -> Iterator[Figure]:
+    sets = [(bench.data / "cars/frames.clf.bz2", bench.data / "cars/frames.truth.csv")]
+    drives = [bench.data / "drives" / name for name in DRIVES if name != "argoverse-360"]
+    sets += [(drive / "drive.clf.bz2", drive / "cars.truth.csv") for drive in drives]
+    total: Counter[str] = Counter()
+    for log, truth in sets:
+        found = bench.eval("cars", bench.run(pipeline, log).out / "vehicle_detections.csv", truth)
+        total.update({count: int(found[count]) for count in ("cars", "hits", "false")})
+    yield Figure(f"{pipeline}, single scans: F1", 2 * total["hits"] / total.total())
 
+
+def map_counts(bench: Bench, name: str, out: Path) -> Counter[str]:
+    drive = bench.data / "drives" / name
+    files = (out / "vehicles.csv", drive / "truth.tum", drive / "parked.truth.csv")
+    scores = bench.eval("parked", *files, "--bearing", 38 if name.startswith("kitti") else 180)
+    counts = ("hits", "false", "clear", "clear_found", "near", "near_found")
+    return Counter({count: int(scores[count]) for count in counts})
+
+
+def mapped(bench: Bench, pipeline: str, name: str, *options: str) -> Counter[str]:
+    log = bench.data / "drives" / name / "drive.clf.bz2"
+    return map_counts(bench, name, bench.run(pipeline, log, *options).out)
+
+
+def map_figures(name: str, drives: Iterable[Counter[str]]) -> Iterator[Figure]:
+    total = sum(drives, Counter[str]())
+    yield Figure(f"{name}: precision", total["hits"] / (total["hits"] + total["false"]))
+    yield Figure(f"{name}: recall of cars that showed two sides", total["clear_found"] / total["clear"])
+    yield Figure(f"{name}: recall of cars within 25 m", total["near_found"] / total["near"])
+
+
+def real(bench: Bench, pipeline: str) -> Iterator[Figure]:
+    yield from map_figures(f"{pipeline}, drives", (mapped(bench, pipeline, name) for name in DRIVES))
+    maps = (bench.run(pipeline, bench.data / f"{log}.clf.bz2").out / "vehicles.csv" for log in NO_CARS)
+    cars = sum(len(file.read_text().splitlines()) - 1 for file in maps)
+    yield Figure(f"{pipeline}: cars in six logs that have none", cars)
+    out = bench.run(pipeline, bench.data / "drives/argoverse-360/clouds").out
+    yield from map_figures(f"{pipeline}, 3D clouds", [map_counts(bench, "argoverse-360", out)])
+
+
+def paths(bench: Bench) -> Iterator[Figure]:
     for name in DRIVES:
         drive = bench.data / "drives" / name
-        out = bench.run(pipeline, drive / "drive.clf.bz2").out
+        out = bench.run("car-park", drive / "drive.clf.bz2").out
         path = bench.eval("trajectory", out / "trajectory.tum", drive / "truth.tum")
-        yield Figure(f"{pipeline}, {name}: RMS error of the path", path["rms"], "m")
-        mapped = bench.eval("landmarks", out / "vehicles.csv", drive / "parked.truth.csv")
-        yield Figure(f"{pipeline}, {name}: labelled cars within 1 m", mapped["hits"])
+        yield Figure(f"car-park, {name}: RMS error of the path", path["rms"], "m")
+
+
+def thresholds(bench: Bench) -> Iterator[Figure]:
+    """The calibration on real drives, and each drive at the threshold that is best for the others."""
+    counts = {
+        (least, name): mapped(bench, "car-park", name, "--set", f"map.min_probability={least}")
+        for least in THRESHOLDS
+        for name in DRIVES
+    }
+
+    def pooled(least: float, names: Iterable[str]) -> Counter[str]:
+        return sum((counts[least, name] for name in names), Counter[str]())
+
+    def f1(total: Counter[str]) -> float:
+        return 2 * total["hits"] / (2 * total["hits"] + total["false"] + total["near"] - total["near_found"])
+
+    for low, high in zip(THRESHOLDS, (*THRESHOLDS[1:], None), strict=True):
+        band = pooled(low, DRIVES) - (pooled(high, DRIVES) if high else Counter())
+        name = f"probability {low} to {high or 1}: labelled cars"
+        yield Figure(name, band["hits"], f"of {band['hits'] + band['false']}")
+
+    left_out = []
+    for name in DRIVES:
+        # The two Argoverse sets are one drive.
+        others = [other for other in DRIVES if not (other.startswith(name) or name.startswith(other))]
+        scores = {least: f1(pooled(least, others)) for least in THRESHOLDS}
+        left_out.append(counts[max(scores, key=scores.__getitem__), name])
+    yield from map_figures("car-park, leaving each drive out", left_out)
 
 
 def simulated(bench: Bench, pipeline: str) -> Iterator[Figure]:
@@ -39,12 +110,18 @@ def simulated(bench: Bench, pipeline: str) -> Iterator[Figure]:
         yield Figure(f"{pipeline}, simulated: {name}, worst seed", worst(values), unit)
 
     yield from speed(f"{pipeline}, simulated", runs)
-    log = bench.data / "acfr" / "scans.clf.bz2"
-    yield from speed(f"{pipeline}, ACFR", [bench.run(pipeline, log, "--threads", 1) for _ in range(5)])
+    for name, log in (("361 beams", "acfr/scans"), ("1,440 beams", "drives/argoverse-360/drive")):
+        runs = [bench.run(pipeline, bench.data / f"{log}.clf.bz2", "--threads", 1) for _ in range(5)]
+        yield from speed(f"{pipeline}, {name}", runs)
+
+    out = bench.run(pipeline, "--set", "scene=scenes/street.yaml").out
+    street = bench.eval("landmarks", out / "vehicles.csv", out / "parked.truth.csv")
+    for score in ("precision", "recall"):
+        yield Figure(f"{pipeline}, simulated street: {score}", street[score])
 
 
 def speed(name: str, runs: list[Run]) -> Iterator[Figure]:
-    """Of the quickest of some runs with 361 beams."""
+    """Of the quickest of some runs."""
     summary = min((run.summary for run in runs), key=lambda summary: summary["seconds"])
     stages = sum(stage["mean_us"] for stage in summary["stages"] if stage["name"] != SOURCE)
     yield Figure(f"{name}: all stages but the source, a scan", stages / 1000, "ms")
@@ -67,4 +144,9 @@ def figures(bench: Bench) -> Iterator[Figure]:
     for pipeline in ("car-park-paper", "car-park"):
         yield from real(bench, pipeline)
         yield from simulated(bench, pipeline)
+    for pipeline in ("car-park-paper", "car-park", "detect-cars"):
+        yield from single_scans(bench, pipeline)
+    yield from map_figures("live-car-park, drives", (mapped(bench, "live-car-park", name) for name in DRIVES))
+    yield from paths(bench)
+    yield from thresholds(bench)
     yield from victoria_park(bench)

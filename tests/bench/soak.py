@@ -1,4 +1,4 @@
-"""A million ticks of live-car-park with a reload every few thousand: do time and memory stay flat?"""
+"""A million ticks of live-car-park-ins with a reload every few thousand: do time and memory stay flat?"""
 
 import os
 import subprocess
@@ -32,7 +32,7 @@ def figures(bench: Bench) -> Iterator[Figure]:
     def write(particles: int) -> None:
         pipeline.write_text(f"""version: 1
 stages:
-  all: {{ include: live-car-park.yaml }}
+  all: {{ include: live-car-park-ins.yaml }}
   particles: {{ with: {{ count: {particles} }} }}
   mark: {{ use: script, with: {{ code: print(tick + 1) }}, when: (tick + 1) % {RELOAD_EVERY} == 0 }}
 """)

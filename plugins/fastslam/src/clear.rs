@@ -12,6 +12,12 @@ use crate::particles::heaviest;
 
 /// Fewer beams say nothing about a place.
 const MIN_BEAMS: u32 = 3;
+/// Beams pass under, through and beside real cars, so this many must pass for each that is stopped.
+const MIN_PASSING_RATIO: f64 = 4.0;
+/// A lost beam counts for this much of one that passed, since dark paint loses beams too.
+const LOST_WEIGHT: f64 = 0.3;
+/// A lidar on a roof looks over a car whose centre is nearer than this. In metres.
+const BLIND_RANGE: f64 = 5.0;
 
 #[settings]
 pub struct Settings {
@@ -68,8 +74,10 @@ fn is_absent(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool
     let outline = feature.outline();
     let outline = Rectangle { pose: vehicle.between(outline.pose), ..outline };
     let beams = BeamCounts::at(outline, margin, scan);
-    let through = beams.passed + beams.lost;
-    through >= MIN_BEAMS && through > beams.stopped || beams.stopped >= MIN_BEAMS && is_in_wall(outline, scan)
+    let through = f64::from(beams.passed) + LOST_WEIGHT * f64::from(beams.lost);
+    let is_in_sight = outline.pose.position().distance(scan.mount.position()) > BLIND_RANGE;
+    let is_empty = through >= f64::from(MIN_BEAMS).max(MIN_PASSING_RATIO * f64::from(beams.stopped));
+    is_in_sight && is_empty || beams.stopped >= MIN_BEAMS && is_in_wall(outline, scan)
 }
 
 /// The existence update: counts a miss against a particle's copy of a car, and drops it at the limit.
@@ -103,6 +111,15 @@ mod tests {
             map.landmarks().count() == 1
         };
         (0..10).take_while(survives).count()
+    }
+
+    #[test]
+    fn a_car_stays_if_beams_pass_under_half_of_it_or_over_it_from_close_by() {
+        let ranges = (0..100).map(|beam| if beam % 3 == 0 { 9.3 } else { 20.0 }).collect();
+        let scan = Scan { first_angle: -0.5, angle_step: 0.01, max_range: 50.0, ranges, ..Scan::default() };
+        let car = |x| Feature { mean: [x, 0.0, 1.57, 4.2, 1.7], ..Feature::default() };
+        let verdicts = [10.0, 3.0, 7.0].map(|x| is_absent(&car(x), Pose::default(), &scan, 0.4));
+        assert_eq!(verdicts, [false, false, true]);
     }
 
     #[test]

@@ -19,28 +19,35 @@ pub struct Published {
 }
 
 impl Published {
-    /// Takes the landmarks that are gone since out of all particles' maps, and with them the rivals that
-    /// stand for the same things under other tags.
-    pub fn honour_removals<'a>(
-        &mut self,
-        landmarks: &Owned<Landmark>,
-        maps: impl Iterator<Item = &'a mut ParticleMap>,
-        are_rivals: fn(&Landmark, &Landmark) -> bool,
-    ) {
+    /// The ids of those that are gone since.
+    pub fn take_removed(&mut self, landmarks: &Owned<Landmark>) -> Vec<u64> {
         if landmarks.len() == self.ids.len() {
-            return;
+            return Vec::new();
         }
         let present: BTreeSet<_> = landmarks.iter().map(|landmark| landmark.id).collect();
-        let mut maps: Vec<_> = maps.collect();
-        for &tag in self.ids.iter().filter(|id| !present.contains(id)) {
-            // A closed loop may have moved it, so only the particles know where it is now.
-            let copy = maps.iter().find_map(|map| map.landmarks().find(|landmark| landmark.id == tag));
-            let Some(removed) = copy else { continue };
-            for map in &mut maps {
-                map.forget(tag, |other| !present.contains(&other.id) && are_rivals(&removed, other));
-            }
-        }
+        let removed = self.ids.iter().copied().filter(|id| !present.contains(id)).collect();
         self.ids = present.into_iter().collect();
+        removed
+    }
+}
+
+/// Takes landmarks out of all particles' maps, and with them the rivals that stand for the same things
+/// under other tags.
+pub fn forget<'a>(
+    tags: impl Iterator<Item = u64>,
+    landmarks: &Owned<Landmark>,
+    maps: impl Iterator<Item = &'a mut ParticleMap>,
+    are_rivals: fn(&Landmark, &Landmark) -> bool,
+) {
+    let mut maps: Vec<_> = maps.collect();
+    let is_mapped = |other: &Landmark| landmarks.iter().any(|landmark| landmark.id == other.id);
+    for tag in tags {
+        // A closed loop may have moved it, so only the particles know where it is now.
+        let copy = maps.iter().find_map(|map| map.landmarks().find(|landmark| landmark.id == tag));
+        let Some(removed) = copy else { continue };
+        for map in &mut maps {
+            map.forget(tag, |other| are_rivals(&removed, other) && !is_mapped(other));
+        }
     }
 }
 

@@ -1,6 +1,8 @@
+use std::collections::BTreeMap;
+
 use scanloom_formats::Rows;
 use scanloom_sdk::prelude::*;
-use scanloom_types::Landmark;
+use scanloom_types::{Landmark, ParkedCar};
 
 #[settings]
 pub struct Settings {
@@ -11,7 +13,13 @@ pub struct Settings {
 
 /// Writes the final map of parked cars or point landmarks, with their uncertainty.
 #[stage(finish_only, in_results = "landmarks")]
-pub fn landmarks_file(params: Params<Settings>, landmarks: OptionalQuery<&Landmark>, cx: Context) -> Result {
+pub fn landmarks_file(
+    params: Params<Settings>,
+    landmarks: OptionalQuery<&Landmark>,
+    surveyed: Every<&ParkedCar>,
+    cx: Context,
+) -> Result {
+    let probabilities: BTreeMap<_, _> = surveyed.iter().map(|car| (car.id, car.probability)).collect();
     let mut landmarks: Vec<_> = landmarks.iter().collect();
     landmarks.sort_by_key(|landmark| landmark.id);
     let oriented = landmarks.is_empty() || landmarks.iter().any(|landmark| landmark.oriented);
@@ -26,10 +34,18 @@ pub fn landmarks_file(params: Params<Settings>, landmarks: OptionalQuery<&Landma
         }
         rows.number(sigma(0)).number(sigma(1)).fixed::<8>(landmark.covariance[0][1]);
         rows.integer(landmark.sightings.into()).number(landmark.agreement);
-        rows.integer(landmark.disputed.into()).end();
+        rows.integer(landmark.disputed.into());
+        if oriented {
+            match probabilities.get(&landmark.id) {
+                Some(probability) => rows.number(*probability),
+                None => rows.text(""),
+            };
+        }
+        rows.end();
     }
     let shape = if oriented { "x,y,yaw,length,width,sigma_yaw" } else { "x,y" };
-    let columns = format!("id,{shape},sigma_x,sigma_y,covariance_xy,sightings,agreement,disputed");
+    let last = if oriented { ",probability" } else { "" };
+    let columns = format!("id,{shape},sigma_x,sigma_y,covariance_xy,sightings,agreement,disputed{last}");
     rows.write_to(&params.name, &columns, &cx);
     Ok(())
 }

@@ -3,13 +3,14 @@
 mod average;
 mod consensus;
 mod resolve;
+mod surveyed;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Landmark, MapTransform, Particle};
+use scanloom_types::{Landmark, MapTransform, ParkedCar, Particle, SurveyedSizes};
 
 use self::consensus::consensus;
 use self::resolve::{Resolution, resolve};
-use crate::removal::Published;
+use crate::removal::{Published, forget};
 use crate::{FilterHealth, ParticleMap};
 
 /// Points nearer than this are rivals, if no particle need hold both. In metres.
@@ -29,6 +30,9 @@ pub struct Settings {
     /// a landmark changes only while it is observed, as in the paper, or when a closed loop moves it.
     #[param(default = 10)]
     refresh: u32,
+    /// A surveyed car joins the map if it is at least this probable.
+    #[param(default = 0.5, min = 0.0, max = 1.0)]
+    min_probability: f64,
 }
 
 /// How far a final map has got.
@@ -45,19 +49,30 @@ pub struct MapProgress {
 
 /// Merges the particles' maps into one, which is kept up to date during the run.
 ///
+/// Behind `survey-cars`, the map holds its cars, and only vehicles of other sizes come from the particles.
 /// A landmark that a script or another stage removes leaves the particles' maps too.
 #[stage(finish)]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn final_map(
     params: Params<Settings>,
     cx: Context,
     mut particles: Query<(&Particle, &mut ParticleMap)>,
     filter: Query<&FilterHealth>,
     transform: OptionalQuery<&MapTransform>,
+    surveyed: OptionalQuery<(Id, &ParkedCar)>,
+    sizes: OptionalQuery<&SurveyedSizes>,
     mut progress: State<MapProgress>,
     mut landmarks: Owned<Landmark>,
 ) -> Result {
     let Some(&FilterHealth { frames, observations, .. }) = filter.first() else { return Ok(()) };
-    progress.published.honour_removals(&landmarks, particles.iter_mut().map(|(_, map)| map), clash);
+    let sizes = sizes.first().copied().filter(SurveyedSizes::is_active);
+    let removed = progress.published.take_removed(&landmarks);
+    if sizes.is_some() {
+        surveyed.iter().filter(|(_, car)| removed.contains(&car.id)).for_each(|(id, _)| surveyed.despawn(id));
+    }
+    let tags =
+        removed.iter().filter_map(|id| if sizes.is_some() { surveyed::tag_of(*id) } else { Some(*id) });
+    forget(tags, &landmarks, particles.iter_mut().map(|(_, map)| map), clash);
     let new_frame = std::mem::replace(&mut progress.frames, frames) != frames;
     let maps = particles.iter().map(|(particle, map)| (particle.weight, map));
     let flag =
@@ -66,14 +81,21 @@ pub fn final_map(
     let mut is_empty = landmarks.is_empty();
     let revision = transform.first().map_or(0, |transform| transform.revision);
     let has_moved = std::mem::replace(&mut progress.revision, revision) != revision;
-    let is_due =
-        params.refresh > 0 && (cx.finishing() || new_frame && frames % u64::from(params.refresh) == 0);
+    let refresh = u64::from(params.refresh.max(sizes.is_some().into()));
+    let is_due = refresh > 0 && (cx.finishing() || new_frame && frames % refresh == 0);
     if is_due || has_moved {
-        let map = consensus(maps, params.min_sightings);
+        let mut map = consensus(maps, params.min_sightings);
+        if let Some(sizes) = sizes {
+            let cars = surveyed.iter().map(|(_, car)| car);
+            let likely =
+                cars.filter(|car| car.probability >= params.min_probability && !removed.contains(&car.id));
+            map = surveyed::merged(likely, map, sizes);
+            map.retain(|car| car.sightings >= params.min_sightings);
+        }
         is_empty = map.is_empty();
         progress.published.ids = map.iter().map(|landmark| landmark.id).collect();
         landmarks.assign_by_key(map.into_iter().map(flag), |landmark| landmark.id);
-    } else if new_frame {
+    } else if new_frame && sizes.is_none() {
         let of = |index| {
             maps.clone().filter_map(move |(weight, map)| Some((weight, map.associations.get(index)?)))
         };
@@ -84,8 +106,9 @@ pub fn final_map(
         progress.published.ids = apply(&resolutions, &mut landmarks);
     }
     if cx.finishing() && is_empty {
+        let what = if sizes.is_some() { "nothing like a parked car" } else { "nothing" };
         cx.log()
-            .warn(format!("the map is empty: nothing was seen {} times in one place", params.min_sightings));
+            .warn(format!("the map is empty: {what} was seen {} times in one place", params.min_sightings));
     }
     Ok(())
 }

@@ -38,6 +38,7 @@ const RULES: &[Rule] = &[
     Rule::drawn("TrueObject", Scene),
     Rule::drawn("Shape", Scene),
     Rule::drawn("Landmark", Objects),
+    Rule::drawn("ParkedCar", Objects).without(&["covariance"]),
     Rule::drawn("Bay", Objects),
     Rule::drawn("Constraint", Objects).without(&["covariance"]),
     Rule::drawn("Submap", Objects)
@@ -51,6 +52,8 @@ const RULES: &[Rule] = &[
     // These are on every particle, and would take most of the replay.
     Rule::live_only("ParticleMap"),
     Rule::live_only("ParticlePath"),
+    // Its grid of evidence is large, and changes with every view.
+    Rule::live_only("Survey"),
     // It names the output folder, which must not change the report.
     Rule::live_only("Recorded"),
 ];

@@ -6,6 +6,7 @@ import { toMap } from "./vehicle.js";
 
 /** The least pixels to a metre at which every small thing has room for a label. */
 const LABEL_SCALE = 22;
+const MIN_SHOWN_PROBABILITY = 0.2;
 
 /** @type {Record<string, string>} */
 const BAY_COLOURS = { free: COLOURS.accepted, taken: "#b4657a", unseen: COLOURS.quiet };
@@ -74,6 +75,22 @@ export const LANDMARK_LAYER = layerOf(
     if (outline.length > 0) pen.polygon(corners(outline), { colour, width: 2, fill: 0.2 });
     pen.polygon(uncertainty(outline.pose, covariance), { colour, width: 1, fill: 0.25, alpha: 0.7 });
     pen.dots([outline.pose], { colour, width: outline.length > 0 ? 2 : 5 });
+  },
+);
+
+export const PROBABLE_CAR_LAYER = layerOf(
+  "ParkedCar",
+  {
+    name: "Car probabilities",
+    colour: COLOURS.quiet,
+    swatch: "dashed",
+    hint: "Also of places that are too unlikely for the map. Zoom in to read them",
+    only: ({ probability }) => probability >= MIN_SHOWN_PROBABILITY,
+  },
+  (pen, { outline, probability }) => {
+    pen.polygon(corners(outline), { colour: COLOURS.quiet, width: 1, alpha: probability });
+    if (pen.camera.scale < LABEL_SCALE / 2) return;
+    pen.label([outline.pose], `${Math.round(100 * probability)}%`, COLOURS.landmark);
   },
 );
 
