@@ -15,7 +15,7 @@ const VIEW_INTERVAL: f64 = 0.5;
 /// A tile in sight is searched once its surface points have changed in weight by this much: about a car's nose.
 const MIN_CHANGE: f32 = 5.0;
 /// And no sooner after the last search than this many centiseconds.
-const SEARCH_INTERVAL: u32 = 25;
+const SEARCH_INTERVAL: u32 = 50;
 /// A tile out of sight, or at the end, gets its last search if it has changed by this much.
 const MIN_LAST_CHANGE: f32 = 0.5;
 

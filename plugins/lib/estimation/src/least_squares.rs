@@ -44,11 +44,11 @@ impl<const N: usize> NormalEquations<N> {
     }
 
     /// Adds a residual with its derivatives. The weight is its inverse variance times that of any loss.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, jacobian: [f64; N], residual: f64, weight: f64) {
         for row in 0..N {
             let weighted = weight * jacobian[row];
-            for (sum, derivative) in self.hessian[row].iter_mut().zip(jacobian).skip(row) {
+            for (sum, derivative) in self.hessian[row][row..].iter_mut().zip(&jacobian[row..]) {
                 *sum += weighted * derivative;
             }
             self.gradient[row] += weighted * residual;
