@@ -54,6 +54,23 @@ fn the_busy_car_park_ends_with_the_right_bays_and_cars_and_keeps_identities() {
 }
 
 #[test]
+fn a_row_of_like_cars_closes_no_false_loop() {
+    // With this seed, the cars across the rows also fit one bay further on.
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&[
+        "run",
+        "live-car-park",
+        "--seed",
+        "6",
+        "--no-report",
+        "--set",
+        "picture.enabled=false",
+    ]);
+    let path = sandbox.printed(&["eval", "trajectory", "out/trajectory.tum", "out/truth.tum"]);
+    assert!(path["rms"].as_f64().unwrap() <= 0.1, "{path}");
+}
+
+#[test]
 fn a_bay_out_of_sight_is_unseen_and_a_bad_file_is_refused() {
     let sandbox = Sandbox::new();
     let run = ["run", "live-car-park", "--ticks", "10", "--set", "bays.path=bays.csv"];

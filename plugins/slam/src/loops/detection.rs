@@ -63,6 +63,14 @@ impl SubmapSet<'_> {
                 [window.half_size.x, window.half_size.y].map(|half| half.min(self.max_reach)).into();
             found.extend(attempt(&candidate.submaps.collect::<Vec<_>>(), Some(window)));
         }
+        // Like cars in a row also fit one bay further on. Once an old place has borne the pose out, a match
+        // that would move it counts only if the submap does not also fit where it lies.
+        if found.iter().any(|constraint| self.expects(constraint)) {
+            let fits_where_it_lies = |from: u32| {
+                self.measure(index, &[from as usize], pose).is_some_and(|there| self.expects(&there))
+            };
+            found.retain(|constraint| self.expects(constraint) || !fits_where_it_lies(constraint.from));
+        }
         // No path leads to the submaps of an earlier recording, so the vehicle may be anywhere in them.
         if let Some(unconnected) = covariances[..index].iter().position(Option::is_none) {
             let in_its_component = |old: &usize| {
