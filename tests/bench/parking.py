@@ -85,8 +85,6 @@ def street(bench: Bench) -> Iterator[Figure]:
         files = (out / "tracks.csv", out / "trajectory.tum", drive / "moving.truth.csv")
         scores = bench.eval("tracks", *files, "--radius", 3, "--range", 30, "--bearing", 38)
         yield Figure(f"{name}: MOTA", scores["mota"])
-        mapped = bench.eval("landmarks", out / "vehicles.csv", drive / "parked.truth.csv")
-        yield Figure(f"{name}: cars within 1 m of a label", mapped["hits"])
         path = bench.eval("trajectory", out / "trajectory.tum", drive / "truth.tum")
         yield Figure(f"{name}: the last pose's error", path["end_metres"], "m")
 
