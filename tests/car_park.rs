@@ -209,9 +209,10 @@ fn a_real_street_is_mapped_without_the_van_that_drives_ahead() {
     sandbox.write("moving.csv", std::fs::read(data("drives/kitti-0005/moving.truth.csv")).unwrap());
     for seed in ["0", "1", "2"] {
         sandbox.succeed(&["run", "car-park", &data("drives/kitti-0005/drive.clf.bz2"), "--seed", seed]);
-        let map =
-            eval(&sandbox, &["landmarks", "out/vehicles.csv", &data("drives/kitti-0005/parked.truth.csv")]);
-        assert!(map["hits"] >= 5.0 && map["duplicates"] == 0.0, "{map:?}");
+        let [path, labels] =
+            ["truth.tum", "parked.truth.csv"].map(|file| data(&format!("drives/kitti-0005/{file}")));
+        let map = eval(&sandbox, &["parked", "out/vehicles.csv", &path, &labels, "--bearing=38"]);
+        assert!(map["hits"] >= 6.0 && map["false"] <= 2.0, "{map:?}");
 
         let (cars, path) = (sandbox.rows("out/vehicles.csv"), sandbox.read("out/trajectory.tum"));
         let poses: Vec<Vec<f64>> =

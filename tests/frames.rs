@@ -169,7 +169,7 @@ fn car_park_keeps_its_path_on_real_drives() {
         let rms = score(
             &sandbox,
             &["trajectory", "out/trajectory.tum", &data(&format!("drives/{drive}/truth.tum"))],
-            "rms",
+            "aligned_rms",
         );
         assert!(rms <= limit, "{drive}: {rms} m");
     }

@@ -2,6 +2,7 @@
 
 mod examples;
 mod faults;
+#[allow(dead_code, reason = "the main tests use the rest")]
 #[path = "../../../../tests/common/live.rs"]
 mod live;
 mod networks;
