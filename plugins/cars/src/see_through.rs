@@ -16,9 +16,6 @@ pub struct Settings {
     tolerance: f64,
 }
 
-/// A lost beam counts for this much of one that passed, since black paint loses beams too.
-const LOST_WEIGHT: f64 = 0.3;
-
 /// Rejects the hypotheses that beams pass through.
 #[stage]
 pub fn see_through(
@@ -28,7 +25,7 @@ pub fn see_through(
 ) -> Result {
     crate::examine(&mut hypotheses, &scans, |hypothesis, scan| {
         let beams = BeamCounts::at(hypothesis.outline, params.margin, scan);
-        let through = f64::from(beams.passed) + LOST_WEIGHT * f64::from(beams.lost);
+        let through = beams.weighted_passes();
         (through > params.tolerance * (through + f64::from(beams.stopped))).then_some(reasons::SEE_THROUGH)
     });
     Ok(())

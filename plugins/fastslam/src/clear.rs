@@ -14,8 +14,6 @@ use crate::particles::heaviest;
 const MIN_BEAMS: u32 = 3;
 /// Beams pass under, through and beside real cars, so this many must pass for each that is stopped.
 const MIN_PASSING_RATIO: f64 = 4.0;
-/// A lost beam counts for this much of one that passed, since dark paint loses beams too.
-const LOST_WEIGHT: f64 = 0.3;
 /// A lidar on a roof looks over a car whose centre is nearer than this. In metres.
 const BLIND_RANGE: f64 = 5.0;
 
@@ -74,7 +72,7 @@ fn is_absent(feature: &Feature, vehicle: Pose, scan: &Scan, margin: f64) -> bool
     let outline = feature.outline();
     let outline = Rectangle { pose: vehicle.between(outline.pose), ..outline };
     let beams = BeamCounts::at(outline, margin, scan);
-    let through = f64::from(beams.passed) + LOST_WEIGHT * f64::from(beams.lost);
+    let through = beams.weighted_passes();
     let is_in_sight = outline.pose.position().distance(scan.mount.position()) > BLIND_RANGE;
     let is_empty = through >= f64::from(MIN_BEAMS).max(MIN_PASSING_RATIO * f64::from(beams.stopped));
     is_in_sight && is_empty || beams.stopped >= MIN_BEAMS && is_in_wall(outline, scan)

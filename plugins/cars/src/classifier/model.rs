@@ -15,7 +15,7 @@ const VERSION: u32 = 1;
 #[serde(deny_unknown_fields)]
 pub struct Model {
     version: u32,
-    /// Each but the last is followed by a rectifier. Training starts without any, which sees no car.
+    /// Each but the last is followed by a ReLU. Training starts without any, which sees no car.
     layers: Vec<Layer>,
     pub context: ContextModel,
 }
@@ -83,20 +83,25 @@ impl Model {
 
     /// The log-odds that a box with these features is a parked car.
     pub fn log_odds(&self, features: &Features) -> f64 {
-        if self.layers.is_empty() {
-            return f64::NEG_INFINITY;
-        }
+        let Some((last, hidden)) = self.layers.split_last() else { return f64::NEG_INFINITY };
         let mut values = features.to_vec();
-        for (index, layer) in self.layers.iter().enumerate() {
-            let mut outputs = layer.biases.clone();
-            for (value, weights) in values.iter().zip(&layer.weights) {
-                if *value > 0.0 || index == 0 && *value < 0.0 {
-                    outputs.iter_mut().zip(weights).for_each(|(output, weight)| *output += value * weight);
-                }
-            }
-            values = outputs;
+        for layer in hidden {
+            values = layer.apply(&values);
+            // ReLU.
+            values.iter_mut().for_each(|value| *value = value.max(0.0));
         }
-        values[0].into()
+        last.apply(&values)[0].into()
+    }
+}
+
+impl Layer {
+    /// The affine map. Many inputs are zero, and are skipped.
+    fn apply(&self, inputs: &[f32]) -> Vec<f32> {
+        let mut outputs = self.biases.clone();
+        for (input, weights) in inputs.iter().zip(&self.weights).filter(|(input, _)| input.abs() > 0.0) {
+            outputs.iter_mut().zip(weights).for_each(|(output, weight)| *output += input * weight);
+        }
+        outputs
     }
 }
 

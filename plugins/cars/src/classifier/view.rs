@@ -1,6 +1,7 @@
 //! What one scan says of the places around the vehicle.
 
 use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::visibility::BeamCounts;
 use scanloom_types::{Beam, Point, Pose};
 
 use super::{FreeSpace, Passes, SurfacePoint};
@@ -13,8 +14,6 @@ pub const MAX_RANGE: f64 = 32.0;
 const CLEARANCE: f64 = 0.15;
 /// The most beams to either side that one return shades, which bounds the cost of very near ones.
 const MAX_SHADED_BEAMS: usize = 48;
-/// A beam without a return counts for this much of one that passed, since dark paint loses beams too.
-const NO_RETURN_WEIGHT: f32 = 0.3;
 /// Evidence from this range counts half. In metres.
 const HALF_WEIGHT_RANGE: f32 = 18.0;
 /// A lidar on a roof looks over what is nearer than about this, so a pass there counts for little. In metres.
@@ -100,7 +99,7 @@ impl<'a> View<'a> {
     #[inline]
     pub fn free_along(&self, beam: usize) -> (f64, f32) {
         let is_lost = self.deskewed.scan.beam(beam) == Beam::NoReturn;
-        (self.free_ranges[beam], if is_lost { NO_RETURN_WEIGHT } else { 1.0 })
+        (self.free_ranges[beam], if is_lost { BeamCounts::LOST_WEIGHT as f32 } else { 1.0 })
     }
 
     /// The median and the ninth decile of the ranges, which tell a room from a street.

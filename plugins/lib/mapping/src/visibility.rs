@@ -82,7 +82,15 @@ pub struct BeamCounts {
 }
 
 impl BeamCounts {
-    /// BeamCountss at a box in the vehicle frame, whose sides may be out by `margin`. Its core lies that far inside.
+    /// A lost beam counts for this much of one that passed, since dark paint loses beams too.
+    pub const LOST_WEIGHT: f64 = 0.3;
+
+    /// The beams that passed, and the lost ones by their weight.
+    pub fn weighted_passes(self) -> f64 {
+        f64::from(self.passed) + Self::LOST_WEIGHT * f64::from(self.lost)
+    }
+
+    /// Counts the beams at a box in the vehicle frame, whose sides may be out by `margin`. Its core lies that far inside.
     pub fn at(outline: Rectangle, margin: f64, scan: &Scan) -> Self {
         let laser = outline.pose.to_local(scan.mount.position());
         let [core, hull] =
