@@ -73,6 +73,8 @@ fn a_side_that_is_alone_gives_up_or_is_interrupted() {
     assert!(rig.warnings("pub").contains("no subscriber confirmed 200 of the 200 frames"));
     let mut publisher = rig.start("pub.yaml", "--set send.patience=1000");
     publisher.wait_for("publishing");
+    // That is said before the first tick, and a run that ends before it has no frame to warn of.
+    std::thread::sleep(std::time::Duration::from_secs(1));
     publisher.interrupt();
     assert!(rig.ticks("pub") <= 65 && rig.warnings("pub").contains("no subscriber confirmed"));
 }
