@@ -20,6 +20,9 @@
 // For `Host.log`: something that may harm the results. It is also kept in the run's summary.
 #define SCANLOOM_LOG_WARNING 1
 
+// For `Host.log`: a figure for the run's results, as `name=number`.
+#define LOG_RESULT 2
+
 // For `Host.output`: the bytes are the whole file.
 #define SCANLOOM_OUTPUT_WHOLE 0
 
@@ -155,6 +158,8 @@ typedef struct {
   const ScanloomPort *ports;
   // The number of ports.
   size_t port_count;
+  // True if frames come at their own pace, so that a stage should not wait for anything.
+  bool live;
 } ScanloomTick;
 
 // A source's answer to "what comes next?".

@@ -30,6 +30,8 @@ pub const FAILED: Status = 1;
 pub const LOG_INFO: u32 = 0;
 /// For `Host.log`: something that may harm the results. It is also kept in the run's summary.
 pub const LOG_WARNING: u32 = 1;
+/// For `Host.log`: a figure for the run's results, as `name=number`.
+pub const LOG_RESULT: u32 = 2;
 
 /// For `Host.output`: the bytes are the whole file.
 pub const OUTPUT_WHOLE: u32 = 0;
@@ -102,6 +104,8 @@ pub struct Tick {
     pub ports: *const Port,
     /// The number of ports.
     pub port_count: usize,
+    /// True if frames come at their own pace, so that a stage should not wait for anything.
+    pub live: bool,
 }
 
 /// What a stage is created from.

@@ -24,7 +24,7 @@ pub use geometry::{Covariance2, Covariance3, Point, Pose, Rectangle, Twist, wrap
 pub use grid::Grid;
 pub use landmark::{Landmark, Particle};
 pub use measured::MeasuredScan;
-pub use motion::{Odometry, StampedPose, Trajectory, VehiclePose};
+pub use motion::{InitialPose, Odometry, StampedPose, Trajectory, VehiclePose};
 pub use outline::{Cluster, Hypothesis, Segment, Verdict};
 pub use parked::{ParkedCar, SurveyedSizes};
 pub use scan::{Beam, Scan};

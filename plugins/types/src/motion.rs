@@ -28,6 +28,16 @@ pub struct VehiclePose {
     pub quality: f64,
 }
 
+/// A user's word on where the vehicle is now, like RViz's "2D Pose Estimate". Localisation starts afresh there.
+#[component]
+#[derive(Copy, Default)]
+pub struct InitialPose {
+    /// The vehicle in the map frame.
+    pub pose: Pose,
+    /// Of the pose; zero if unknown.
+    pub covariance: Covariance3,
+}
+
 /// A pose at a time.
 #[data]
 #[derive(Copy, Default)]

@@ -82,8 +82,16 @@ impl Instance {
         let Moment { tick: number, time, seed, finishing } = now;
         let ports = self.ports.as_ptr();
         let port_count = self.ports.len();
-        let tick =
-            abi::Tick { size: size_of::<abi::Tick>(), number, time, seed, finishing, ports, port_count };
+        let tick = abi::Tick {
+            size: size_of::<abi::Tick>(),
+            number,
+            time,
+            seed,
+            finishing,
+            ports,
+            port_count,
+            live: false,
+        };
         // SAFETY: the store is borrowed mutably and every change to it is queued, so the columns
         // stay put; `check_aliasing` has made sure that no two of them overlap unsafely.
         host::call(services, views, effects, |host| unsafe { run(host, self.handle, &tick) })

@@ -34,6 +34,12 @@ impl Log<'_> {
         self.send(abi::LOG_INFO, &message.to_string());
     }
 
+    /// Sets a figure of the run's results, which its last line and `summary.json` give. The name is
+    /// in snake case and ends in any unit, as in `distance_m`.
+    pub fn result(self, name: &str, value: f64) {
+        self.send(abi::LOG_RESULT, &format!("{name}={value}"));
+    }
+
     fn send(self, level: u32, message: &str) {
         // SAFETY: the host is valid for the call, and only borrows the message.
         unsafe { (self.0.log)(self.0.context, level, Bytes::of(message)) }
@@ -72,6 +78,12 @@ impl<'a> Context<'a> {
     /// Whether this is the extra run after the last frame; see [`macro@crate::stage`].
     pub fn finishing(&self) -> bool {
         self.tick.finishing
+    }
+
+    /// Whether frames come at their own pace, as from a device. A stage should then not wait for
+    /// background work, although the run can no longer be repeated to the byte.
+    pub fn is_live(&self) -> bool {
+        self.tick.size > std::mem::offset_of!(abi::Tick, live) && self.tick.live
     }
 
     /// A new random stream, which follows from the run's seed, the stage's name, the tick and the

@@ -186,8 +186,16 @@ impl TestHost {
         let ports: Vec<_> =
             chunks.iter().map(|chunks| abi::Port { chunks: chunks.as_ptr(), len: chunks.len() }).collect();
         let (size, number, port_count) = (size_of::<abi::Tick>(), self.ticks, ports.len());
-        let tick =
-            abi::Tick { size, number, time, seed: number, finishing, ports: ports.as_ptr(), port_count };
+        let tick = abi::Tick {
+            size,
+            number,
+            time,
+            seed: number,
+            finishing,
+            ports: ports.as_ptr(),
+            port_count,
+            live: false,
+        };
         self.ticks += 1;
         // SAFETY: the pointers are valid for the call, and each entity is seen by one port only.
         self.call(|stage, host, instance| stage.run.map(|run| unsafe { run(host, instance, &tick) }))
