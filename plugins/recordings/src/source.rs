@@ -32,6 +32,9 @@ pub struct Settings {
     max_range: Option<f64>,
     /// Where the odometry comes from: a topic, `tf` or `none`. By default, an odometry topic, else tf.
     odometry: Option<String>,
+    /// The IMU whose yaw rate gives the heading where the odometry is missing or never changes: a topic or
+    /// `none`. By default, one that tf places.
+    imu: Option<String>,
     /// How far the odometry leads the lasers. Each scan gets the odometry of this much earlier.
     #[param(default = 0.0, min = -1.0, max = 1.0, unit = "s")]
     odometry_delay: f64,
@@ -130,6 +133,7 @@ impl Resource for Playback {
             mounts: settings.mounts,
             upside_down: settings.upside_down,
             odometry: settings.odometry,
+            imu: settings.imu,
             odometry_delay: settings.odometry_delay,
             trust_stamps: settings.trust_stamps,
             base_frame: settings.base_frame,

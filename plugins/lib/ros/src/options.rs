@@ -18,6 +18,8 @@ pub struct Options {
     pub upside_down: Vec<String>,
     /// A topic, `tf` or `none`.
     pub odometry: Option<String>,
+    /// The IMU that stands in for missing odometry: a topic or `none`.
+    pub imu: Option<String>,
     /// Seconds by which the odometry leads the lasers.
     pub odometry_delay: f64,
     /// Whether stamps are never shifted, however far the log times put them from the first laser's.
@@ -53,7 +55,8 @@ impl Options {
     /// Whether nothing here changes which scans and odometry a recording gives.
     pub(crate) fn leave_inputs_alone(&self) -> bool {
         let lasers = self.lasers.is_empty() && self.mounts.is_empty() && self.upside_down.is_empty();
-        lasers && self.odometry.is_none() && self.odometry_delay == 0.0 && self.base_frame.is_none()
+        let odometry = self.odometry.is_none() && self.imu.is_none() && self.odometry_delay == 0.0;
+        lasers && odometry && self.base_frame.is_none()
     }
 
     /// Refuses a setting that names a laser which is not among `known`.

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use scanloom_ros::{CloudBand, Event, Options, Player, Tick};
 use scanloom_sdk::Result;
-use scanloom_types::Point;
+use scanloom_types::{Point, wrap_angle};
 
 const SCANS: usize = 120;
 
@@ -152,6 +152,45 @@ fn calibration_leaves_out_returns_below_the_minimum_range() {
     let options = Options { calibration_min_range: 20.0, ..Options::default() };
     let (ticks, warnings) = play(&CASES.join("backwards"), options).unwrap();
     assert!(warnings.is_empty() && ticks[0].scans[0].angle_step > 0.0, "{warnings:?}");
+}
+
+#[test]
+#[ignore = "needs the Python packages"]
+fn an_imu_gives_the_heading_where_there_is_no_usable_odometry() {
+    let truth = check("imu-and-odometry", Options::default(), SCANS, &[]);
+    let turn =
+        |ticks: &[Tick], index: usize| ticks[index].odometry[0].pose.yaw - ticks[0].odometry[0].pose.yaw;
+    let named = Options { odometry: Some("imu".into()), ..Options::default() };
+    for (case, options, says) in [
+        ("imu-in-tf", Options::default(), Some("that tf gives")),
+        ("imu-by-gravity", Options::default(), Some("that gravity gives")),
+        ("imu.bag", Options::default(), Some("its z axis")),
+        ("imu-and-frozen-odometry", Options::default(), Some("/odom never changes")),
+        ("imu-and-odometry", named, None),
+    ] {
+        let (ticks, warnings) = play(&CASES.join(case), options).unwrap();
+        assert_eq!((ticks.len(), warnings.len()), (SCANS, says.iter().len()), "{case}: {warnings:?}");
+        assert!(says.is_none_or(|words| warnings[0].contains(words)), "{case}: {warnings:?}");
+        for (index, tick) in ticks.iter().enumerate() {
+            assert_eq!(tick.odometry[0].pose.position(), Point::default(), "{case}");
+            assert!(wrap_angle(turn(&ticks, index) - turn(&truth, index)).abs() < 1e-3, "{case}: {index}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the Python packages"]
+fn an_imu_is_left_out_on_request_and_for_odometry_that_moves_in_the_end() {
+    let (ticks, _) = play(&CASES.join("imu-and-late-start"), Options::default()).unwrap();
+    assert_eq!(ticks[0].odometry[0].pose.position(), Point::new(1.0, 2.0));
+
+    let with_imu = |name: &str| Options { imu: Some(name.into()), ..Options::default() };
+    for options in [with_imu("none"), Options { odometry: Some("none".into()), ..with_imu("/imu") }] {
+        let (ticks, _) = play(&CASES.join("imu-in-tf"), options).unwrap();
+        assert!(ticks.len() == SCANS && ticks.iter().all(|tick| tick.odometry.is_empty()));
+    }
+    let error = play(&CASES.join("imu-in-tf"), with_imu("/gyro")).unwrap_err();
+    assert!(error.to_string().contains("`imu` can be /imu, none"), "{error}");
 }
 
 const FILES: [&str; 7] = [

@@ -169,6 +169,22 @@ class Robot:
                 self.new("nav_msgs/Odometry", stamped.header, "base_link", pose, twist),
             )
 
+    def imu(self, upward: tuple[float, float, float], gravity: float = 9.8) -> Iterator[Record]:
+        """`upward` is the vehicle's vertical axis in the IMU's frame."""
+        level, unknown = self.new("geometry_msgs/Quaternion", 0, 0, 0, 1), np.zeros(9)
+        for time in np.arange(-0.07, SCANS / 10 + 0.2, 0.01).tolist():
+            yaw_rate = (pose_at(time + 1e-4)[2] - pose_at(time - 1e-4)[2]) / 2e-4
+            rate = self.new("geometry_msgs/Vector3", *np.multiply(upward, yaw_rate))
+            force = self.new("geometry_msgs/Vector3", *np.multiply(upward, gravity))
+            fields = level, unknown, rate, unknown, force, unknown
+            yield time + 0.01, "/imu", self.new("sensor_msgs/Imu", self.header(time, "imu"), *fields)
+
+    def frozen_odometry(self, until: float = math.inf) -> Iterator[Record]:
+        for logged, topic, message in self.odometry():
+            if logged < until:
+                message.pose.pose = self.place("Pose", "Point", (1, 2, 3))
+            yield logged, topic, message
+
     def tf(self, kind: str = "tf2_msgs/TFMessage") -> Iterator[Record]:
         """A whole tree on /tf, with a localiser above the odometry, and slashes here and there."""
         for logged, _, _ in self.poses():
@@ -316,7 +332,13 @@ def robots(folder: Path) -> None:
     r, old = Robot(), Robot(ROS1)
     mount, scans, odometry = list(r.mounts(PLAIN)), list(r.scans()), list(r.odometry())
     tumbled = replace(PLAIN, mount=(0.2, 0.1, math.pi / 2), roll=math.pi)
+    imu_on_its_side = r.mounts(PLAIN, Laser(frame="imu", roll=math.pi / 2))
     cases = {
+        "imu-in-tf": in_order(imu_on_its_side, scans, r.imu((0, 1, 0), gravity=0)),
+        "imu-by-gravity": in_order(mount, scans, r.imu((0.6, 0, -0.8))),
+        "imu-and-odometry": in_order(mount, scans, r.imu((0, 0, 1)), odometry),
+        "imu-and-frozen-odometry": in_order(mount, scans, r.imu((0, 0, 1)), r.frozen_odometry()),
+        "imu-and-late-start": in_order(mount, scans, r.imu((0, 0, 1)), r.frozen_odometry(until=11)),
         "upside-down": r.drive(replace(PLAIN, roll=math.pi)),
         "rear-facing": r.drive(replace(PLAIN, mount=(0.2, 0.1, math.pi))),
         "turned": r.drive(tumbled),
@@ -353,6 +375,7 @@ def robots(folder: Path) -> None:
     }
     for case, records in cases.items():
         bag2(folder / case, records)
+    bag1(folder / "imu.bag", in_order(old.mounts(PLAIN), old.scans(), old.imu((0, 0, 1), gravity=0)))
     bag1(folder / "old-tf.bag", in_order(old.scans(replace(PLAIN, frame="/laser")), old.tf("tf/tfMessage")))
 
 

@@ -49,10 +49,10 @@ impl Carmen {
         options: Options,
     ) -> Result<Self> {
         options.check_names(&LASERS).map_err(|error| anyhow!("{name}: {error}"))?;
-        let odometry_is_known = options.odometry.as_ref().is_none_or(|odometry| odometry == "none");
+        let odometry_is_known = options.odometry.iter().chain(&options.imu).all(|name| name == "none");
         ensure!(
             odometry_is_known,
-            "{name} is a CARMEN log, which has no topics: `odometry` can only be `none`"
+            "{name} is a CARMEN log, which has no topics: `imu` and `odometry` can only be `none`"
         );
         Ok(Self {
             name,

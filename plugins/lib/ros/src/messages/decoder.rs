@@ -74,6 +74,14 @@ impl<'a> Decoder<'a> {
         Ok(numbers)
     }
 
+    pub fn f64s<const N: usize>(&mut self) -> Result<[f64; N]> {
+        let mut numbers = [0.0; N];
+        for number in &mut numbers {
+            *number = self.f64()?;
+        }
+        Ok(numbers)
+    }
+
     /// The length of a list whose items take at least `item_bytes` each.
     pub fn count(&mut self, item_bytes: usize) -> Result<usize> {
         let (count, left) = (self.u32()? as usize, self.bytes.len() - self.at);

@@ -3,12 +3,14 @@
 mod cloud;
 mod decoder;
 mod encoder;
+mod imu;
 mod laser;
 mod pose;
 
 pub(crate) use cloud::PointCloud;
 pub(crate) use decoder::{Decoder, Encoding};
 pub(crate) use encoder::Encoder;
+pub(crate) use imu::Imu;
 pub(crate) use laser::LaserScan;
 pub(crate) use pose::{Isometry, Transform, planar};
 
@@ -24,6 +26,7 @@ pub(crate) enum Kind {
     Tf,
     TfStatic,
     PoseStamped,
+    Imu,
     Tick,
     Other,
 }
@@ -34,6 +37,7 @@ impl Kind {
             "sensor_msgs/LaserScan" => Self::LaserScan,
             "sensor_msgs/MultiEchoLaserScan" => Self::MultiEcho,
             "sensor_msgs/PointCloud2" => Self::Cloud,
+            "sensor_msgs/Imu" => Self::Imu,
             "nav_msgs/Odometry" => Self::Odometry,
             "geometry_msgs/PoseStamped" => Self::PoseStamped,
             "tf2_msgs/TFMessage" | "tf/tfMessage" if topic.ends_with("tf_static") => Self::TfStatic,

@@ -29,11 +29,7 @@ impl<'a> Transform<'a> {
         for _ in 0..count {
             let header = message.header()?;
             let child = if kind == Kind::PoseStamped { "".into() } else { message.frame()? };
-            let mut numbers = [0.0; 7];
-            for number in &mut numbers {
-                *number = message.f64()?;
-            }
-            let [x, y, z, i, j, k, w] = numbers;
+            let numbers @ [x, y, z, i, j, k, w] = message.f64s()?;
             let turn = UnitQuaternion::try_new(Quaternion::new(w, i, j, k), 0.1);
             let turn = turn.filter(|_| numbers.iter().all(|number| number.abs() <= MAX_COORDINATE));
             let pose = turn.map(|turn| Isometry::from_parts(Vector3::new(x, y, z).into(), turn));

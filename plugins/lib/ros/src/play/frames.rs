@@ -10,6 +10,11 @@ const MAX_DEPTH: usize = 64;
 /// A link that changes by more than this (metres, radians) moves.
 const MAX_STATIC_CHANGE: f64 = 0.01;
 
+pub fn has_moved(from: &Isometry, to: &Isometry) -> bool {
+    let change = from.inv_mul(to);
+    change.translation.vector.norm().max(change.rotation.angle()) > MAX_STATIC_CHANGE
+}
+
 pub struct Link {
     pub parent: String,
     /// As first seen or, if it is fixed, as last seen.
@@ -27,10 +32,7 @@ impl Frames {
         let has_room = self.0.len() < MAX_FRAMES;
         match self.0.get_mut(child) {
             Some(link) if !fixed => {
-                let change = link.pose.inv_mul(&pose);
-                let changed =
-                    change.translation.vector.norm().max(change.rotation.angle()) > MAX_STATIC_CHANGE;
-                link.moves |= changed && !link.fixed && link.parent == parent;
+                link.moves |= has_moved(&link.pose, &pose) && !link.fixed && link.parent == parent;
             }
             _ if has_room => {
                 _ = self.0.insert(child.into(), Link { parent: parent.into(), pose, fixed, moves: false })

@@ -55,7 +55,7 @@ struct WaitingScan {
 }
 
 impl Joiner {
-    pub fn new(Plan { lasers, odometer, warnings, exact }: Plan) -> Self {
+    pub fn new(Plan { lasers, odometer, warnings, exact, .. }: Plan) -> Self {
         let warnings = Warnings { waiting: warnings.into(), said: Vec::new() };
         Self { lasers, odometer, warnings, exact: exact.then(Exact::default), ..Self::default() }
     }

@@ -5,6 +5,8 @@ mod choice;
 mod clock;
 mod exact;
 mod frames;
+mod gyro;
+mod heading;
 mod join;
 mod laser;
 mod merge;
@@ -25,7 +27,7 @@ use self::calibrate::{Correction, calibrate, distance};
 use self::join::{Joiner, Warnings};
 use self::laser::Laser;
 use self::merge::Merge;
-use self::odometer::WINDOW;
+use self::odometer::{Odometer, WINDOW};
 use self::plan::{Plan, robot_among_several};
 use self::preview::prepare_slicers;
 use self::robot::Robot;
@@ -100,11 +102,10 @@ impl Player {
         let plan = |survey: &Survey, correction| {
             Plan::new(survey, &options, correction).map_err(|error| anyhow!("{name}: {error}"))
         };
-        let is_placed =
-            |survey: &Survey| plan(survey, Correction::default()).is_ok_and(|plan| plan.is_placed());
-        let mut survey = Survey::of(&parts, Robot::default(), is_placed)?;
+        let draft = |survey: &Survey| plan(survey, Correction::default()).ok();
+        let mut survey = Survey::of(&parts, Robot::default(), draft)?;
         if let Some(robot) = robot_among_several(&survey, &options) {
-            survey = Survey::of(&parts, robot, is_placed)?;
+            survey = Survey::of(&parts, robot, draft)?;
         }
         let start = |mut plan: Plan| -> Result<Self> {
             plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
@@ -125,7 +126,7 @@ impl Player {
         let mut correction = Correction::default();
         if let Some(find_mount) = trial
             .only_laser()
-            .filter(|_| options.calibrate && trial.odometer.is_some())
+            .filter(|_| options.calibrate && trial.odometer.as_ref().is_some_and(Odometer::has_position))
             .map(|laser| !laser.placed)
         {
             let drive = start(trial)?.calibration_drive(options.calibration_min_range);

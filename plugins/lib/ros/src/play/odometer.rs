@@ -5,11 +5,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::Pose;
+use scanloom_types::{Pose, wrap_angle};
 
 use super::Warnings;
 use super::clock::Clock;
-use crate::messages::{Decoder, Isometry, Transform, planar};
+use super::gyro::Gyro;
+use crate::messages::{Decoder, Imu, Isometry, Transform, planar};
 use crate::storage::{Message, Topic};
 
 /// Readings count for a scan if they were logged within this many seconds of it.
@@ -23,12 +24,13 @@ const MAX_READINGS: usize = 16_384;
 pub enum Origin {
     Topic(Arc<Topic>),
     Tf { topics: Vec<Arc<Topic>>, parent: String, child: String },
+    Imu { topic: Arc<Topic>, gyro: Gyro },
 }
 
 impl Origin {
     pub fn reads(&self, topic: &Topic) -> bool {
         match self {
-            Self::Topic(own) => **own == *topic,
+            Self::Topic(own) | Self::Imu { topic: own, .. } => **own == *topic,
             Self::Tf { topics, .. } => topics.iter().any(|own| **own == *topic),
         }
     }
@@ -37,7 +39,7 @@ impl Origin {
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::Topic(topic) => f.write_str(&topic.name),
+            Self::Topic(topic) | Self::Imu { topic, .. } => f.write_str(&topic.name),
             Self::Tf { parent, child, .. } => write!(f, "tf ({parent} → {child})"),
         }
     }
@@ -65,7 +67,19 @@ impl Odometer {
         Self { origin, clock, base, delay, readings: VecDeque::new() }
     }
 
-    pub fn add(&mut self, message: &Message, content: Decoder, warnings: &mut Warnings) -> Result {
+    /// An IMU gives only the heading.
+    pub fn has_position(&self) -> bool {
+        !matches!(self.origin, Origin::Imu { .. })
+    }
+
+    pub fn add(&mut self, message: &Message, mut content: Decoder, warnings: &mut Warnings) -> Result {
+        if let Origin::Imu { topic, gyro } = &mut self.origin {
+            let stamp = self.clock.stamp(content.header()?.stamp, message.logged);
+            if let Some(heading) = gyro.integrate(&Imu::decode(content)?, stamp, &topic.name, warnings) {
+                self.insert(stamp, message.logged, Pose::new(0.0, 0.0, wrap_angle(heading)));
+            }
+            return Ok(());
+        }
         Transform::each(content, message.topic.kind, |transform| {
             if let Origin::Tf { parent, child, .. } = &self.origin
                 && (*parent != transform.parent || *child != transform.child)
@@ -78,22 +92,24 @@ impl Odometer {
                     "has poses that are beyond 100,000 km, not finite or without a rotation, which were left out",
                 );
             };
-            let logged = self.clock.logged(message.logged);
-            if self.readings.back().is_some_and(|last| last.logged > logged + WINDOW) {
-                // The recorder's own clock was set back.
-                self.readings.clear();
-            } else if self.readings.len() == MAX_READINGS {
-                self.readings.pop_front();
-            }
-            let stamp = self.clock.stamp(transform.stamp, message.logged) + self.delay;
-            let reading = Reading { stamp, logged, pose: planar(&(pose * self.base)) };
-            // A reading that was merely overtaken on its way goes back in its place.
-            let overtaken =
-                self.readings.iter().rev().take(8).take_while(|later| later.stamp > stamp).count();
-            let is_late =
-                overtaken < 8 && self.readings.back().is_some_and(|last| last.stamp - stamp < MAX_HOLD);
-            self.readings.insert(self.readings.len() - if is_late { overtaken } else { 0 }, reading);
+            let stamp = self.clock.stamp(transform.stamp, message.logged);
+            self.insert(stamp, message.logged, planar(&(pose * self.base)));
         })
+    }
+
+    fn insert(&mut self, stamp: f64, logged: f64, pose: Pose) {
+        let (stamp, logged) = (stamp + self.delay, self.clock.logged(logged));
+        if self.readings.back().is_some_and(|last| last.logged > logged + WINDOW) {
+            // The recorder's own clock was set back.
+            self.readings.clear();
+        } else if self.readings.len() == MAX_READINGS {
+            self.readings.pop_front();
+        }
+        // A reading that was merely overtaken on its way goes back in its place.
+        let overtaken = self.readings.iter().rev().take(8).take_while(|later| later.stamp > stamp).count();
+        let is_late = overtaken < 8 && self.readings.back().is_some_and(|last| last.stamp - stamp < MAX_HOLD);
+        let place = self.readings.len() - if is_late { overtaken } else { 0 };
+        self.readings.insert(place, Reading { stamp, logged, pose });
     }
 
     /// Drops what a scan logged at this time, or later, has no use for.

@@ -9,6 +9,7 @@ use super::calibrate::Correction;
 use super::choice::{choose, explain};
 use super::clock::Clock;
 use super::frames::Link;
+use super::heading::{choose_imu, from_imu};
 use super::laser::Laser;
 use super::odometer::{Odometer, Origin};
 use super::robot::{Robot, is_within, namespace};
@@ -33,6 +34,8 @@ pub struct Plan {
     pub warnings: Vec<String>,
     /// Whether the recording is one of ours, and says itself what each tick held.
     pub exact: bool,
+    /// Whether more messages may yet put an IMU in the odometry's place, or take it out again.
+    pub may_need_imu: bool,
 }
 
 impl Plan {
@@ -65,8 +68,14 @@ impl Plan {
                 first_topic.name
             ));
         }
-        let odometry = planner.odometry(first_topic, frame)?;
+        let imu = choose_imu(survey, options)?;
+        let is_imu_named = imu.is_some() && options.odometry.is_some();
+        let odometry = if is_imu_named { None } else { planner.odometry(first_topic, frame)? };
         let base = planner.base(frame, odometry.as_ref().map(|(_, stream)| stream.child.as_str()))?;
+        let is_in_doubt = odometry.as_ref().map_or(imu.is_none(), |(_, stream)| !stream.moves);
+        let may_need_imu =
+            is_in_doubt && options.odometry.is_none() && options.imu.as_deref() != Some("none");
+        let odometry = planner.odometry_or_imu(odometry, imu, base.as_deref());
         let mut lasers: Vec<_> =
             found.iter().map(|(topic, stream)| planner.place(topic, stream, base.as_deref())).collect();
         choose(&mut lasers, options);
@@ -88,7 +97,7 @@ impl Plan {
         if exact {
             return Ok(Self { exact, odometer, ..Self::default() });
         }
-        Ok(Self { lasers, odometer, warnings, exact })
+        Ok(Self { lasers, odometer, warnings, exact, may_need_imu })
     }
 
     /// Whether no more of tf is needed.
@@ -182,10 +191,6 @@ impl<'a> Planner<'a> {
         let Some(best @ (topic, _)) =
             best.filter(|(topic, _)| topic.kind == Kind::Odometry || in_tf.is_none())
         else {
-            if in_tf.is_none() {
-                self.warnings
-                    .push("the recording has no odometry, so motion must come from the scans alone".into());
-            }
             return Ok(in_tf);
         };
         if let Some((other, _)) = topics.get(1).filter(|(other, _)| other.kind == topic.kind) {
@@ -202,6 +207,37 @@ impl<'a> Planner<'a> {
             ));
         }
         Ok(Some(from_topic(best)))
+    }
+
+    /// An IMU takes the place of odometry that is missing, or that stays as it is while the IMU turns.
+    fn odometry_or_imu(
+        &mut self,
+        odometry: Option<(Origin, &'a Stream)>,
+        imu: Option<(&Arc<Topic>, &'a Stream)>,
+        base: Option<&str>,
+    ) -> Option<(Origin, &'a Stream)> {
+        let is_chosen = self.options.odometry.is_some();
+        let Some((topic, stream)) = imu else {
+            if odometry.is_none() && !is_chosen {
+                self.warnings
+                    .push("the recording has no odometry, so motion must come from the scans alone".into());
+            }
+            return odometry;
+        };
+        let reason = match &odometry {
+            None => "there is no odometry".into(),
+            Some((origin, own)) if !own.moves && stream.imu.has_turned() => format!("{origin} never changes"),
+            Some(_) => return odometry,
+        };
+        let (origin, axis) = from_imu(topic, stream, self.survey, base);
+        if !is_chosen {
+            let advice = self.options.advice("imu=none");
+            self.warnings.push(format!(
+                "{reason}, so the heading comes from the rate of {origin} about {axis}, and the position \
+                 from the scans alone. To leave the IMU out: {advice}"
+            ));
+        }
+        Some((origin, stream))
     }
 
     /// The link below a frame named like `odom`, else the nearest one above the vehicle that moves.

@@ -6,10 +6,12 @@ use std::sync::Arc;
 
 use scanloom_sdk::prelude::*;
 
-use super::frames::Frames;
+use super::frames::{Frames, has_moved};
+use super::gyro::ImuSurvey;
+use super::plan::Plan;
 use super::robot::{Children, Robot};
 use crate::median::median;
-use crate::messages::{Kind, Transform};
+use crate::messages::{Imu, Isometry, Kind, Transform};
 use crate::storage::{Cursor, Message, Topic};
 
 /// Seconds of scans after which every regular publisher has been heard.
@@ -30,6 +32,10 @@ pub struct Stream {
     pub frame: String,
     /// The frame whose pose it gives.
     pub child: String,
+    /// Whether that pose has changed.
+    pub moves: bool,
+    pub imu: ImuSurvey,
+    first_pose: Option<Isometry>,
     /// The first [`SAMPLES`], a few of the later ones, and the latest.
     times: Vec<MessageTime>,
 }
@@ -52,6 +58,13 @@ impl Stream {
             self.times.pop();
         }
         self.times.push(MessageTime { stamp, logged });
+    }
+
+    fn add_transform(&mut self, transform: &Transform, logged: f64) {
+        self.add(&transform.parent, &transform.child, transform.stamp, logged);
+        if let Some(pose) = transform.pose {
+            self.moves = self.moves || has_moved(self.first_pose.get_or_insert(pose), &pose);
+        }
     }
 
     fn samples(&self) -> &[MessageTime] {
@@ -113,8 +126,8 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// `is_placed` says whether what is known so far gives every laser a mount.
-    pub fn of(parts: &[PathBuf], robot: Robot, is_placed: impl Fn(&Self) -> bool) -> Result<Self> {
+    /// `plan` makes what it can of what is known so far.
+    pub fn of(parts: &[PathBuf], robot: Robot, plan: impl Fn(&Self) -> Option<Plan>) -> Result<Self> {
         let mut cursor = Cursor::open(parts)?;
         let mut survey = Self { robot, ..Self::default() };
         let catalogue = cursor.catalogue();
@@ -134,10 +147,7 @@ impl Survey {
                 let elapsed = message.logged - *first_scan.get_or_insert(message.logged);
                 if elapsed >= next_check {
                     next_check = elapsed + MIN_SURVEY_SECONDS;
-                    if catalogue
-                        .as_ref()
-                        .is_some_and(|all| survey.is_complete(all, elapsed, is_placed(&survey)))
-                    {
+                    if catalogue.as_ref().is_some_and(|all| survey.is_complete(all, elapsed, plan(&survey))) {
                         break;
                     }
                 }
@@ -146,13 +156,16 @@ impl Survey {
         Ok(Self { cut_off: !cursor.cut_off.is_empty(), ..survey })
     }
 
-    fn is_complete(&self, catalogue: &[Arc<Topic>], elapsed: f64, is_placed: bool) -> bool {
+    fn is_complete(&self, catalogue: &[Arc<Topic>], elapsed: f64, plan: Option<Plan>) -> bool {
+        let is_placed = plan.as_ref().is_some_and(Plan::is_placed);
         let may_wait = elapsed < MAX_WAIT_SECONDS;
         catalogue.iter().all(|topic| match topic.kind {
             Kind::Other => true,
             // It may come at any time, and more than once.
             Kind::TfStatic => is_placed && (self.topics.contains_key(topic) || !may_wait),
             Kind::Tf => self.topics.contains_key(topic) && (is_placed || !may_wait),
+            // Only the end of the recording shows that its odometry never changes.
+            Kind::Imu => plan.as_ref().is_some_and(|plan| !plan.may_need_imu),
             Kind::PoseStamped | Kind::Cloud if !may_wait => true,
             _ => self.topics.contains_key(topic),
         })
@@ -168,30 +181,36 @@ impl Survey {
                 stream.add(&header.frame, "", header.stamp, message.logged);
                 Ok(())
             }
+            Kind::Imu => {
+                let mut content = cursor.content(message)?;
+                let header = content.header()?;
+                stream.add(&header.frame, "", header.stamp, message.logged);
+                let time = if header.stamp == 0.0 { message.logged } else { header.stamp };
+                stream.imu.add(&Imu::decode(content)?, time);
+                Ok(())
+            }
             Kind::Odometry | Kind::PoseStamped => {
                 Transform::each(cursor.content(message)?, kind, |transform| {
-                    stream.add(&transform.parent, &transform.child, transform.stamp, message.logged);
+                    stream.add_transform(&transform, message.logged);
                 })
             }
             Kind::Tf | Kind::TfStatic => Transform::each(cursor.content(message)?, kind, |transform| {
-                let Transform { stamp, parent, child, pose: Some(pose) } = transform else { return };
-                if !self.robot.takes_link(&message.topic, &child) {
+                let Transform { parent, child, pose: Some(pose), .. } = &transform else { return };
+                if !self.robot.takes_link(&message.topic, child) {
                     return;
                 }
-                self.frames.add(&parent, &child, pose, kind == Kind::TfStatic);
+                self.frames.add(parent, child, *pose, kind == Kind::TfStatic);
                 let children = self.children.entry(message.topic.clone()).or_default();
-                if !children.contains(&*child) && self.frames.upwards(&child).next().is_some() {
+                if !children.contains(&**child) && self.frames.upwards(child).next().is_some() {
                     children.insert(child.to_string());
                 }
-                if let Some(link) = self.links.get_mut(&*child) {
-                    link.add(&parent, &child, stamp, message.logged);
-                } else if kind == Kind::Tf && self.frames.upwards(&child).next().is_some() {
-                    self.links.entry(child.to_string()).or_default().add(
-                        &parent,
-                        &child,
-                        stamp,
-                        message.logged,
-                    );
+                if let Some(link) = self.links.get_mut(&**child) {
+                    link.add_transform(&transform, message.logged);
+                } else if kind == Kind::Tf && self.frames.upwards(child).next().is_some() {
+                    self.links
+                        .entry(child.to_string())
+                        .or_default()
+                        .add_transform(&transform, message.logged);
                 }
             }),
         }
