@@ -1,17 +1,8 @@
-//! `slam` and `localize`, end to end.
+//! `slam`, end to end.
 
 mod common;
 
-use std::process::Command;
-
 use common::{Sandbox, data};
-
-/// `localize`, writing each pose as it was known at the time rather than in hindsight.
-const LIVE_POSES: &str = "version: 1
-stages:
-  all: { include: localize.yaml }
-  trajectory-file: { from: { trajectory: [] } }
-";
 
 /// Another way through the office, from a start that is 11 m ahead of the usual one and 12 m to its left.
 const OTHER_ROUTE: &str = "laser.scene.vehicle.points=[[10, 12], [24, 12], [24, 0], [10, 0]]";
@@ -78,15 +69,13 @@ fn loops_take_the_drift_out_of_a_short_sighted_laser() {
 
 #[test]
 fn threads_and_snapshots_change_nothing_even_while_a_job_is_pending() {
-    // With so long a delay, some job is pending at every tick after the first submap or keyframe.
-    for (pipeline, delay, ticks) in [("slam", "loops.delay=8", "900"), ("localize", "pose.delay=8", "50")] {
-        let sandbox = Sandbox::new();
-        let run = |more: &[&str]| sandbox.succeed(&[&["run", pipeline, "--set", delay], more].concat());
-        run(&["--threads", "1", "--out", "whole"]);
-        run(&["--ticks", ticks, "--save", "snapshot"]);
-        run(&["--threads", "3", "--resume", "snapshot", "--out", "resumed"]);
-        sandbox.assert_same_results("whole", "resumed");
-    }
+    // With so long a delay, some job is pending at every tick after the first submap.
+    let sandbox = Sandbox::new();
+    let run = |more: &[&str]| sandbox.succeed(&[&["run", "slam", "--set", "loops.delay=8"], more].concat());
+    run(&["--threads", "1", "--out", "whole"]);
+    run(&["--ticks", "900", "--save", "snapshot"]);
+    run(&["--threads", "3", "--resume", "snapshot", "--out", "resumed"]);
+    sandbox.assert_same_results("whole", "resumed");
 }
 
 #[test]
@@ -94,31 +83,12 @@ fn a_new_recording_finds_itself_in_a_saved_map() {
     let sandbox = Sandbox::new();
     let truth = record_other_route(&sandbox);
     sandbox.succeed(&["run", "slam", "--save", "snapshot", "--out", "first"]);
-    for [pipeline, option, value] in [
-        ["localize", "--set", "map=first/map.yaml"],
-        ["localize", "--resume", "snapshot"],
-        ["slam", "--resume", "snapshot"],
-    ] {
-        sandbox.succeed(&["run", pipeline, "other/recording.mcap", option, value]);
-        let found = positions(&sandbox, "out/trajectory.tum");
-        let earlier = if pipeline == "slam" { positions(&sandbox, "first/trajectory.tum").len() } else { 0 };
-        assert_eq!(found.len(), earlier + truth.len());
-        let worst = found[earlier..].iter().zip(&truth).map(|(a, b)| distance(*a, *b)).fold(0.0, f64::max);
-        assert!(worst < 0.1, "{pipeline} {value}: {worst} m");
-    }
-}
-
-#[test]
-fn localize_has_a_map_of_its_own_scene_and_says_when_it_has_none_or_the_wrong_one() {
-    let sandbox = Sandbox::new();
-    sandbox.succeed(&["run", "localize"]);
-    assert!(worst_error(&sandbox, "out") < 0.08);
-
-    record_other_route(&sandbox);
-    sandbox.refuse(&["run", "localize", "other/recording.mcap"], 1, &["there is no map", "--set map="]);
-    let elsewhere =
-        sandbox.succeed(&["run", "localize", "--set", "scene=scenes/car-park.yaml", "--ticks", "100"]);
-    assert!(elsewhere.stderr.contains("was not found in the map"), "{}", elsewhere.stderr);
+    sandbox.succeed(&["run", "slam", "other/recording.mcap", "--resume", "snapshot"]);
+    let found = positions(&sandbox, "out/trajectory.tum");
+    let earlier = positions(&sandbox, "first/trajectory.tum").len();
+    assert_eq!(found.len(), earlier + truth.len());
+    let worst = found[earlier..].iter().zip(&truth).map(|(a, b)| distance(*a, *b)).fold(0.0, f64::max);
+    assert!(worst < 0.1, "{worst} m");
 }
 
 #[test]
@@ -152,36 +122,4 @@ fn the_outdoor_loops_close() {
         let found = *positions(&sandbox, "out/trajectory.tum").last().unwrap();
         assert!(distance(found, end) < 0.5, "{name} ends at {found:?}");
     }
-}
-
-#[test]
-#[ignore = "needs SCANLOOM_DATA and bzcat"]
-fn localize_finds_itself_in_intel_within_ten_metres_of_each_kidnapping() {
-    let sandbox = Sandbox::new();
-    let log =
-        String::from_utf8(Command::new("bzcat").arg(data("slam/intel.clf.bz2")).output().unwrap().stdout)
-            .unwrap();
-    let scans: Vec<_> = log.lines().filter(|line| line.starts_with("FLASER")).collect();
-    sandbox.write("all.clf", scans.join("\n")).write("live.yaml", LIVE_POSES);
-    sandbox.write("even.clf", scans.iter().step_by(2).copied().collect::<Vec<_>>().join("\n"));
-    sandbox.succeed(&["run", "slam", "all.clf", "--out", "all"]);
-    sandbox.succeed(&["run", "slam", "even.clf", "--out", "even"]);
-    let reference = positions(&sandbox, "all/trajectory.tum");
-
-    // Twenty scattered drives of odd scans, joined so that neither stamps nor odometry show where one ends.
-    let (mut lines, mut ends) = (Vec::new(), Vec::new());
-    for drive in 1..=20 {
-        let (mut at, mut driven) = ((drive * 7919 % (scans.len() - 500)) | 1, 0.0);
-        while driven < 9.8 {
-            let words: Vec<_> = scans[at].split(' ').take(182).collect();
-            lines.push(format!("{} 0 0 0 0 0 0 {1} host {1}", words.join(" "), 0.4 * lines.len() as f64));
-            (at, driven) = (at + 2, driven + distance(reference[at], reference[at + 2]));
-        }
-        ends.push((lines.len() - 1, reference[at - 2]));
-    }
-    sandbox.write("odd.clf", lines.join("\n"));
-    sandbox.succeed(&["run", "live.yaml", "odd.clf", "--set", "map=even/map.yaml"]);
-    let live = positions(&sandbox, "out/trajectory.tum");
-    let found = ends.iter().filter(|(line, truth)| distance(live[*line], *truth) < 0.3).count();
-    assert!(found >= 19, "{found} of 20");
 }

@@ -2,6 +2,7 @@
 
 mod outline;
 mod saved;
+mod start;
 
 use nalgebra::Matrix3;
 use scanloom_estimation::covariance::{PoseSigma, inverse, propagated, rotated};
@@ -10,7 +11,7 @@ use scanloom_mapping::matching::{
 };
 use scanloom_sdk::prelude::*;
 use scanloom_types::{
-    Covariance3, Grid, MapTransform, Pose, StampedPose, Trajectory, TransformSince, VehiclePose,
+    Covariance3, Grid, InitialPose, MapTransform, Pose, StampedPose, Trajectory, TransformSince, VehiclePose,
 };
 
 pub use self::saved::saved_map;
@@ -33,6 +34,8 @@ const MAP_ERROR: PoseSigma = PoseSigma { metres: 0.02, radians: 0.005 };
 
 #[settings]
 pub struct Settings {
+    /// Roughly where the vehicle starts in the map: x and y in metres, and yaw in radians.
+    start: Option<[f64; 3]>,
     /// The least score of a search's match, from 0 (no overlap) to 1 (every point on a surface).
     #[param(default = 0.45, min = 0.05, max = 1.0)]
     min_score: f64,
@@ -106,6 +109,8 @@ pub struct Localizer {
     path: Buf<StampedPose>,
     #[alias("unsure")]
     unconfirmed: Buf<Pose>,
+    /// Where a user says that the vehicle is, until the next scan.
+    guess: Buf<Pose>,
 }
 
 /// The surfaces of the grid, kept until that changes.
@@ -125,6 +130,7 @@ pub fn localize(
     params: Params<Settings>,
     matched: Query<&MatchedScan>,
     grids: Query<&Grid>,
+    initial_poses: Every<&InitialPose>,
     mut state: State<Localizer>,
     mut transform: State<MapTransform>,
     mut surfaces: Cache<MapSurfaces>,
@@ -147,7 +153,15 @@ pub fn localize(
             ));
         }
     }
+    let start = params.start.filter(|_| state.path.is_empty()).map(|[x, y, yaw]| Pose::new(x, y, yaw));
+    let given = initial_poses.iter().last().map(|initial| initial.pose).or(start);
+    if let Some(guess) = given.filter(|Pose { x, y, yaw }| (x + y + yaw).is_finite()) {
+        state.guess = vec![guess].into();
+    }
     for scan in matched.iter() {
+        if let Some(&guess) = std::mem::take(&mut state.guess).first() {
+            state.start_at(guess, scan, &surfaces.map, &mut transform);
+        }
         poses.spawn(state.follow(scan, &surfaces.map, params.lost_below));
         transform.history.push(TransformSince { tick: cx.tick(), transform: state.correction });
     }
@@ -202,6 +216,22 @@ impl Localizer {
             self.revise_path(transform);
         }
         taken
+    }
+
+    fn start_at(&mut self, guess: Pose, scan: &MatchedScan, map: &SurfelMap, transform: &mut MapTransform) {
+        let (found, covariance) = start::refine(&scan.surfels, map, guess);
+        self.correction = found.pose * scan.local.inverse();
+        self.revise_path(transform);
+        *self = Self {
+            found: true,
+            fit: found.quality,
+            run: scan.run,
+            local: scan.local,
+            correction: self.correction,
+            covariance: covariance.into(),
+            path: std::mem::take(&mut self.path),
+            ..Self::default()
+        };
     }
 
     /// Places the scans since the pose was lost by the new fix.
