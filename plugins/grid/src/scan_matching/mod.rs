@@ -6,10 +6,13 @@ mod search;
 mod timing;
 mod vote;
 
+use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
+use scanloom_mapping::matching::Support;
 use scanloom_mapping::occupancy::Instructions;
+use scanloom_mapping::standstill::Standstill;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Pose, Rectangle, VehiclePose};
+use scanloom_types::{Grid, Pose, Rectangle, Twist, VehiclePose};
 
 use self::motion::RecentPath;
 pub use self::motion::{PredictedMotion, Step, predict_motion};
@@ -43,6 +46,34 @@ pub struct GridMatch {
     pub failures: u32,
     /// The latest poses.
     pub path: RecentPath,
+    /// The same at the middles of their sweeps.
+    middles: RecentPath,
+    /// Which directions the latest match measured.
+    support: Support,
+    standstill: Standstill,
+    diagnosis: Diagnosis,
+}
+
+impl GridMatch {
+    /// It is taken between the middles of the sweeps. A wrong velocity displaces their starts, and would
+    /// so feed back on itself.
+    fn velocity(&self) -> Option<Twist> {
+        self.middles.velocity().or_else(|| self.path.velocity())
+    }
+
+    /// Moves on to the pose of some sweeps that were de-skewed for this motion and took so many seconds.
+    fn advance(&mut self, pose: Pose, motion: &PredictedMotion, sweep_time: f64, log: Log) {
+        let report = MatchReport {
+            stamp: motion.stamp,
+            support: self.support,
+            distance: self.path.last().map_or(0.0, |last| last.position().distance(pose.position())),
+            has_odometry: motion.has_odometry,
+            is_poor: matches!(self.outcome, Outcome::Failed | Outcome::Restarted),
+        };
+        self.diagnosis.observe(report, log);
+        self.path.push(motion.stamp, pose);
+        self.middles.push(motion.stamp + sweep_time / 2.0, pose * motion.velocity.over(sweep_time / 2.0));
+    }
 }
 
 #[settings]
@@ -68,7 +99,7 @@ pub struct Settings {
 }
 
 /// Scan matching: finds the vehicle's pose by matching the tick's scans to the grid of the scans before.
-#[stage]
+#[stage(finish)]
 #[expect(clippy::too_many_arguments, reason = "they are the stage's ports")]
 pub fn match_grid(
     params: Params<Settings>,
@@ -82,6 +113,9 @@ pub fn match_grid(
     mut ego_motion: State<EgoMotion>,
     mut poses: Spawn<VehiclePose>,
 ) -> Result {
+    if cx.finishing() {
+        state.diagnosis.conclude(cx.log());
+    }
     let Some(motion) = motion.first() else { return Ok(()) };
     let grid = grid.first().filter(|grid| !grid.log_odds.is_empty());
     let (estimate, agreement) = match (state.path.last(), grid) {
@@ -103,17 +137,29 @@ pub fn match_grid(
     state.outcome = agreement.outcome(params.min_quality);
     state.failures = if state.outcome == Outcome::Failed { state.failures + 1 } else { 0 };
     if state.failures >= params.patience {
-        cx.log().warn("the scans stopped fitting the map, so a new map was started from the predicted pose");
+        let fault = "the scans stopped fitting the map, so a new map was started from the predicted pose";
+        state.diagnosis.warn(fault, cx.log());
         state.outcome = Outcome::Restarted;
         state.failures = 0;
     }
-    state.path.push(motion.stamp, estimate.pose);
-    let velocity = state.path.velocity().unwrap_or(motion.velocity);
-    let wheel_step = Some(motion.step).filter(|step| *step != motion.constant_velocity);
-    ego_motion.advance(motion.stamp, estimate.pose, motion.velocity, wheel_step.map(|step| step.mean));
+    state.support = estimate.support;
+    let wheel_step = motion.has_odometry.then_some(motion.wheel_step);
+    let pose = match params.refine {
+        true => state.standstill.update(
+            motion.stamp,
+            estimate.pose,
+            estimate.support,
+            wheel_step.map(Pose::position),
+        ),
+        false => state.standstill.leave(motion.stamp, estimate.pose),
+    };
+    let sweep_time = sweeps.first().map_or(0.0, |sweep| sweep.view().sweep_time());
+    state.advance(pose, motion, sweep_time, cx.log());
+    let velocity = state.velocity().unwrap_or(motion.velocity);
+    ego_motion.advance(motion.stamp, pose, motion.velocity, wheel_step);
     poses.spawn(VehiclePose {
         stamp: motion.stamp,
-        pose: estimate.pose,
+        pose,
         covariance: estimate.covariance(),
         velocity,
         quality: agreement.quality(),

@@ -1,10 +1,11 @@
 //! The control u of equation 2: how the vehicle has moved since the last scan, and how surely.
 
-use scanloom_estimation::odometry::OdometryReader;
+use scanloom_estimation::odometry::{self, OdometryReader};
+use scanloom_estimation::odometry_check::{OdometryCheck, TrustedStep};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Pose, Scan, StampedPose, Twist};
 
-use super::GridMatch;
+use super::{GridMatch, Outcome};
 
 /// A guess at the vehicle's motion from one scan to the next.
 #[data]
@@ -30,6 +31,10 @@ pub struct PredictedMotion {
     pub constant_velocity: Step,
     /// The velocity now.
     pub velocity: Twist,
+    /// Whether odometry measured the step's translation, or agrees that the vehicle stands.
+    pub has_odometry: bool,
+    /// The step by that odometry.
+    pub wheel_step: Pose,
 }
 
 /// What `predict-motion` remembers of the odometry.
@@ -44,6 +49,12 @@ pub struct OdometryMemory {
     pending: Buf<Pose>,
     pending_stamp: f64,
     reader: OdometryReader,
+    check: OdometryCheck,
+    /// What odometry reported for the last step, if anything, and whether it jumped instead.
+    last_reported: Buf<Pose>,
+    has_jumped: bool,
+    /// The stamp of the first scan, once there has been one.
+    first_stamp: Buf<f64>,
 }
 
 /// The last few poses, for a velocity that jittering stamps do not spoil.
@@ -105,6 +116,8 @@ pub struct Settings {
 
 /// Over a longer gap between scans, in seconds, the old velocity says nothing.
 const MAX_EXTRAPOLATION: f64 = 1.0;
+/// The time between scans that have no stamps. Seconds.
+const USUAL_INTERVAL: f64 = 0.15;
 /// Wheels slip sideways about this much for each part that they slip forwards.
 const SIDEWAYS_SLIP: f64 = 0.3;
 
@@ -127,37 +140,77 @@ pub fn predict_motion(
         return Ok(());
     };
     let seconds = (stamp - std::mem::replace(&mut memory.stamp, stamp)).clamp(0.0, MAX_EXTRAPOLATION);
-    let matched = localisation.first().map(|last| &last.path);
-    let matched_velocity = matched.and_then(RecentPath::velocity);
-    let constant_velocity = extrapolated(matched_velocity, seconds, &params);
+    let matched = localisation.first();
+    if let Some(matched) = matched {
+        memory.check_last_step(matched, stamp, cx.log());
+    }
+    let matched_velocity = matched.and_then(GridMatch::velocity);
+    let last_step = matched.and_then(|matched| matched.path.last_step());
+    let mut constant_velocity = extrapolated(matched_velocity, last_step, seconds, &params);
+    if let Some(matched) = matched.filter(|matched| matched.standstill.is_standing()) {
+        constant_velocity.mean = Pose::at(matched.standstill.creep(), 0.0);
+    }
 
+    // Without stamps, scans may be any distance apart, so that no step is abrupt.
     let expected =
-        matched.and_then(RecentPath::last_step).map(|last_step| [last_step, constant_velocity.mean]);
-    let wheel_step = memory.wheel_step(stamp, cx.log());
-    let step = wheel_step.map_or(constant_velocity, |step| measured(step, expected, &params));
-    let velocity = memory.path.velocity().or(matched_velocity).unwrap_or_default();
-    motion.spawn(PredictedMotion { stamp, step, constant_velocity, velocity });
+        last_step.filter(|_| matched_velocity.is_some()).map(|last| [last, constant_velocity.mean]);
+    let wheels =
+        memory.wheel_step(stamp, matched.is_none_or(|matched| matched.support.is_sparse()), cx.log());
+    let step =
+        combined(wheels, measured(wheels.or(constant_velocity.mean), expected, &params), constant_velocity);
+    let velocity = wheels.whole().and(memory.path.velocity()).or(matched_velocity).unwrap_or_default();
+    let both_stand = matched.is_some_and(|matched| matched.standstill.is_standing())
+        && *memory.last_reported == [Pose::default()];
+    let has_odometry = wheels.translation.is_some() || both_stand;
+    let wheel_step = if both_stand { Pose::default() } else { step.mean };
+    motion.spawn(PredictedMotion { stamp, step, constant_velocity, velocity, has_odometry, wheel_step });
     Ok(())
 }
 
 impl OdometryMemory {
-    /// What odometry measured from the last scan to the one with this stamp.
-    fn wheel_step(&mut self, stamp: f64, log: Log) -> Option<Pose> {
+    /// What odometry measured from the last scan to the one with this stamp, as far as it is trusted.
+    fn wheel_step(&mut self, stamp: f64, scans_are_sparse: bool, log: Log) -> TrustedStep {
         let reading = std::mem::take(&mut self.pending)
             .first()
             .map(|&pose| Odometry { stamp: self.pending_stamp, pose });
         if let Some(fault) = reading.and_then(|reading| self.reader.read(reading)) {
             log.warn(fault);
         }
-        let step = self.reader.advance(stamp).measured();
-        if step.is_none() {
+        let step = self.reader.advance(stamp);
+        self.last_reported = step.measured().into_iter().collect();
+        self.has_jumped = step == odometry::Step::Jumped;
+        if step.measured().is_none() {
             self.path = RecentPath::default();
         }
         if let Some(pose) = self.reader.frame_pose() {
             self.path.push(stamp, pose);
         }
-        step
+        self.check.trusted(step, scans_are_sparse)
     }
+
+    /// Compares what odometry reported a scan ago with what the matcher then found.
+    fn check_last_step(&mut self, matched: &GridMatch, stamp: f64, log: Log) {
+        if self.first_stamp.is_empty() {
+            self.first_stamp.push(stamp);
+        }
+        let reported = match self.last_reported.first() {
+            Some(step) => odometry::Step::Measured(*step),
+            None if self.has_jumped => odometry::Step::Jumped,
+            None => odometry::Step::Missing,
+        };
+        let is_measured = matched.outcome == Outcome::Matched && matched.support.is_complete();
+        if let Some(finding) = self.check.learn(reported, matched.path.last_step().filter(|_| is_measured)) {
+            log.warn(format!("{:.1} s after the first scan, {finding}", stamp - self.first_stamp[0]));
+        }
+    }
+}
+
+/// Each part of the step from odometry if that is trusted, and else from the constant velocity.
+fn combined(wheels: TrustedStep, measured: Step, constant_velocity: Step) -> Step {
+    let source = |is_trusted: bool| if is_trusted { measured.sigma } else { constant_velocity.sigma };
+    let ([forward, sideways, _], [_, _, turn]) =
+        (source(wheels.translation.is_some()), source(wheels.turn.is_some()));
+    Step { mean: measured.mean, sigma: [forward, sideways, turn] }
 }
 
 /// Odometry errs most where it changes abruptly, since it stutters and lags. So the step is also
@@ -172,8 +225,12 @@ fn measured(mean: Pose, expected: Option<[Pose; 2]>, settings: &Settings) -> Ste
     step(mean, distance_error, turn_error, settings)
 }
 
-/// The constant-velocity prediction.
-fn extrapolated(velocity: Option<Twist>, seconds: f64, settings: &Settings) -> Step {
+/// The constant-velocity prediction. While the stamps stand still, the last step repeats.
+fn extrapolated(velocity: Option<Twist>, last_step: Option<Pose>, seconds: f64, settings: &Settings) -> Step {
+    if let (None, Some(last_step), 0.0) = (velocity, last_step, seconds) {
+        let change = extrapolated(Some(Twist::default()), None, USUAL_INTERVAL, settings);
+        return Step { mean: last_step, ..change };
+    }
     // The velocity is that of half a baseline ago.
     let age = seconds + RecentPath::BASELINE / 2.0;
     let speed_error = if velocity.is_some() { settings.acceleration * age } else { settings.initial_speed };

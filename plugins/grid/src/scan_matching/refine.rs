@@ -2,7 +2,8 @@
 
 use nalgebra::{Matrix3, Vector3};
 use scanloom_estimation::covariance::{independent, inverse, rotated};
-use scanloom_estimation::least_squares::{NormalEquations, Solution, cauchy_weight, point_to_line_jacobian};
+use scanloom_estimation::least_squares::{NormalEquations, cauchy_weight, point_to_line_jacobian};
+use scanloom_mapping::matching::{Support, without_spurious};
 use scanloom_types::{Covariance3, Point, Pose, wrap_angle};
 
 use crate::Return;
@@ -12,7 +13,7 @@ use crate::map::Map;
 const SEARCH_RADIUS: usize = 2;
 /// A return's usual distance from the mapped surface, in cells.
 const NOISE: f64 = 0.5;
-/// Neighbouring returns fraction the map's errors, so a scan counts as at most this many.
+/// Neighbouring returns share the map's errors, so a scan counts as at most this many.
 const INDEPENDENT_RETURNS: f64 = 100.0;
 /// The weight of a return on no straight surface, whose partner in the map is less certain.
 const LONE_WEIGHT: f64 = 0.3;
@@ -25,12 +26,18 @@ const CONVERGED: f64 = 0.025;
 pub struct PoseEstimate {
     pub pose: Pose,
     information: Matrix3<f64>,
+    /// Which directions the returns have measured.
+    pub support: Support,
 }
 
 impl PoseEstimate {
     /// From standard deviations along the pose's own axes.
     pub fn new(pose: Pose, sigma: [f64; 3]) -> Self {
-        Self { pose, information: rotated(independent(sigma.map(f64::recip)), pose.yaw) }
+        Self {
+            pose,
+            information: rotated(independent(sigma.map(f64::recip)), pose.yaw),
+            support: Support::default(),
+        }
     }
 
     pub fn covariance(self) -> Covariance3 {
@@ -43,14 +50,20 @@ impl PoseEstimate {
 /// A return on a straight surface pulls only along its normal. Along a corridor or a guard rail
 /// the pose so follows the prior, where the vote would hold it back at the last scan's endpoints.
 pub fn refine(map: Map, returns: &[Return], start: Pose, prior: PoseEstimate) -> PoseEstimate {
-    let mean_range = returns.iter().map(|hit| hit.point.norm()).sum::<f64>() / returns.len().max(1) as f64;
+    let mean_range = mean_range(returns);
     let mut estimate = PoseEstimate { pose: start, ..prior };
     for _ in 0..MAX_ITERATIONS {
-        let equations = linearise(map, returns, estimate.pose, prior);
-        let Some(Solution { step, .. }) = equations.solve() else { break };
+        let (equations, inliers) = linearise(map, returns, estimate.pose);
+        let (information, gradient) = without_spurious(equations.information(), equations.gradient());
         let Pose { x, y, yaw } = estimate.pose;
-        estimate.pose = Pose::new(x + step.x, y + step.y, wrap_angle(yaw + step.z));
-        estimate.information = equations.information();
+        let from_prior = Vector3::new(x - prior.pose.x, y - prior.pose.y, wrap_angle(yaw - prior.pose.yaw));
+        let Some(covariance) = (information + prior.information).try_inverse() else { break };
+        let step = -covariance * (gradient + prior.information * from_prior);
+        estimate = PoseEstimate {
+            pose: Pose::new(x + step.x, y + step.y, wrap_angle(yaw + step.z)),
+            information: information + prior.information,
+            support: Support::of(rotated(information, -yaw), inliers),
+        };
         if step.xy().norm() + step.z.abs() * mean_range < CONVERGED * map.grid.resolution {
             break;
         }
@@ -58,15 +71,19 @@ pub fn refine(map: Map, returns: &[Return], start: Pose, prior: PoseEstimate) ->
     estimate
 }
 
-fn linearise(map: Map, returns: &[Return], pose: Pose, prior: PoseEstimate) -> NormalEquations<3> {
-    let shift = pose.position() - prior.pose.position();
-    let from_prior = Vector3::new(shift.x, shift.y, wrap_angle(pose.yaw - prior.pose.yaw));
-    let mut equations = NormalEquations::with_prior(prior.information, from_prior);
+pub fn mean_range(returns: &[Return]) -> f64 {
+    returns.iter().map(|hit| hit.point.norm()).sum::<f64>() / returns.len().max(1) as f64
+}
+
+/// The returns' errors, and how many of them have one.
+fn linearise(map: Map, returns: &[Return], pose: Pose) -> (NormalEquations<3>, f64) {
+    let (mut equations, mut inliers) = (NormalEquations::default(), 0.0);
     let weight = weight(map, returns.len());
     let turn = Pose::new(0.0, 0.0, pose.yaw).transform();
     for hit in returns {
         let arm = turn(hit.point);
         let Some(error) = offset_from_surface(map, arm + pose.position()) else { continue };
+        inliers += 1.0;
         let mut add = |direction: Point, weight: f64| {
             equations.add(point_to_line_jacobian(arm, direction), error.dot(direction), weight);
         };
@@ -79,7 +96,7 @@ fn linearise(map: Map, returns: &[Return], pose: Pose, prior: PoseEstimate) -> N
             add(normal, weight(error.dot(normal)));
         }
     }
-    equations
+    (equations, inliers)
 }
 
 /// The weight of one of `count` returns under Cauchy's loss, by its distance from the surface.

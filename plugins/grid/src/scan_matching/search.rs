@@ -1,9 +1,10 @@
 //! The search for the pose: the vote, ICP from its winner, and wider tries if the map contradicts that.
 
+use scanloom_mapping::matching::Support;
 use scanloom_sdk::{Random, Threads};
 use scanloom_types::{Point, Pose};
 
-use super::refine::{PoseEstimate, refine};
+use super::refine::{PoseEstimate, mean_range, refine};
 use super::vote::Voting;
 use super::{Outcome, PredictedMotion, Settings, Step};
 use crate::map::Map;
@@ -13,6 +14,8 @@ use crate::{Return, Sweep};
 const MIN_RETURNS: usize = 12;
 /// A retry draws this many times the samples.
 const RETRY_SAMPLES: usize = 8;
+/// The usual samples cover a step whose standard deviations span this many cells in all three dimensions.
+const USUAL_CELLS: f64 = 3.0;
 
 /// About one return for each cell, so that what is near does not outvote the rest.
 pub fn thinned<'a>(sweeps: impl Iterator<Item = &'a Sweep>, resolution: f64) -> Vec<Return> {
@@ -80,8 +83,15 @@ impl<'a> Matcher<'a> {
         random: &mut Random,
     ) -> (PoseEstimate, Agreement) {
         let Settings { samples, min_quality, widening, .. } = *self.settings;
-        let found = self.search(last, motion.step, samples, random);
+        let found = self.search(last, motion.step, samples * self.sample_factor(motion.step), random);
         let (estimate, agreement) = self.least_contradicted(found, last, motion.step);
+        if motion.has_odometry && (self.returns.len() as f64) < Support::LONE_OBJECT {
+            // If the one thing in view contradicts the odometry, it is the thing that has moved.
+            return match agreement.outcome(min_quality) {
+                Outcome::Matched => (estimate, agreement),
+                _ => (PoseEstimate::new(last * motion.step.mean, motion.step.sigma), Agreement::default()),
+            };
+        }
         // Among so many poses one may fit by chance, so a retry has to do better than pass.
         let convincing = min_quality.midpoint(1.0);
         // The constant-velocity prediction is for wheels that spin or skid.
@@ -105,6 +115,13 @@ impl<'a> Matcher<'a> {
             other.outcome(convincing) == Outcome::Matched && other.agreeing > agreement.agreeing
         };
         results.find(|(_, other)| is_better(*other)).unwrap_or((otherwise, agreement))
+    }
+
+    /// How many times the usual samples a step needs, for them to lie no more than a few cells apart.
+    fn sample_factor(&self, Step { sigma: [forward, sideways, turn], .. }: Step) -> usize {
+        let mean_range = mean_range(&self.returns);
+        let cells = forward * sideways * turn * mean_range / self.map.grid.resolution.powi(3);
+        if self.settings.refine { ((cells / USUAL_CELLS) as usize).clamp(1, RETRY_SAMPLES) } else { 1 }
     }
 
     fn search(

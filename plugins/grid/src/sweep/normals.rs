@@ -23,22 +23,26 @@ pub fn estimate(returns: &mut [Return], span: f64) {
         })
         .collect();
     for (index, &[before, after]) in arms.iter().enumerate() {
-        let line = |first: Option<usize>, middle: Option<usize>, last: Option<usize>| {
-            normal(returns[first?].point, returns[middle?].point, returns[last?].point)
+        let line = |[first, middle, last]: [Option<usize>; 3], max_bend: f64| {
+            normal(returns[first?].point, returns[middle?].point, returns[last?].point, max_bend)
         };
-        // At the end of a surface, both of the others lie to one side.
-        returns[index].normal = line(before, Some(index), after)
-            .or_else(|| line(before.and_then(|before| arms[before][0]), before, Some(index)))
-            .or_else(|| line(Some(index), after, after.and_then(|after| arms[after][1])))
+        let (far_before, far_after) = (before.and_then(|at| arms[at][0]), after.and_then(|at| arms[at][1]));
+        // Arms of twice the length halve the noise of a wall's normal.
+        returns[index].normal = line([far_before, Some(index), far_after], MAX_BEND / 2.0)
+            .or_else(|| line([before, Some(index), after], MAX_BEND))
+            // At the end of a surface, both of the others lie to one side.
+            .or_else(|| line([far_before, before, Some(index)], MAX_BEND))
+            .or_else(|| line([Some(index), after, far_after], MAX_BEND))
+            .or_else(|| line([far_before, Some(index), far_after], MAX_BEND))
             .unwrap_or(Point::ZERO);
     }
 }
 
-fn normal(first: Point, middle: Point, last: Point) -> Option<Point> {
+fn normal(first: Point, middle: Point, last: Point, max_bend: f64) -> Option<Point> {
     let (one, other, chord) = (middle - first, last - middle, last - first);
     let shorter = one.norm().min(other.norm());
     // A jump to the background is in line with anything that points away from the laser.
     let even = one.norm().max(other.norm()) < 4.0 * shorter;
-    let straight = one.dot(other) > 0.0 && one.cross(other).abs() < MAX_BEND * one.norm() * other.norm();
+    let straight = one.dot(other) > 0.0 && one.cross(other).abs() < max_bend * one.norm() * other.norm();
     (even && straight).then(|| chord.perpendicular() / chord.norm())
 }

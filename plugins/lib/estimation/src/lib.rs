@@ -6,6 +6,7 @@
 //! | [`least_squares`] | the normal equations of a Gauss-Newton step, and robust losses |
 //! | [`line`](mod@line) | the total-least-squares line through points |
 //! | [`odometry`] | one step for each frame from readings at any rate, without resets and wild values |
+//! | [`odometry_check`] | which parts of odometry agree with scan matching, and can be used |
 //! | [`pose_graph`] | sparse pose graph optimisation that survives false loop closures |
 //!
 //! ```
@@ -21,4 +22,5 @@ pub mod covariance;
 pub mod least_squares;
 pub mod line;
 pub mod odometry;
+pub mod odometry_check;
 pub mod pose_graph;

@@ -30,6 +30,11 @@ impl<'a> Deskewed<'a> {
         Self { lag: self.scan.stamp - stamp, ..self }
     }
 
+    /// Seconds from the scan's first beam to its last; 0 if its beam times are not usable.
+    pub fn sweep_time(&self) -> f64 {
+        Some(self.scan.delay(self.scan.ranges.len())).filter(|time| time.abs() <= MAX_DELAY).unwrap_or(0.0)
+    }
+
     /// Takes a point from the vehicle frame of a beam's instant to that of the common one.
     #[inline]
     pub fn point(&self, beam: usize, point: Point) -> Point {

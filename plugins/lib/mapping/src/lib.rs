@@ -9,6 +9,8 @@
 //! | [`ray`] | the grid cells along a line |
 //! | [`occupancy`] | the log-odds update of an occupancy grid |
 //! | [`matching`] | scan matching: point-to-line ICP and correlative search |
+//! | [`standstill`] | the zero-velocity update that keeps a parked vehicle in place |
+//! | [`diagnosis`] | warnings of poor matches, and of stretches that the scans cannot measure |
 //! | [`ego_motion`] | what a scan matcher tells the conditioning of the next scan |
 //! | [`testing`] | made-up rooms and their scans, for unit tests |
 //!
@@ -32,9 +34,11 @@
 pub mod beam_timing;
 pub mod corner;
 pub mod deskew;
+pub mod diagnosis;
 pub mod ego_motion;
 pub mod matching;
 pub mod occupancy;
 pub mod ray;
+pub mod standstill;
 pub mod testing;
 pub mod visibility;

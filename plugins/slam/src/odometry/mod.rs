@@ -6,28 +6,38 @@ mod local_map;
 mod motion;
 mod placed;
 mod scan_matching;
+#[cfg(test)]
+mod tests;
 
-use scanloom_estimation::covariance::inverse;
+use scanloom_estimation::covariance::{PoseSigma, inverse, vector};
 use scanloom_mapping::beam_timing::{self, BeamTiming};
 use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
-use scanloom_mapping::matching::{Alignment, SurfelMap, surfels_of};
+use scanloom_mapping::matching::{Alignment, Surfel, SurfelMap, surfels_of};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Odometry, Scan};
+use scanloom_types::{Covariance3, Odometry, Scan, StampedPose, Twist};
 
 use self::keyframes::{LaserKeyframes, Spacing};
+use self::local_map::View;
 use self::motion::{MotionModel, Prediction};
 pub use self::placed::place_scans;
 use crate::MatchedScan;
 
-/// A match is poor below this fraction of the recent quality.
+/// A match is poor below this fraction of the recent quality, and has failed below the second.
 const POOR_MATCH: f64 = 0.75;
+const FAILED_MATCH: f64 = 0.5;
+/// The user hears of matches below this quality too, if their scans have at least `MIN_SURFELS`.
+const MIN_QUALITY: f64 = 0.35;
+const MIN_SURFELS: usize = 30;
 /// The weight of each scan in the recent quality.
 const QUALITY_GAIN: f64 = 0.2;
 /// Stamps that step back by more than this are a new recording's. Seconds.
 const MAX_STEP_BACK: f64 = 3.0;
 /// A pause this long hints at a new recording. Seconds.
 const LONG_PAUSE: f64 = 10.0;
+const LOST_IN_GAP: &str = "the scans go on after a gap, but do not fit those before it. The path from here on is \
+                           a guess unless a loop closes; wheel odometry (`laser.odometry`) would bridge such gaps";
 
 #[settings]
 pub struct Settings {
@@ -50,17 +60,19 @@ pub struct LaserOdometry {
     /// For each surfel of the map, the keyframe that last saw it.
     last_seen: Buf<u32>,
     keyframes: u32,
+    views: Buf<View>,
     lasers: Buf<LaserKeyframes>,
     /// A running mean of the matches' quality.
     #[alias("usual_quality")]
     recent_quality: f64,
+    diagnosis: Diagnosis,
 }
 
 /// Scan matching: follows the vehicle by point-to-line ICP against the last few metres of map.
 ///
 /// Wheel odometry is optional; its scale, lead and offset are learned while driving, and so are each
 /// laser's beam times.
-#[stage(frame = "odom", if_empty = "no scans came in")]
+#[stage(finish, frame = "odom", if_empty = "no scans came in")]
 #[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn laser_odometry(
     params: Params<Settings>,
@@ -77,9 +89,12 @@ pub fn laser_odometry(
     }
     let mut learned: Vec<_> = timings.iter().cloned().collect();
     for scan in scans.iter() {
-        matched.spawn(state.follow(scan, &mut learned, &mut ego_motion, &params)?);
+        matched.spawn(state.follow(scan, &mut learned, &mut ego_motion, &params, cx.log())?);
     }
     timings.assign(learned);
+    if cx.finishing() {
+        state.diagnosis.conclude(cx.log());
+    }
     Ok(())
 }
 
@@ -91,51 +106,104 @@ impl LaserOdometry {
         timings: &mut Vec<BeamTiming>,
         ego_motion: &mut EgoMotion,
         settings: &Settings,
+        log: Log,
     ) -> Result<MatchedScan> {
         let scan = beam_timing::retimed(recorded, &*timings);
-        let prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
-        let surfels = surfels_of(&scan, prediction.velocity);
-        let poor_quality = POOR_MATCH * self.recent_quality;
-        let found = scan_matching::best_alignment(&surfels, &self.map, &prediction, poor_quality);
-        if is_new_recording(&prediction, found.quality < poor_quality) {
-            *self = Self { run: self.run + 1, motion: self.motion.restarted(), ..Self::default() };
+        let sweep_time = Deskewed::new(&scan, Twist::default()).sweep_time();
+        let mut prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
+        let (surfels, mut found) = self.align(&scan, sweep_time, &mut prediction);
+        if is_new_recording(&prediction, found.quality < POOR_MATCH * self.recent_quality) {
+            let Self { run, diagnosis, .. } = *self;
+            *self = Self { run: run + 1, motion: self.motion.restarted(), diagnosis, ..Self::default() };
             *ego_motion = EgoMotion::default();
-            return self.follow(recorded, timings, ego_motion, settings);
+            return self.follow(recorded, timings, ego_motion, settings, log);
+        }
+        let wheels = prediction.wheels;
+        found.pose =
+            self.motion.standstill.update(scan.stamp, found.pose, found.support(), wheels.translation);
+        let step_covariance = self.step_covariance(&prediction, &found, &settings.keyframes);
+        self.diagnose(scan.stamp, &prediction, &found, surfels.len(), log);
+        if self.is_lost(&prediction, &found) {
+            self.diagnosis.warn(LOST_IN_GAP, log);
+            self.clear_map();
+        }
+        if let Some(finding) = self.motion.correct(scan.stamp, &prediction, &found, sweep_time) {
+            self.diagnosis.warn(finding, log);
         }
 
+        let velocity = prediction.velocity;
         let starts_map = self.map.surfels().is_empty() && !surfels.is_empty();
         let is_keyframe =
             keyframes::select(&mut self.lasers, &scan, found.pose, &settings.keyframes)? || starts_map;
         if is_keyframe {
-            let view = Deskewed::new(&scan, prediction.velocity);
+            let view = Deskewed::new(&scan, velocity);
             beam_timing::learn(timings, view, self.map.residuals(view, &surfels, found.pose));
-            self.add_keyframe(&surfels, found.pose);
+            self.add_keyframe(&surfels, View { scan: scan.clone(), velocity, pose: found.pose });
         }
-        let step_covariance = self.step_covariance(&prediction, &found, &settings.keyframes);
-        self.motion.correct(scan.stamp, &prediction, &found);
         self.recent_quality += QUALITY_GAIN * (found.quality - self.recent_quality);
-        ego_motion.advance(scan.stamp, found.pose, prediction.velocity, prediction.wheel_step());
+        ego_motion.advance(scan.stamp, found.pose, velocity, wheels.whole());
         Ok(MatchedScan {
             scan,
             run: self.run,
             local: found.pose,
             step_covariance,
-            velocity: prediction.velocity,
+            velocity,
             quality: found.quality,
             key: is_keyframe,
             surfels: surfels.into(),
         })
     }
 
+    /// A scan's surfels and their pose. Where no odometry gives the velocity, the match corrects it.
+    fn align(&self, scan: &Scan, sweep_time: f64, prediction: &mut Prediction) -> (Vec<Surfel>, Alignment) {
+        let surfels = surfels_of(scan, prediction.velocity);
+        let poor_quality = POOR_MATCH * self.recent_quality;
+        let found = scan_matching::best_alignment(&surfels, &self.map, prediction, poor_quality);
+        let now = StampedPose { stamp: scan.stamp, pose: found.pose };
+        let is_guessed = prediction.wheels.whole().is_none() && prediction.gap.is_none();
+        if is_guessed
+            && let Some(velocity) = self.motion.matched_velocity(now, prediction.velocity, sweep_time)
+            && let Some(better) =
+                scan_matching::realigned(scan, sweep_time, &self.map, &found, prediction, velocity)
+            && better.1.inliers >= found.inliers
+        {
+            prediction.velocity = velocity;
+            return better;
+        }
+        (surfels, found)
+    }
+
     /// The map's error is renewed with each keyframe, but odometry's with each scan.
-    fn step_covariance(
-        &self,
-        prediction: &Prediction,
-        found: &Alignment,
-        spacing: &Spacing,
-    ) -> [[f64; 3]; 3] {
+    fn step_covariance(&self, prediction: &Prediction, found: &Alignment, spacing: &Spacing) -> Covariance3 {
         let renewed = spacing.renewed_by(self.motion.pose().between(found.pose));
-        inverse(found.information / renewed + prediction.prior.information_at(found.pose)).into()
+        let if_right = inverse(found.information / renewed + prediction.prior.information_at(found.pose));
+        // A poor match may be a wrong one. The truth is then at the prediction, or anywhere in a gap.
+        let innovation = vector(found.pose.between(prediction.prior.pose));
+        let if_wrong = innovation * innovation.transpose()
+            + prediction.gap.map(PoseSigma::covariance).unwrap_or_default();
+        (if_right + if_wrong * self.doubt(found)).into()
+    }
+
+    /// Roughly the probability that a match is wrong: 0 unless it is poor, and 1 if it has failed.
+    fn doubt(&self, found: &Alignment) -> f64 {
+        let relative = found.quality / self.recent_quality.max(f64::MIN_POSITIVE);
+        ((POOR_MATCH - relative) / (POOR_MATCH - FAILED_MATCH)).clamp(0.0, 1.0)
+    }
+
+    fn is_lost(&self, prediction: &Prediction, found: &Alignment) -> bool {
+        prediction.gap.is_some() && self.recent_quality > 0.0 && self.doubt(found) > 0.5
+    }
+
+    fn diagnose(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment, surfels: usize, log: Log) {
+        let can_be_judged = surfels >= MIN_SURFELS && !self.map.surfels().is_empty();
+        let report = MatchReport {
+            stamp,
+            support: found.support(),
+            distance: self.motion.pose().between(found.pose).position().norm(),
+            has_odometry: prediction.has_odometry(self.motion.standstill.is_standing()),
+            is_poor: can_be_judged && found.quality < MIN_QUALITY.max(FAILED_MATCH * self.recent_quality),
+        };
+        self.diagnosis.observe(report, log);
     }
 }
 
@@ -143,58 +211,4 @@ impl LaserOdometry {
 fn is_new_recording(prediction: &Prediction, is_poor_match: bool) -> bool {
     let signs = [prediction.elapsed > LONG_PAUSE, prediction.leapt, is_poor_match];
     prediction.elapsed < -MAX_STEP_BACK || signs.into_iter().filter(|sign| *sign).count() >= 2
-}
-
-#[cfg(test)]
-mod tests {
-    use scanloom_mapping::testing::{assert_near, room, scan};
-    use scanloom_types::Pose;
-
-    use super::*;
-
-    fn follow(state: &mut LaserOdometry, stamp: f64, truth: Pose, wheels: Pose) -> MatchedScan {
-        state.motion.odometry.read(Odometry { stamp, pose: wheels });
-        let scan = Scan { stamp, beam_interval: 0.0, ..scan(&room(), truth) };
-        let matched =
-            state.follow(&scan, &mut Vec::new(), &mut EgoMotion::default(), &Settings::default()).unwrap();
-        assert_near(matched.local, truth, 0.02);
-        matched
-    }
-
-    /// Follows a drive through the room; `wheels` gives odometry's reading for a true pose.
-    fn drive(state: &mut LaserOdometry, step: Pose, wheels: impl Fn(Pose) -> Pose) -> Vec<MatchedScan> {
-        let poses = std::iter::successors(Some(Pose::default()), |last| Some(*last * step));
-        (0..30)
-            .zip(poses)
-            .map(|(index, truth)| follow(state, 0.2 * f64::from(index), truth, wheels(truth)))
-            .collect()
-    }
-
-    #[test]
-    fn turning_on_the_spot_makes_keyframes() {
-        let matched = drive(&mut LaserOdometry::default(), Pose::new(0.0, 0.0, 0.11), |truth| truth);
-        assert_eq!(matched.iter().filter(|scan| scan.key).count(), 10);
-    }
-
-    #[test]
-    fn it_copes_with_odometry_that_is_dead_or_takes_reversing_for_advancing() {
-        drive(&mut LaserOdometry::default(), Pose::new(0.1, 0.0, 0.03), |_| Pose::default());
-        drive(&mut LaserOdometry::default(), Pose::new(-0.1, 0.0, 0.0), Pose::inverse);
-    }
-
-    #[test]
-    fn it_bridges_a_gap_that_both_the_scans_and_odometry_lost() {
-        let mut state = LaserOdometry::default();
-        drive(&mut state, Pose::new(0.1, 0.0, 0.0), |truth| truth);
-        follow(&mut state, 7.8, Pose::new(4.1, -0.2, 0.3), Pose::new(3.0, 0.0, 0.0));
-    }
-
-    #[test]
-    fn a_clock_that_starts_again_starts_a_mapping_run() {
-        let mut state = LaserOdometry::default();
-        for run in 0..2 {
-            let matched = drive(&mut state, Pose::new(0.1, 0.0, 0.0), |truth| truth);
-            assert!(matched.iter().all(|scan| scan.run == run));
-        }
-    }
 }

@@ -4,7 +4,9 @@ use nalgebra::Matrix3;
 use scanloom_estimation::covariance::{PoseSigma, diagonal, inverse};
 use scanloom_estimation::least_squares::cauchy_weight;
 use scanloom_estimation::odometry::{OdometryReader, Step};
-use scanloom_mapping::matching::{Alignment, Prior};
+use scanloom_estimation::odometry_check::{Finding, OdometryCheck, TrustedStep};
+use scanloom_mapping::matching::{Alignment, Prior, Support};
+use scanloom_mapping::standstill::Standstill;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, StampedPose, Twist};
 
@@ -29,6 +31,12 @@ const MAX_NOISE_REDUCTION: f64 = 0.98;
 const VELOCITY_BASELINE: f64 = 0.08;
 /// A velocity says nothing about later than this. Seconds.
 const MAX_EXTRAPOLATION: f64 = 2.0;
+/// Scans were lost if the next comes this many times later than they lately have at the latest.
+const GAP_INTERVALS: f64 = 1.5;
+/// That longest interval fades by this factor a scan, and grows by at most `GAP_INTERVALS`.
+const INTERVAL_DECAY: f64 = 0.995;
+/// How much the velocity may change unseen in a gap, in metres and radians per second.
+const UNSEEN_CHANGE: PoseSigma = PoseSigma { metres: 0.5, radians: 0.4 };
 
 /// What is expected of a scan.
 pub struct Prediction {
@@ -42,13 +50,18 @@ pub struct Prediction {
     pub elapsed: f64,
     /// Whether odometry was reset since, or went farther than scans overlap.
     pub leapt: bool,
+    /// How far off the prior may be, if scans were lost and odometry does not bridge the gap.
+    pub gap: Option<PoseSigma>,
+    /// The parts of odometry's step that the prior rests on.
+    pub wheels: TrustedStep,
+    reported: Step,
     steps: Option<WheelSteps>,
 }
 
 impl Prediction {
-    /// What wheel odometry measured, if the prediction rests on that.
-    pub fn wheel_step(&self) -> Option<Pose> {
-        self.steps.map(|steps| steps.latest)
+    /// Whether odometry measured the translation, or at least reports no motion at all.
+    pub fn has_odometry(&self, is_standing: bool) -> bool {
+        self.wheels.translation.is_some() || (is_standing && self.reported == Step::Measured(Pose::default()))
     }
 }
 
@@ -57,18 +70,25 @@ impl Prediction {
 #[derive(Copy, Default)]
 pub struct MotionModel {
     pub odometry: OdometryReader,
+    pub standstill: Standstill,
+    check: OdometryCheck,
+    /// That of the last match.
+    support: Support,
     started: bool,
     last: StampedPose,
     last_step: Pose,
-    /// Where the measurement of velocity began.
+    /// Where the measurement of velocity began, and the time and motion from there to the middle of that sweep.
     #[alias("mark")]
     baseline_start: StampedPose,
+    baseline_half_sweep: StampedPose,
     velocity: Twist,
     last_wheel_step: Pose,
     calibration: Calibration,
     /// The fraction of the heading's assumed process noise that odometry has shown it does not need.
     #[alias("heading_credit")]
     heading_noise_reduction: f64,
+    /// The longest recent interval between scans, in seconds.
+    interval: f64,
 }
 
 impl MotionModel {
@@ -84,26 +104,30 @@ impl MotionModel {
 
     /// For a scan with this stamp. `noise` is that of odometry, as a fraction of the step.
     pub fn predict(&mut self, stamp: f64, noise: f64) -> Prediction {
-        let reported = self.odometry.advance(stamp);
-        let wheel_step = reported.measured().filter(|_| self.started && self.odometry.has_moved());
-        let steps = wheel_step.map(|latest| WheelSteps { latest, previous: self.last_wheel_step });
-        let (step, covariance) = match steps {
-            Some(steps) => self.by_wheels(steps, noise),
-            None => {
-                let damped = Pose::at(self.last_step.position() * DAMPING, self.last_step.yaw);
-                (damped, CONSTANT_STEP_SIGMA.covariance())
-            }
-        };
-        let pose = self.last.pose * step;
+        let reported = Some(self.odometry.advance(stamp)).filter(|_| self.started).unwrap_or(Step::Missing);
+        let wheels = self.check.trusted(reported, self.support.is_sparse());
+        let steps = wheels.whole().map(|latest| WheelSteps { latest, previous: self.last_wheel_step });
         let elapsed = if self.started { stamp - self.last.stamp } else { 0.0 };
-        let is_long = wheel_step.is_some_and(|step| step.position().norm() > LONG_STEP);
+        let coasting = self.velocity.over(elapsed.clamp(0.0, MAX_EXTRAPOLATION));
+        let gap = steps.is_none().then(|| self.gap(elapsed, wheels)).flatten();
+        let (step, covariance) = match (steps, gap) {
+            (Some(steps), _) => self.by_wheels(steps, noise),
+            (None, Some(gap)) => (wheels.or(coasting), gap.covariance()),
+            (None, None) => self.by_last_step(wheels, noise),
+        };
+        let pose = self.last.pose * step * Pose::at(self.standstill.creep(), 0.0);
+        let is_long = wheels.translation.is_some_and(|step| step.norm() > LONG_STEP);
+        let measured_velocity = wheels.turn.and_then(|_| self.velocity_at(StampedPose { stamp, pose }));
         Prediction {
             prior: Prior { pose, information: inverse(covariance) },
             constant_step: self.last.pose * self.last_step,
-            constant_velocity: self.last.pose * self.velocity.over(elapsed.clamp(0.0, MAX_EXTRAPOLATION)),
-            velocity: self.velocity_at(StampedPose { stamp, pose }).unwrap_or(self.velocity),
+            constant_velocity: self.last.pose * coasting,
+            velocity: measured_velocity.unwrap_or(self.velocity),
             elapsed,
-            leapt: self.started && (reported == Step::Jumped || is_long),
+            leapt: is_long || (reported == Step::Jumped && self.check.is_credible()),
+            gap,
+            wheels,
+            reported,
             steps,
         }
     }
@@ -111,34 +135,91 @@ impl MotionModel {
     /// The calibrated step and its covariance.
     fn by_wheels(&self, steps: WheelSteps, noise: f64) -> (Pose, Matrix3<f64>) {
         let step = self.calibration.correct(steps);
+        if steps.latest == Pose::default() && self.support.is_complete() {
+            // The vehicle has stopped, or else the odometry has. The scan is to say which.
+            let (distance, turn) = (self.last_step.position().norm(), self.last_step.yaw.abs());
+            return (step, diagonal(MIN_SIGMA.max(distance), MIN_SIGMA.max(turn)));
+        }
         let distance = step.position().norm().max(steps.latest.position().norm());
         let turn = steps.latest.yaw.abs().max(steps.previous.yaw.abs());
-        // Turning makes wheels slip, and a little mistiming shows most in the heading.
-        let metres = MIN_SIGMA + noise * (distance + 0.3 * turn);
-        let radians = MIN_SIGMA + noise * (2.0 * turn + 0.5 * distance);
+        let PoseSigma { metres, radians } = wheel_sigma(distance, turn, noise);
         (step, diagonal(metres, radians * (1.0 - self.heading_noise_reduction).sqrt()))
     }
 
-    /// Moves on to where a scan was found.
-    pub fn correct(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment) {
+    /// The last step once more, but for any part that odometry does measure.
+    fn by_last_step(&self, wheels: TrustedStep, noise: f64) -> (Pose, Matrix3<f64>) {
+        let repeated = match self.standstill.is_standing() {
+            true => Pose::default(),
+            false => Pose::at(self.last_step.position() * DAMPING, self.last_step.yaw),
+        };
+        let step = wheels.or(repeated);
+        let measured = wheel_sigma(step.position().norm(), step.yaw.abs().max(repeated.yaw.abs()), noise);
+        let metres = wheels.translation.map_or(CONSTANT_STEP_SIGMA.metres, |_| measured.metres);
+        // Without the distance to calibrate by, the turn may lead or lag by a scan.
+        let mistimed = measured.radians + (step.yaw - repeated.yaw).abs();
+        (step, diagonal(metres, wheels.turn.map_or(CONSTANT_STEP_SIGMA.radians, |_| mistimed)))
+    }
+
+    fn gap(&self, elapsed: f64, wheels: TrustedStep) -> Option<PoseSigma> {
+        let speed = self.velocity.forward.hypot(self.velocity.left);
+        let unseen_turn = if wheels.turn.is_some() { 0.0 } else { UNSEEN_CHANGE.radians * elapsed };
+        (self.interval > 0.0 && elapsed > GAP_INTERVALS * self.interval).then(|| PoseSigma {
+            metres: CONSTANT_STEP_SIGMA.metres
+                + (UNSEEN_CHANGE.metres * elapsed).min(1.0) * (elapsed * speed).max(1.0),
+            radians: CONSTANT_STEP_SIGMA.radians + unseen_turn,
+        })
+    }
+
+    /// The velocity up to a scan that was de-skewed with `velocity`, if it comes long enough after the last.
+    ///
+    /// It is taken between the middles of the sweeps. A wrong velocity displaces their starts, and would
+    /// so feed back on itself.
+    pub fn matched_velocity(&self, now: StampedPose, velocity: Twist, sweep_time: f64) -> Option<Twist> {
+        let (start, half_sweep) = (self.baseline_start, self.baseline_half_sweep);
+        let seconds = now.stamp + sweep_time / 2.0 - start.stamp - half_sweep.stamp;
+        let motion = (start.pose * half_sweep.pose).between(now.pose * velocity.over(sweep_time / 2.0));
+        (self.started && seconds >= VELOCITY_BASELINE).then(|| Twist::reaching(motion, seconds))
+    }
+
+    /// Moves on to where a scan was found, and says what that shows to be wrong with the odometry.
+    pub fn correct(
+        &mut self,
+        stamp: f64,
+        prediction: &Prediction,
+        found: &Alignment,
+        sweep_time: f64,
+    ) -> Option<Finding> {
         let now = StampedPose { stamp, pose: found.pose };
-        self.last_step = self.last.pose.between(found.pose);
+        let step = self.last.pose.between(found.pose);
         if let Some(steps) = prediction.steps {
             let weight = cauchy_weight(prediction.prior.chi_square(found.pose), SLIP_CHI_SQUARE);
-            self.calibration.learn(steps, self.last_step, found.quality * weight);
+            self.calibration.learn(steps, step, found.quality * weight);
             if steps.latest != Pose::default() {
                 self.adapt_heading_noise(&prediction.prior, found);
             }
         }
-        if let Some(velocity) = self.velocity_at(now) {
-            self.velocity = velocity;
+        let velocity = self.matched_velocity(now, prediction.velocity, sweep_time);
+        if velocity.is_some() || !self.started || stamp < self.baseline_start.stamp {
+            self.velocity = velocity.unwrap_or(self.velocity);
             self.baseline_start = now;
-        } else if !self.started || stamp < self.baseline_start.stamp {
-            self.baseline_start = now;
+            self.baseline_half_sweep =
+                StampedPose { stamp: sweep_time / 2.0, pose: prediction.velocity.over(sweep_time / 2.0) };
         }
-        self.last_wheel_step = prediction.wheel_step().unwrap_or_default();
+        // A step across a gap is not one to repeat.
+        if prediction.gap.is_none() {
+            self.last_step = step;
+        }
+        self.learn_interval(prediction.elapsed);
+        self.last_wheel_step = prediction.wheels.whole().unwrap_or_default();
         self.started = true;
         self.last = now;
+        self.support = found.support();
+        self.check.learn(prediction.reported, self.support.is_complete().then_some(step))
+    }
+
+    fn learn_interval(&mut self, elapsed: f64) {
+        let longest = if self.interval > 0.0 { GAP_INTERVALS * self.interval } else { MAX_EXTRAPOLATION };
+        self.interval = (INTERVAL_DECAY * self.interval).max(elapsed.min(longest));
     }
 
     /// Adapts the heading's process noise by the normalised innovation, so that a gyroscope is trusted
@@ -155,5 +236,13 @@ impl MotionModel {
         let seconds = now.stamp - self.baseline_start.stamp;
         (self.started && seconds >= VELOCITY_BASELINE)
             .then(|| Twist::reaching(self.baseline_start.pose.between(now.pose), seconds))
+    }
+}
+
+/// Turning makes wheels slip, and a little mistiming shows most in the heading.
+fn wheel_sigma(distance: f64, turn: f64, noise: f64) -> PoseSigma {
+    PoseSigma {
+        metres: MIN_SIGMA + noise * (distance + 0.3 * turn),
+        radians: MIN_SIGMA + noise * (2.0 * turn + 0.5 * distance),
     }
 }

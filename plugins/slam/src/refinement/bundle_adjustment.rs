@@ -7,7 +7,7 @@ use scanloom_mapping::matching::{PointToLine, SurfelMap, surfels_of};
 use scanloom_sdk::Threads;
 use scanloom_types::{Point, Pose};
 
-use crate::{Keyframe, Submap, Surfel};
+use crate::{Extent, Keyframe, Submap, Surfel};
 
 /// The first rounds are lenient, to draw doubled walls together.
 const ROUNDS: [Round; 3] = [
@@ -34,8 +34,14 @@ pub fn adjust(keyframes: &[&Keyframe], submaps: &[Submap], threads: Threads) -> 
     let submap = |key: &Keyframe| &submaps[key.submap as usize];
     let mut poses: Vec<_> = keyframes.iter().map(|key| submap(key).odom_to_map() * key.local).collect();
     let Some(&first) = poses.first() else { return poses };
-    let seen =
-        threads.map(keyframes.len(), |index| surfels_of(&keyframes[index].scan, keyframes[index].velocity));
+    let seen = threads.map(keyframes.len(), |index| {
+        let mut surfels = surfels_of(&keyframes[index].scan, keyframes[index].velocity);
+        if Extent::of(&surfels).is_one_object() {
+            surfels.clear();
+        }
+        surfels.shrink_to_fit();
+        surfels
+    });
     for Round { merge_radius, loss_scale } in ROUNDS {
         let (mut surfaces, targets) = associate(&seen, &poses, merge_radius);
         for step in 0..STEPS {

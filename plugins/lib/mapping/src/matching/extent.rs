@@ -23,6 +23,12 @@ impl Extent {
         let squares: f64 = surfels.iter().map(|s| (s.position - centre).dot(s.position - centre)).sum();
         Self { centre, radius: (squares / count).sqrt() }
     }
+
+    /// Whether the surfels may all be on one person or bin, which is nothing to take a pose from.
+    pub fn is_one_object(self) -> bool {
+        const MAX_RADIUS: f64 = 0.35;
+        self.radius <= MAX_RADIUS
+    }
 }
 
 /// The least and greatest corners of the box around some points.

@@ -5,7 +5,7 @@ use scanloom_estimation::covariance::{PoseSigma, chi_square, inverse, vector};
 use scanloom_estimation::least_squares::{NormalEquations, cauchy_weight, point_to_line_jacobian};
 use scanloom_types::{Point, Pose};
 
-use super::{Surfel, SurfelMap};
+use super::{Support, Surfel, SurfelMap, without_spurious};
 use crate::beam_timing::Residual;
 use crate::deskew::Deskewed;
 
@@ -13,8 +13,6 @@ use crate::deskew::Deskewed;
 const SEARCH_RADIUS: f64 = 0.5;
 /// The standard deviation of a normal, which blurs a surfel's line away from its middle. Radians.
 const NORMAL_NOISE: f64 = 0.1;
-/// Noisy normals alone give a blank corridor this fraction of information along it, against that across.
-const SPURIOUS_INFORMATION: f64 = 0.003;
 /// The loss's scale in standard deviations, narrowing from step to step.
 const SCALES: [f64; 4] = [10.0, 6.0, 4.0, 3.0];
 /// Beyond this χ² the prior gives way, because wheels slip and odometry misreports.
@@ -84,6 +82,11 @@ impl Alignment {
     pub fn unsupported(pose: Pose) -> Self {
         Self { pose, information: Matrix3::zeros(), inliers: 0.0, quality: 0.0 }
     }
+
+    /// Which directions the surfaces have measured.
+    pub fn support(&self) -> Support {
+        Support::of(self.information, self.inliers)
+    }
 }
 
 /// The point-to-line errors of surfels, linearised for a small motion of their pose in its own frame.
@@ -131,22 +134,7 @@ impl PointToLine {
 
     /// The information and the gradient, less what noisy normals claim about the weakest direction.
     pub fn information_and_gradient(&self) -> (Matrix3<f64>, Vector3<f64>) {
-        let (information, gradient) = (self.equations.information(), self.equations.gradient());
-        let strongest = (2.0 * information.m12).atan2(information.m11 - information.m22) / 2.0;
-        let weakest = Point::polar(1.0, strongest).perpendicular();
-        let weakest = Vector3::new(weakest.x, weakest.y, 0.0);
-
-        let total = information.m11 + information.m22;
-        let coupling = information * weakest;
-        let claimed = weakest.dot(&coupling);
-        if claimed <= f64::EPSILON * total {
-            return (information, gradient);
-        }
-        let discount = (SPURIOUS_INFORMATION * total / claimed).min(1.0) / claimed;
-        (
-            information - coupling * coupling.transpose() * discount,
-            gradient - coupling * (weakest.dot(&gradient) * discount),
-        )
+        without_spurious(self.equations.information(), self.equations.gradient())
     }
 }
 

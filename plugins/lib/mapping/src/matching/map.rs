@@ -56,14 +56,23 @@ impl SurfelMap {
 
     /// Averages a sighting into the nearest surfel within `radius`, or adds it. Gives the index.
     pub fn add(&mut self, sighting: &Surfel, radius: f64) -> usize {
-        if let Some(index) = self.nearest(sighting.position, sighting.normal, radius) {
-            let surfel = &mut self.surfels.make_mut()[index];
-            surfel.absorb(sighting);
-            let entry = &mut self.entries.make_mut()[index];
-            *entry = Entry::of(surfel, entry.next);
-            return index;
-        }
-        self.surfels.push(*sighting);
+        self.merge(sighting, radius).unwrap_or_else(|| self.push(*sighting))
+    }
+
+    /// Averages a sighting into the nearest surfel within `radius`, if there is one. Gives its index.
+    #[inline]
+    pub fn merge(&mut self, sighting: &Surfel, radius: f64) -> Option<usize> {
+        let index = self.nearest(sighting.position, sighting.normal, radius)?;
+        let surfel = &mut self.surfels.make_mut()[index];
+        surfel.absorb(sighting);
+        let entry = &mut self.entries.make_mut()[index];
+        *entry = Entry::of(surfel, entry.next);
+        Some(index)
+    }
+
+    /// Adds a surfel of its own. Gives its index.
+    pub fn push(&mut self, surfel: Surfel) -> usize {
+        self.surfels.push(surfel);
         if self.surfels.len() > self.heads.len() {
             self.rehash();
         } else {
