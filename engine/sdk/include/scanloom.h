@@ -21,7 +21,7 @@
 #define SCANLOOM_LOG_WARNING 1
 
 // For `Host.log`: a figure for the run's results, as `name=number`.
-#define LOG_RESULT 2
+#define SCANLOOM_LOG_RESULT 2
 
 // For `Host.output`: the bytes are the whole file.
 #define SCANLOOM_OUTPUT_WHOLE 0
