@@ -270,6 +270,7 @@ fn a_recording_on_standard_input_loses_nothing_and_ends_the_run() {
     run.child.stdin.take().unwrap().write_all(&session(StereoBox::default(), &[], 3001)).unwrap();
     assert!(run.succeed().contains("3001 frames, none lost"));
     assert_eq!(trajectory(&sandbox)[3000], [75.0, 150.0, 0.0]);
+    assert_eq!(sandbox.json("out/summary.json")["live"], false);
 }
 
 #[test]
@@ -287,6 +288,7 @@ fn reloading_another_stage_keeps_the_connection_and_a_signal_stops_the_device() 
     run.wait_for("after 1");
     assert!(Command::new("kill").args(["-TERM", &run.child.id().to_string()]).status().unwrap().success());
     run.succeed();
+    assert_eq!(sandbox.json("out/summary.json")["live"], true);
     let mut heard = rig.finish();
     heard.dedup();
     assert_eq!(heard, [&SICK_START[..], &SICK_STOP].concat());

@@ -67,6 +67,17 @@ fn a_row_that_does_not_fit_is_refused_with_its_place() {
 }
 
 #[test]
+fn figures_end_the_run_and_outlast_a_snapshot() {
+    let sandbox = with_script("if tick == 2 { result(\"gap_m\", 1.25) }\nresult(\"last_tick\", tick);", "");
+    assert_eq!(run(&sandbox, 10).lines().last(), Some("results: last tick 9, gap 1.25 m"));
+    sandbox.succeed(&["run", "p.yaml", "--ticks", "5", "--save", "half"]);
+    sandbox.succeed(&["run", "p.yaml", "--ticks", "5", "--resume", "half"]);
+    assert_eq!(sandbox.json("out/summary.json")["results"], json!({ "last_tick": 9, "gap_m": 1.25 }));
+    fails("result(\"Two words\", 1)", &["s.rhai:1", "snake case"]);
+    fails("result(\"ratio\", 0.0 / 0.0)", &["`ratio` is NaN"]);
+}
+
+#[test]
 fn an_alarm_is_raised_again_and_again_and_outlasts_a_snapshot() {
     let sandbox = with_script("alarm(\"again\");\nalarm(\"door\", tick % 20 >= 10, `=open at ${tick}`);", "");
     let said = run(&sandbox, 40);

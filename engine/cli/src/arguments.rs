@@ -87,6 +87,9 @@ pub struct Run {
     /// Play at X times real time [default: full speed]
     #[arg(long, value_name = "X", value_parser = rate)]
     pub rate: Option<f64>,
+    /// Treat a recording or a scene as a live device, for which nothing waits; the results may then vary
+    #[arg(long)]
+    pub live: bool,
     /// Show the run in a browser, at PORT or HOST:PORT [default: 127.0.0.1:7411]
     #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "127.0.0.1")]
     pub view: Option<Address>,

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use scanloom_core::{Engine, Level, Observer, Reporter};
+use scanloom_core::{Engine, Level, Observer, Reporter, Results};
 
 /// Writes to standard output. A closed pipe, as after `| head`, is no error.
 pub fn print(text: impl std::fmt::Display) {
@@ -73,5 +73,24 @@ impl Observer for Progress {
 impl Drop for Progress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
+    }
+}
+
+/// Keeps a run's results, to be told after all else.
+#[derive(Default)]
+pub struct ClosingLine(Results);
+
+impl ClosingLine {
+    pub fn tell(&self) {
+        if !self.0.is_empty() {
+            tell(Level::Info, &format!("results: {}", self.0));
+        }
+    }
+}
+
+impl Observer for ClosingLine {
+    fn finish(&mut self, engine: &mut Engine) -> anyhow::Result<()> {
+        self.0 = engine.results().clone();
+        Ok(())
     }
 }

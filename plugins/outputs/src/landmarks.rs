@@ -12,6 +12,8 @@ pub struct Settings {
 }
 
 /// Writes the final map of parked cars or point landmarks, with their uncertainty.
+///
+/// It reports their number as `cars` or `landmarks`.
 #[stage(finish_only, in_results = "landmarks")]
 pub fn landmarks_file(
     params: Params<Settings>,
@@ -23,6 +25,7 @@ pub fn landmarks_file(
     let mut landmarks: Vec<_> = landmarks.iter().collect();
     landmarks.sort_by_key(|landmark| landmark.id);
     let oriented = landmarks.is_empty() || landmarks.iter().any(|landmark| landmark.oriented);
+    cx.log().result(if oriented { "cars" } else { "landmarks" }, landmarks.len() as f64);
     let mut rows = Rows::csv();
     for landmark in landmarks {
         let sigma = |axis: usize| landmark.covariance[axis][axis].max(0.0).sqrt();

@@ -17,6 +17,8 @@ pub struct WrittenTracks {
     waiting: Buf<TrackRow>,
     /// Their ticks.
     anchors: Anchors,
+    /// Of all the tracks so far, sorted. One that has gone may come back with another hypothesis.
+    ids: Buf<u64>,
 }
 
 /// The part of a track that the file has.
@@ -66,7 +68,8 @@ pub(crate) fn alignment(poses: &Every<&VehiclePose>, result: Option<&VehiclePose
 /// Writes `tracks.csv`: the confirmed tracks, once for each of their stamps.
 ///
 /// Each is where it was then known to be relative to the vehicle, placed by the vehicle's final pose.
-/// `poses` are in the tracks' frame, and `result_poses` in that of `trajectory.tum`.
+/// `poses` are in the tracks' frame, and `result_poses` in that of `trajectory.tum`. It reports the number of
+/// different ids as `tracks`.
 #[stage(finish, in_results = "result_poses, transform", writes = "tracks.csv", subject = "tracks")]
 pub fn tracks_file(
     tracks: OptionalQuery<&Track>,
@@ -78,7 +81,7 @@ pub fn tracks_file(
 ) -> Result {
     cx.header(FILE, "time,id,x,y,vx,vy,length,width,class\n");
     written.alignment = alignment(&poses, result_poses.iter().last()).unwrap_or(written.alignment);
-    let WrittenTracks { stamps, alignment, waiting, anchors } = &mut *written;
+    let WrittenTracks { stamps, alignment, waiting, anchors, ids } = &mut *written;
     let is_new = |track: &&Track| track.confirmed && !stamps.contains(&track.stamp);
     let mut new: Vec<_> =
         tracks.iter().filter(is_new).map(|track| TrackRow::of(track).transformed(*alignment)).collect();
@@ -87,6 +90,15 @@ pub fn tracks_file(
         let mut taken: Vec<_> = tracks.iter().map(|track| track.stamp).collect();
         taken.dedup();
         *stamps = taken.into();
+    }
+    for row in &new {
+        if let Err(place) = ids.binary_search(&row.id) {
+            ids.push(row.id);
+            ids.make_mut()[place..].rotate_right(1);
+        }
+    }
+    if cx.finishing() {
+        cx.log().result("tracks", ids.len() as f64);
     }
     let mut rows = Rows::csv();
     for row in anchors.release(waiting, new, transform.first(), &cx) {

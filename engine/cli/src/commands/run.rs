@@ -6,7 +6,7 @@ use scanloom_core::{Engine, Level, Observer, Options, Pipeline, RunOptions};
 use scanloom_viewer::{Report, Subject, Viewer};
 
 use crate::arguments::{Run, or_all_cores};
-use crate::console::{Progress, tell};
+use crate::console::{ClosingLine, Progress, tell};
 use crate::signals::Shutdown;
 use crate::{Distribution, Failure};
 
@@ -17,7 +17,7 @@ pub fn run(pipeline: Pipeline, arguments: &Run, distribution: &Distribution) -> 
 
 fn drive(pipeline: Pipeline, arguments: &Run, distribution: &Distribution) -> Result<()> {
     let (began, mut progress) = (Instant::now(), Progress::new());
-    let Run { out, seed, threads, ticks, watch, rate, save, save_every, .. } = arguments;
+    let Run { out, seed, threads, ticks, watch, rate, live, save, save_every, .. } = arguments;
     let shutdown = Shutdown::on_signal("finishing the tick and writing the results")?;
     let start = Options {
         out: out.clone(),
@@ -30,6 +30,7 @@ fn drive(pipeline: Pipeline, arguments: &Run, distribution: &Distribution) -> Re
     let options = RunOptions {
         ticks: *ticks,
         rate: *rate,
+        live: *live,
         watch: *watch,
         save: save.clone(),
         save_every: *save_every,
@@ -38,16 +39,18 @@ fn drive(pipeline: Pipeline, arguments: &Run, distribution: &Distribution) -> Re
         stop: shutdown.stop,
     };
     let mut viewer = start_viewer(arguments, distribution.subject, &mut engine)?;
-    let mut observers: Vec<&mut dyn Observer> = vec![&mut progress];
+    let mut closing = ClosingLine::default();
+    let mut observers: Vec<&mut dyn Observer> = vec![&mut progress, &mut closing];
     observers.extend(viewer.as_mut().map(|viewer| viewer as &mut dyn Observer));
     let (files, took) = (engine.run(&options, &mut observers), began.elapsed());
     drop(progress);
     viewer.into_iter().for_each(Viewer::close);
-    tell(
-        Level::Info,
-        &format!("done in {:.2} s; {} has {}", took.as_secs_f64(), out.display(), files?.join(", ")),
-    );
-    Ok(())
+    if let Ok(files) = &files {
+        let done = format!("done in {:.2} s; {} has {}", took.as_secs_f64(), out.display(), files.join(", "));
+        tell(Level::Info, &done);
+    }
+    closing.tell();
+    files.map(drop)
 }
 
 /// None also before the first save to the same file, so that one command serves every start.

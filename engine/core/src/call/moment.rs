@@ -7,6 +7,7 @@ pub struct Moment {
     pub time: f64,
     pub seed: u64,
     pub finishing: bool,
+    pub live: bool,
 }
 
 /// Stirs two numbers into a seed, with the SplitMix64 finaliser. Results depend on it for good.

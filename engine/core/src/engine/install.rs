@@ -140,7 +140,9 @@ impl Engine {
                 Ok(instance)
             });
         self.journal.relay(&plan.name, &mut effects);
-        Ok(Some(Body::Native(instance?, recipe)))
+        let instance = instance?;
+        self.journal.set_results(plan, effects.results);
+        Ok(Some(Body::Native(instance, recipe)))
     }
 }
 

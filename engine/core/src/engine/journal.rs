@@ -1,6 +1,8 @@
 use serde::Serialize;
 
+use super::results::{MAX_RESULTS, Results};
 use crate::call::{Effects, Level};
+use crate::pipeline::Planned;
 
 /// After this many, a stage's further warnings are dropped, so that a long run stays small.
 const MAX_WARNINGS_PER_STAGE: usize = 25;
@@ -29,11 +31,12 @@ pub struct Journal {
     report: Reporter,
     pub warnings: Vec<String>,
     pub reloads: Vec<Reload>,
+    pub results: Results,
 }
 
 impl Journal {
     pub fn new(report: Reporter) -> Self {
-        Self { report, warnings: Vec::new(), reloads: Vec::new() }
+        Self { report, warnings: Vec::new(), reloads: Vec::new(), results: Results::default() }
     }
 
     pub fn tell(&self, level: Level, message: &str) {
@@ -49,6 +52,19 @@ impl Journal {
         if !self.warnings.contains(&warning) {
             self.tell(Level::Warning, &warning);
             self.warnings.push(warning);
+        }
+    }
+
+    /// Those of a stage in a separate include are named as its files are, after their folder.
+    pub fn set_results(&mut self, stage: &Planned, results: Vec<(String, f64)>) {
+        for (name, value) in results {
+            let name = if stage.folder.is_empty() { name } else { format!("{}/{name}", stage.folder) };
+            if !self.results.set(name, value) {
+                self.warn(
+                    &stage.name,
+                    &format!("a run has at most {MAX_RESULTS} results; the rest are left out"),
+                );
+            }
         }
     }
 

@@ -9,6 +9,7 @@ mod journal;
 mod outputs;
 mod pace;
 mod provenance;
+mod results;
 mod rollback;
 mod run;
 mod saver;
@@ -32,6 +33,7 @@ pub use self::cases::{Verdict, run_cases};
 use self::journal::Journal;
 pub use self::journal::{Reload, Reporter};
 use self::outputs::Outputs;
+pub use self::results::Results;
 use self::rollback::History;
 pub use self::run::{Observer, RunOptions};
 use self::stage::Active;
@@ -82,6 +84,9 @@ pub struct Engine {
     failure: Option<String>,
     /// Whether it runs a test case, whose output folder is thrown away.
     is_test: bool,
+    has_live_source: bool,
+    /// Whether [`RunOptions::live`] is set.
+    acts_live: bool,
     seed: u64,
     ticks: u64,
     time: f64,
@@ -121,6 +126,8 @@ impl Engine {
             resumed_from: options.resume,
             failure: None,
             is_test: false,
+            has_live_source: false,
+            acts_live: false,
             seed: options.seed.unwrap_or(1),
             ticks: 0,
             time: 0.0,
@@ -158,6 +165,11 @@ impl Engine {
         self.time
     }
 
+    /// Whether frames come at their own pace, so that nothing should hold up a tick.
+    pub fn is_live(&self) -> bool {
+        self.has_live_source || self.acts_live
+    }
+
     /// The share of the input read so far, if a source knows it.
     pub fn progress(&self) -> Option<f64> {
         self.stages.iter().filter_map(|stage| stage.progress).reduce(f64::min)
@@ -171,6 +183,11 @@ impl Engine {
     /// Every warning so far.
     pub fn warnings(&self) -> &[String] {
         &self.journal.warnings
+    }
+
+    /// The figures that stages have reported so far.
+    pub fn results(&self) -> &Results {
+        &self.journal.results
     }
 
     /// The alarms so far.

@@ -34,6 +34,9 @@ impl Engine {
         if let Some(ticks) = options.ticks {
             words.extend(["--ticks".into(), ticks.to_string()]);
         }
+        if options.live {
+            words.push("--live".into());
+        }
         if let Some(snapshot) = &self.resumed_from {
             words.extend(["--resume".into(), snapshot.display().to_string()]);
         }

@@ -26,6 +26,8 @@ pub struct RunOptions {
     pub ticks: Option<u64>,
     /// Follows the stamps at this many times real time; otherwise runs at full speed.
     pub rate: Option<f64>,
+    /// Treats the input as live, whatever it is.
+    pub live: bool,
     /// Reloads when a file that the pipeline was made from changes.
     pub watch: bool,
     /// Where to save a snapshot when the run ends.
@@ -68,6 +70,7 @@ impl Engine {
     pub fn run(mut self, options: &RunOptions, observers: &mut [&mut dyn Observer]) -> Result<Vec<String>> {
         let began = Instant::now();
         let first_tick = self.ticks;
+        self.acts_live = options.live;
         let mut saver = options.save.as_ref().map(|path| Saver::new(path, options, &self)).transpose()?;
         options.save.iter().chain(&self.resumed_from).for_each(|path| self.outputs.protect(path));
         self.pipeline.certain_outputs().try_for_each(|name| self.outputs.check_unprotected(&name))?;
@@ -198,6 +201,8 @@ impl Engine {
             "ticks": self.ticks,
             "seconds": elapsed.as_secs_f64(),
             "seed": self.seed,
+            "live": self.is_live(),
+            "results": self.journal.results,
             "tick": self.timing.figures(),
             "stages": stages.collect::<Vec<_>>(),
             "warnings": self.journal.warnings,

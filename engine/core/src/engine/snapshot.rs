@@ -17,7 +17,7 @@ use super::atomic::{head, write_atomically};
 use super::install::continues;
 use super::outputs::Output;
 use super::stage::{Active, Body, input_of};
-use super::{Alarms, ENGINE, Engine, Observer};
+use super::{Alarms, ENGINE, Engine, Observer, Results};
 use crate::call::{Level, Mode};
 use crate::document::Edits;
 use crate::script;
@@ -37,6 +37,8 @@ struct Header {
     warnings: Vec<String>,
     #[serde(default)]
     alarms: Alarms,
+    #[serde(default)]
+    results: Results,
     edits: Edits,
     components: Vec<Schema>,
     /// Of the components that have any.
@@ -152,6 +154,7 @@ impl Engine {
             last_id: self.effects.last_id,
             warnings: self.journal.warnings.clone(),
             alarms: self.alarms.clone(),
+            results: self.journal.results.clone(),
             edits: self.pipeline.edits.clone(),
             annotations: annotations_of(&components, &self.store.borrow()),
             components,
@@ -205,6 +208,7 @@ impl Engine {
         let same_input = self.choose_stages(&header);
         if same_input {
             self.alarms = header.alarms.clone();
+            self.journal.results = header.results.clone();
         }
         for SavedFile { name, writer } in &header.files {
             let content = sections.next()?;

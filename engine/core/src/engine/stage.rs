@@ -36,6 +36,8 @@ pub struct Active {
     /// A source's answer, until it has handed that frame over.
     pub peeked: Option<Peeked>,
     pub progress: Option<f64>,
+    /// Whether it is a source whose frames come at their own pace.
+    pub is_live: bool,
 }
 
 /// What a source has said comes next.
@@ -109,6 +111,7 @@ impl Active {
             productive: false,
             peeked: None,
             progress: None,
+            is_live: false,
         }
     }
 

@@ -42,6 +42,8 @@ impl Engine {
                 _ => Next::Idle,
             };
         }
+        self.has_live_source =
+            self.stages.iter().any(|stage| stage.is_live && matches!(stage.body, Body::Native(..)));
         Ok(earliest)
     }
 
@@ -65,9 +67,13 @@ impl Engine {
             let began = Instant::now();
             let answer = instance.peek(&self.services, &mut self.effects);
             self.journal.relay(&stage.name, &mut self.effects);
+            let results = std::mem::take(&mut self.effects.results);
             let (next, progress) = answer?;
+            self.journal.set_results(&self.pipeline.stages()[index], results);
             stage.peeked = Some(Peeked { next, took: began.elapsed() });
             stage.progress = progress;
+            // Only the outside world makes a source wait, and stored data in a pipe tells its progress.
+            stage.is_live = progress.is_none() && (stage.is_live || next == Next::Idle);
         }
         Ok(())
     }
@@ -134,7 +140,13 @@ impl Engine {
     }
 
     pub(super) fn moment(&self, seed: u64, finishing: bool) -> Moment {
-        Moment { tick: self.ticks, time: self.time, seed: mix(seed, self.ticks), finishing }
+        Moment {
+            tick: self.ticks,
+            time: self.time,
+            seed: mix(seed, self.ticks),
+            finishing,
+            live: self.is_live(),
+        }
     }
 
     fn run_stage(&mut self, index: usize, plan: &Planned, finishing: bool) -> Result<()> {
@@ -149,12 +161,14 @@ impl Engine {
             .and_then(|wanted| if wanted { stage.run(plan, services, store, now, effects) } else { Ok(()) });
         journal.relay(&stage.name, effects);
         let alarms = std::mem::take(&mut effects.alarms);
+        let results = std::mem::take(&mut effects.results);
         let mut files = effects.outputs.drain(..);
         let write =
             |(name, bytes, mode): (String, Vec<u8>, _)| outputs.write(&stage.name, &name, &bytes, mode);
         let outcome = outcome.and_then(|()| files.try_for_each(write));
         drop(files);
         outcome.inspect_err(|_| effects.changes.clear())?;
+        journal.set_results(plan, results);
         if !effects.changes.is_empty() {
             stage.productive = true;
             store.borrow_mut().apply(stage.owner, effects.changes.drain(..));

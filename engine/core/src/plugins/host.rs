@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use scanloom_sdk::abi::{self, Bytes};
 use scanloom_sdk::manifest::PortKind;
 use scanloom_sdk::reflect::{self, Value};
@@ -73,6 +73,16 @@ impl Call<'_> {
         port
     }
 
+    /// A bad figure is no reason to end a run, so it gets a warning.
+    fn report(&mut self, assignment: &str) {
+        let parsed = assignment.split_once('=').and_then(|(name, value)| Some((name, value.parse().ok()?)));
+        let reported = match parsed {
+            Some((name, value)) => self.effects.report(name, value),
+            None => Err(anyhow!("a result must be given as `name=number`")),
+        };
+        self.effects.messages.extend(reported.err().map(|error| (Level::Warning, error.to_string())));
+    }
+
     fn look_up(&self, kind: u32, name: &str) -> Result<Vec<u8>> {
         let Services { files, registry, .. } = self.services;
         match kind {
@@ -107,8 +117,12 @@ callback!(fn fail(call, message: Bytes) {
 });
 
 callback!(fn log(call, level: u32, message: Bytes) {
-    let level = if level == abi::LOG_INFO { Level::Info } else { Level::Warning };
-    call.effects.messages.push((level, message.to_text()));
+    let message = message.to_text();
+    match level {
+        abi::LOG_INFO => call.effects.messages.push((Level::Info, message)),
+        abi::LOG_RESULT => call.report(&message),
+        _ => call.effects.messages.push((Level::Warning, message)),
+    }
 });
 
 callback!(fn spawn(call, port: usize, value: *const c_void) -> u64 {

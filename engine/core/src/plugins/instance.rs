@@ -79,7 +79,7 @@ impl Instance {
     ) -> Result<()> {
         let Some(run) = self.stage.functions.run else { return Ok(()) };
         self.gather(store, views);
-        let Moment { tick: number, time, seed, finishing } = now;
+        let Moment { tick: number, time, seed, finishing, live } = now;
         let ports = self.ports.as_ptr();
         let port_count = self.ports.len();
         let tick = abi::Tick {
@@ -90,7 +90,7 @@ impl Instance {
             finishing,
             ports,
             port_count,
-            live: false,
+            live,
         };
         // SAFETY: the store is borrowed mutably and every change to it is queued, so the columns
         // stay put; `check_aliasing` has made sure that no two of them overlap unsafely.

@@ -1,9 +1,9 @@
-//! The functions with which a script stage reports what it has found: rows in files, and alarms.
+//! The functions with which a script stage reports what it has found: rows in files, figures and alarms.
 
 use std::rc::Rc;
 
 use anyhow::{Context, Result, bail, ensure};
-use rhai::{Array, Dynamic, Map, Module};
+use rhai::{Array, Dynamic, FLOAT, INT, Map, Module};
 use scanloom_sdk::csv::text_cell;
 use scanloom_sdk::settings::suggest;
 
@@ -19,6 +19,8 @@ pub fn register(module: &mut Module) {
     functions! { module, session:
         fn write_header(file: &str, columns: Array) = session.write_header(file, columns);
         fn write_row(file: &str, row: Map) = session.write_row(file, &row);
+        fn result(name: &str, value: FLOAT) = session.report(name, value);
+        fn result(name: &str, value: INT) = session.report(name, value as FLOAT);
         fn alarm(message: Dynamic) = session.raise(&message.to_string());
         fn alarm(name: Dynamic, is_on: bool, message: Dynamic) = session.switch_alarm(name.to_string(), is_on, &message);
     }
@@ -91,6 +93,11 @@ impl Session {
         let line = if line.is_empty() { "\"\"\n".into() } else { line + "\n" };
         self.effects.outputs.push((file.into(), line.into_bytes(), mode));
         Ok(())
+    }
+
+    fn report(&mut self, name: &str, value: f64) -> Result<()> {
+        self.check_room()?;
+        self.effects.report(name, value)
     }
 
     fn raise(&mut self, message: &str) -> Result<()> {

@@ -74,8 +74,8 @@ impl Session {
     }
 
     pub fn check_room(&self) -> Result<()> {
-        let Effects { changes, messages, outputs, alarms, .. } = &self.effects;
-        let queued = changes.len() + messages.len() + outputs.len() + alarms.len();
+        let Effects { changes, messages, outputs, alarms, results, .. } = &self.effects;
+        let queued = changes.len() + messages.len() + outputs.len() + alarms.len() + results.len();
         ensure!(queued < MAX_QUEUED, "it made more than {MAX_QUEUED} changes in one tick");
         Ok(())
     }

@@ -167,7 +167,10 @@ impl<D: Driver> Feed for Device<D> {
     }
 
     fn progress(&self) -> Option<f64> {
-        let Origin::Replay(replay) = &self.origin else { return None };
-        Some(replay.progress())
+        match &self.origin {
+            Origin::Replay(replay) => Some(replay.progress()),
+            // A pipe's length is unknown, but to tell any progress marks the data as stored.
+            Origin::Live(live) => live.plays_recording.then_some(0.0),
+        }
     }
 }

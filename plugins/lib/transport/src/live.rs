@@ -32,6 +32,9 @@ pub struct Live<D: Driver> {
     /// and a pipeline that was only checked, or was refused, never touches it.
     waiting: Option<Session<D>>,
     thread: Option<JoinHandle<()>>,
+    is_piped: bool,
+    /// Whether the latest frame is from a recording on standard input.
+    pub plays_recording: bool,
 }
 
 impl<D: Driver> Live<D> {
@@ -43,14 +46,20 @@ impl<D: Driver> Live<D> {
         let capture = driver.link().1.capture.as_ref().map(open).transpose()?;
         let inbox = Arc::new(Inbox::new(waker));
         let session = Session { driver, endpoint, capture, inbox: inbox.clone() };
-        Ok(Self { inbox, waiting: Some(session), thread: None })
+        let is_piped = session.is_piped();
+        Ok(Self { inbox, waiting: Some(session), thread: None, is_piped, plays_recording: false })
     }
 
     pub fn next(&mut self, diagnostics: &mut Diagnostics) -> Result<Poll<FrameOf<D>>> {
         if let Some(session) = self.waiting.take() {
             self.thread = Some(thread::Builder::new().name("driver".into()).spawn(move || session.run())?);
+            // However quick the device is, the host thereby knows it as live from the first tick.
+            return Ok(Poll::Nothing);
         }
         let poll = self.inbox.next(now(), diagnostics);
+        if let Poll::Frame(frame) = &poll {
+            self.plays_recording = self.is_piped && is_recorded(frame.stamp, now());
+        }
         if matches!(poll, Poll::End) {
             ensure!(self.thread.take().is_none_or(|thread| thread.join().is_ok()), "the driver panicked");
         }
@@ -69,6 +78,10 @@ impl<D: Driver> Drop for Live<D> {
             self.inbox.close(STOP_TIME);
         }
     }
+}
+
+fn is_recorded(stamp: f64, present: f64) -> bool {
+    (stamp - present).abs() > MAX_LIVE_AGE
 }
 
 struct Session<D: Driver> {
@@ -145,8 +158,8 @@ impl<D: Driver> Session<D> {
                     if !std::mem::replace(&mut progress.streaming, true) {
                         self.inbox.report(|diagnostics| diagnostics.push(Message::Info("streaming".into())));
                     }
-                    let is_recorded = self.is_piped() && (stamp - line.arrival).abs() > MAX_LIVE_AGE;
-                    let expires = if is_recorded { f64::INFINITY } else { line.arrival + link.max_delay };
+                    let may_wait = self.is_piped() && is_recorded(stamp, line.arrival);
+                    let expires = if may_wait { f64::INFINITY } else { line.arrival + link.max_delay };
                     self.inbox.deliver(Stamped { frame, stamp, epoch: progress.epoch }, expires);
                     deadline = now() + link.timeout;
                 }
