@@ -10,7 +10,7 @@ mod surfel;
 #[cfg(test)]
 mod tests;
 
-pub use correlative::{CorrelativeSearch, WINDOW_SIGMAS, Window, icp_after_search};
+pub use correlative::{Candidates, CorrelativeSearch, WINDOW_SIGMAS, Window, icp_after_search};
 pub use extent::{Extent, bounds};
 pub use icp::{Alignment, PointToLine, Prior, displacement, icp};
 pub use map::SurfelMap;
