@@ -1,6 +1,9 @@
 //! `localize`, end to end.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod doubt;
+mod floor;
 
 use std::process::Command;
 

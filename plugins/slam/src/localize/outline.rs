@@ -8,7 +8,7 @@ use scanloom_types::{Grid, Point, Pose};
 use crate::Surfel;
 
 /// Cells above this are occupied, in steps of log-odds: a probability of 0.65.
-const OCCUPIED: i8 = 9;
+pub const OCCUPIED: i8 = 9;
 /// A normal is fitted to the occupied cells within this distance, and at least two cells. Metres.
 const FIT_RADIUS: f64 = 0.15;
 /// Occupied cells this close behind a surface are its blur, and their middle is where it lies. Metres.
