@@ -21,6 +21,9 @@ pub const NOT_KEPT: &[&str] = &[
     "LaserOdometry.motion.reading_at_last_scan",
     // Trials of the beam order, which is learned again within a few scans.
     "LaserOdometry.lasers.sweep",
+    // A search's answer that awaited a second one. The next search finds it again.
+    "Localization.has_proposal",
+    "Localization.proposal",
 ];
 
 /// The lasting entities of a snapshot.

@@ -85,7 +85,7 @@ fn identical_aisles_are_called_ambiguous_however_long_the_drive() {
 fn the_drive_tells_aisles_apart_where_no_single_view_does() {
     // Only the aisle at y = 7 has both pallets, and they are too far apart for one view or one search.
     let first = |y: f64| [5.0, y + 0.2, 5.8, y + 1.0];
-    let second = |y: f64| [24.0, y - 1.0, 24.8, y - 0.2];
+    let second = |y: f64| [24.0, y + 0.2, 24.8, y + 1.0];
     let floor = Floor::warehouse().with(&[first(7.0), first(10.0), second(7.0), second(4.0)]);
     let log = Log::default().drive(&floor, [4.2, 6.8, 0.0], 0.15, 125);
     let outcome = Outcome::of(&floor, &log, &[]);
@@ -129,7 +129,7 @@ fn a_wrong_start_is_named_and_overruled() {
 fn an_initial_pose_overrules_the_present_one_at_any_tick() {
     let click = r#"  click:
     use: script
-    before: pose
+    after: laser
     with: { code: 'if tick == 20 { emit("InitialPose", #{ pose: #{ x: 10.0, y: 7.4, yaw: -0.3 } }); }' }
 "#;
     let log = Log::default().drive(&Floor::warehouse(), [8.0, 7.0, 0.0], 0.1, 40);

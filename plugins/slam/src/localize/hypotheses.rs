@@ -56,6 +56,8 @@ pub struct Hypotheses {
     misses: u32,
     /// Whether the search found several places, so that places outside the map may look the same too.
     is_commonplace: bool,
+    /// Whether the best of them fitted no better than one in a wrong map might.
+    began_weak: bool,
 }
 
 /// What the evidence says so far.
@@ -85,6 +87,7 @@ impl Hypotheses {
         let mut hypotheses = Self { ranked: ranked.collect(), is_complete, misses, ..Self::default() };
         hypotheses.weigh(views, local, criteria);
         hypotheses.is_commonplace = hypotheses.ranked.len() > 1;
+        hypotheses.began_weak = !hypotheses.has_plausible_leader();
         hypotheses.is_complete &= hypotheses.ranked.len() <= MAX_HYPOTHESES;
         hypotheses.ranked.truncate(MAX_HYPOTHESES);
         hypotheses
@@ -138,7 +141,7 @@ impl Hypotheses {
     pub fn verdict(&self) -> Verdict {
         match self.leader() {
             None => Verdict::NoFit,
-            Some(leader) if leader.support < DECISIVE_SUPPORT => Verdict::WeakFit,
+            Some(_) if !self.has_plausible_leader() => Verdict::WeakFit,
             Some(_) if self.ranked.len() > 1 || !self.is_complete => Verdict::Ambiguous,
             Some(leader) if leader.support < self.required_support() => Verdict::WeakFit,
             Some(_) => Verdict::Unique,
@@ -170,15 +173,20 @@ impl Hypotheses {
     pub fn misses_for_next_search(&self) -> u32 {
         if !self.has_moved {
             self.misses.saturating_sub(1)
-        } else if self.leader().is_some_and(|leader| leader.support >= DECISIVE_SUPPORT) {
+        } else if self.has_plausible_leader() {
             self.misses
         } else {
             (self.misses + 1).min(MAX_MISSES)
         }
     }
 
+    fn has_plausible_leader(&self) -> bool {
+        self.leader().is_some_and(|leader| leader.support >= DECISIVE_SUPPORT)
+    }
+
     fn required_support(&self) -> f64 {
-        DECISIVE_SUPPORT + FURTHER_SUPPORT * f64::from(self.misses + u32::from(self.is_commonplace))
+        let hints = self.misses + u32::from(self.is_commonplace) + u32::from(self.began_weak);
+        DECISIVE_SUPPORT + FURTHER_SUPPORT * f64::from(hints)
     }
 }
 

@@ -9,13 +9,15 @@ use scanloom_types::Pose;
 use crate::{MatchedScan, Surfel};
 
 /// A search uses the surfaces of this many keyframes.
-pub const MAX_KEYFRAMES: usize = 32;
+const MAX_KEYFRAMES: usize = 32;
 /// The drive after which a view counts as independent of the one before. Metres.
 const INDEPENDENT_AFTER: f64 = 2.0;
 /// A standing vehicle renews its view this often, as people move on. Seconds.
 const RENEW_AFTER: f64 = 2.0;
 /// A view from within this displacement of the one before replaces it. Metres.
 const SAME_PLACE: f64 = 0.1;
+/// Below this quality scan matching may have slipped, so that the views before no longer fit those after.
+const POOR_MATCH: f64 = 0.3;
 
 /// A keyframe's surfaces, and its pose in the odom frame.
 #[data]
@@ -31,6 +33,9 @@ pub struct RecentKeyframe {
 
 /// Keeps a scan if it is due. Gives the fraction of an independent view that it adds.
 pub fn keep(recent: &mut Buf<RecentKeyframe>, scan: &MatchedScan) -> Option<f64> {
+    if may_have_slipped(scan) {
+        recent.retain(|keyframe| keyframe.sensor != scan.scan.sensor);
+    }
     let (sensor, stamp) = (scan.scan.sensor.clone(), scan.scan.stamp);
     let last = recent.iter().rposition(|keyframe| keyframe.sensor == sensor);
     let is_due = scan.key || last.is_none_or(|last| (stamp - recent[last].stamp).abs() >= RENEW_AFTER);
@@ -38,7 +43,7 @@ pub fn keep(recent: &mut Buf<RecentKeyframe>, scan: &MatchedScan) -> Option<f64>
         return None;
     }
     let step = last.map(|last| recent[last].local.between(scan.local));
-    let novelty = step.map_or(1.0, |step| novelty(step, scan));
+    let novelty = step.map_or(if scan.key { 1.0 } else { 0.0 }, |step| novelty(step, scan));
     let keyframe =
         RecentKeyframe { local: scan.local, surfels: scan.surfels.clone(), sensor, stamp, novelty };
     if let Some(last) = last.filter(|_| step.is_some_and(|step| displacement(step) < SAME_PLACE)) {
@@ -48,6 +53,10 @@ pub fn keep(recent: &mut Buf<RecentKeyframe>, scan: &MatchedScan) -> Option<f64>
     keep_last(recent, MAX_KEYFRAMES - 1);
     recent.push(keyframe);
     Some(novelty)
+}
+
+pub fn may_have_slipped(scan: &MatchedScan) -> bool {
+    scan.quality < POOR_MATCH && !scan.surfels.is_empty()
 }
 
 /// Turning shows something new only as far as the laser has a blind sector.

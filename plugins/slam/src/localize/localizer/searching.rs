@@ -8,12 +8,14 @@ use super::{Localizer, Tick};
 use crate::MatchedScan;
 use crate::background::Worker;
 use crate::localize::hypotheses::{Hypotheses, Verdict};
-use crate::localize::keyframes::{self, MAX_KEYFRAMES};
+use crate::localize::keyframes;
 use crate::localize::messages::Outage;
 use crate::localize::search::MapSearch;
 
 /// Searches are at least this many keyframes apart.
 const SEARCH_EVERY: u32 = 3;
+/// Each that fails adds one, up to this many.
+const MAX_WAIT: u32 = 12;
 /// How far off a search's answer may be.
 const FIX_ERROR: PoseSigma = PoseSigma { metres: 0.125, radians: 0.05 };
 
@@ -22,6 +24,10 @@ impl Localizer {
     pub(super) fn gather_evidence(&mut self, scan: &MatchedScan, tick: &mut Tick) {
         self.unconfirmed.push(scan.local);
         self.outage.extend(scan.scan.stamp);
+        if keyframes::may_have_slipped(scan) {
+            // Searches that failed for this reason say nothing about the map.
+            self.failures = 0;
+        }
         if let Some(novelty) = keyframes::keep(&mut self.recent, scan) {
             // A lost pose that fits again need not wait out the searches that failed while it did not.
             let fits_again = self.lost && self.fit > (1.0 + tick.settings.lost_below) / 2.0;
@@ -75,7 +81,7 @@ impl Localizer {
         };
         self.job_is_stale = false;
         self.deadline = worker.start(&self.job, tick.settings.delay, tick.cx);
-        self.cooldown = (SEARCH_EVERY + self.failures).min(MAX_KEYFRAMES as u32);
+        self.cooldown = (SEARCH_EVERY + self.failures).min(MAX_WAIT);
     }
 
     pub fn collect_search(&mut self, worker: &mut Worker<MapSearch>, tick: &mut Tick) {
