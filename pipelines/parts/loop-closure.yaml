@@ -4,4 +4,5 @@ stages:
   submaps: { use: submaps }
   loops:   { use: loop-search }
   graph:   { use: pose-graph }
+  prune:   { use: prune-map, auxiliary: true }
   refined: { use: refine-map }

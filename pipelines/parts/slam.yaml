@@ -4,3 +4,4 @@ stages:
   conditioning: { include: conditioning.yaml }
   matched:      { use: laser-odometry }
   loop-closure: { include: loop-closure.yaml }
+  live-map:     { use: live-map, auxiliary: true }

@@ -3,6 +3,8 @@
 //! A job holds all its inputs, and lives in its stage's state with a deadline in the data's own
 //! time. The thread only computes the result early: after a reload or a resume there is none, and
 //! the job is worked out when it is due.
+//!
+//! A live run cannot be repeated anyway. It takes each result as soon as there is one, and never waits.
 
 use std::thread::{Builder, JoinHandle};
 
@@ -48,9 +50,21 @@ impl<J: Job> Worker<J> {
         Deadline { pending: true, start_tick: cx.tick(), start_time: cx.time(), seconds }
     }
 
-    /// The job's result if it is due, waiting for it if need be.
+    /// The job's result if it is due, waiting for it if need be; in a live run, if it is ready.
     pub fn collect(&mut self, job: &mut J, deadline: &mut Deadline, cx: &Context) -> Option<J::Output> {
-        if !(deadline.pending && deadline.has_come(cx)) {
+        if !deadline.pending {
+            return None;
+        }
+        let may_wait = !cx.is_live() || cx.finishing();
+        if !may_wait && self.0.is_none() {
+            self.start(job, deadline.seconds, cx);
+        }
+        let is_due = if may_wait {
+            deadline.has_come(cx)
+        } else {
+            self.0.as_ref().is_none_or(JoinHandle::is_finished)
+        };
+        if !is_due {
             return None;
         }
         *deadline = Deadline::default();

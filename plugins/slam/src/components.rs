@@ -29,13 +29,15 @@ pub struct MatchedScan {
     pub key: bool,
     /// Its surfaces, in the vehicle frame.
     pub surfels: Buf<Surfel>,
+    /// Whether the step to it may be far more wrong than its covariance says, as after a failed match or a gap.
+    pub doubtful: bool,
 }
 
 /// A scan that the map is made of.
 #[component]
 #[derive(Default)]
 pub struct Keyframe {
-    /// Counts from 0.
+    /// Counts from 0. Pruning leaves gaps.
     pub index: u32,
     /// The index of its submap.
     pub submap: u32,
@@ -55,7 +57,7 @@ pub struct Keyframe {
 #[component]
 #[derive(Default)]
 pub struct Submap {
-    /// Counts from 0.
+    /// Counts from 0. Pruning leaves gaps.
     pub index: u32,
     /// The mapping run that its keyframes belong to.
     #[alias("chain")]
@@ -106,6 +108,8 @@ pub struct Constraint {
     pub pose: Pose,
     /// Of that pose, in the newer submap's frame.
     pub covariance: Covariance3,
+    /// Whether it rests on a doubtful step of scan matching, which loop closures may overrule.
+    pub doubtful: bool,
 }
 
 /// Where scan matching put every scan.
@@ -116,43 +120,21 @@ pub struct LocalPath {
     pub poses: Buf<StampedPose>,
     /// The tick of each. A snapshot of the first release lacks those of its own scans.
     pub ticks: Buf<u64>,
+    /// The submaps that are gone, whose stretches of the path must still be placed.
+    pub pruned: Buf<PrunedSubmap>,
 }
 
-/// Entities sorted by their index, which must have no gaps.
-fn in_order<'a, T>(entities: impl Iterator<Item = &'a T>, index: fn(&T) -> u32) -> Option<Vec<&'a T>> {
-    let mut sorted: Vec<_> = entities.collect();
-    sorted.sort_by_key(|entity| index(entity));
-    sorted.iter().zip(0..).all(|(entity, expected)| index(entity) == expected).then_some(sorted)
-}
-
-/// The submaps by index.
-pub(crate) fn ordered_submaps<'a>(submaps: impl Iterator<Item = &'a Submap>) -> Result<Buf<Submap>> {
-    let sorted = in_order(submaps, |submap| submap.index).context("a submap was removed or renumbered")?;
-    Ok(sorted.into_iter().cloned().collect())
-}
-
-/// The keyframes by index, checked against the number of submaps.
-pub(crate) fn ordered_keyframes<'a>(
-    keyframes: impl Iterator<Item = &'a Keyframe>,
-    submaps: usize,
-) -> Result<Vec<&'a Keyframe>> {
-    let sorted = in_order(keyframes, |key| key.index).context("a keyframe was removed or renumbered")?;
-    ensure!(sorted.iter().all(|key| (key.submap as usize) < submaps), "a keyframe's submap is missing");
-    Ok(sorted)
-}
-
-/// The constraints in a fixed order, checked against the number of submaps.
-pub(crate) fn ordered_constraints<'a>(
-    constraints: impl Iterator<Item = &'a Constraint>,
-    submaps: usize,
-) -> Result<Buf<Constraint>> {
-    let mut sorted: Vec<_> = constraints.copied().collect();
-    sorted.sort_by_key(|constraint| (constraint.to, constraint.from));
-    for Constraint { from, to, .. } in &sorted {
-        ensure!(
-            from < to && (*to as usize) < submaps,
-            "a constraint leads from submap {from} to {to}, but must lead from an older to a newer of the {submaps}"
-        );
-    }
-    Ok(sorted.into())
+/// What is left of a submap that later visits made redundant.
+#[data]
+#[derive(Copy, Default)]
+pub struct PrunedSubmap {
+    pub index: u32,
+    pub run: u32,
+    /// The number of scans that came before it.
+    pub scans_before: u32,
+    /// Its first keyframe in the odom frame.
+    pub local: Pose,
+    /// The index of the submap that it moves with, and its pose seen from there.
+    pub parent: u32,
+    pub offset: Pose,
 }

@@ -7,6 +7,8 @@
 //! | `submaps` | keeps [`Keyframe`]s and bundles them into [`Submap`]s, linked by [`Constraint`]s |
 //! | `loop-search` | finds the loop closures between a new submap and old ones |
 //! | `pose-graph` | moves the submaps to where they fit all constraints best: `MapTransform` |
+//! | `prune-map` | removes the submaps that earlier and later visits make redundant |
+//! | `live-map` | keeps the occupancy grid up to date during the run |
 //! | `refine-map` | at the end, adjusts every keyframe and draws the grid |
 //! | `saved-map`, `localize` | load a map, and find and follow the pose in it: `MapTransform` |
 
@@ -15,7 +17,10 @@ mod components;
 mod graph;
 mod localize;
 mod loops;
+mod occupancy;
 mod odometry;
+mod ordering;
+mod pruning;
 mod refinement;
 mod submaps;
 
@@ -30,6 +35,8 @@ scanloom_sdk::plugin!(
         submaps::submaps,
         loops::loop_search,
         graph::pose_graph,
+        pruning::prune_map,
+        occupancy::live_map,
         refinement::refine_map,
         localize::saved_map,
         localize::localize,

@@ -4,12 +4,12 @@ mod surface;
 mod window;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Beam, Grid, MapTransform, Point, Pose, VehiclePose};
+use scanloom_types::{Grid, MapTransform, Point, Pose, VehiclePose};
 
 pub use self::surface::{GridSurface, Map};
 use crate::frames::odom_pose;
 use crate::{GridMatch, Outcome, Return, ReturnClass, Sweep};
-use scanloom_mapping::occupancy::{GridUpdater, Instructions, SensorModel, log_odds};
+use scanloom_mapping::occupancy::{GridUpdater, Instructions, SensorModel, log_odds, open_beams};
 use scanloom_mapping::ray::Ray;
 
 /// The most cells along one side, and in all.
@@ -110,7 +110,7 @@ pub struct Scratch {
 fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<Item = (Point, Point)> {
     /// A grazing beam runs through the cells of the very wall that it hits, for up to this many.
     const GRAZED_CELLS: f64 = 8.0;
-    let (scan, view) = (&sweep.scan, sweep.view());
+    let view = sweep.view();
     let to_map = pose.transform();
     let to_return = move |hit: &Return| {
         let from = view.origin(hit.beam as usize);
@@ -119,14 +119,7 @@ fn free_space(sweep: &Sweep, pose: Pose, settings: &Settings) -> impl Iterator<I
         let spared = settings.resolution * incidence.recip().min(GRAZED_CELLS);
         (from, from + beam * (1.0 - spared / range).max(0.0))
     };
-    // A lone beam without a return has more likely met something dark than nothing.
-    let open = |beam: &usize| (beam - 1..=beam + 1).all(|beam| scan.beam(beam) == Beam::NoReturn);
-    let range = settings.free_range.min(scan.max_range).max(0.0);
-    let to_nothing = move |beam| {
-        let end = scan.mount.position() + Point::polar(range, scan.bearing(beam));
-        (view.origin(beam), view.point(beam, end))
-    };
-    let without_return = (1..scan.ranges.len().saturating_sub(1)).filter(open).map(to_nothing);
+    let without_return = open_beams(view, settings.free_range);
     sweep
         .returns
         .iter()

@@ -11,6 +11,8 @@ const MIN_SUPPORT: f64 = 1.0;
 /// A stretch without measurement is reported when it has lasted this many seconds or metres.
 const UNMEASURED_SECONDS: f64 = 3.0;
 const UNMEASURED_METRES: f64 = 1.0;
+/// With odometry, when the laser has had next to nothing in view for this many metres.
+const BLIND_METRES: f64 = 5.0;
 /// Poor matches are reported when they are this share of about the last `RECENT_SCANS`.
 const POOR_SHARE: f64 = 0.25;
 const RECENT_SCANS: f64 = 30.0;
@@ -66,6 +68,7 @@ pub struct Diagnosis {
     /// The stretch that has not been measured.
     unmeasured_seconds: f64,
     unmeasured_metres: f64,
+    blind_metres: f64,
     of_poor_matches: Backoff,
     of_unmeasured: Backoff,
     of_faults: Backoff,
@@ -80,6 +83,7 @@ impl Diagnosis {
         self.scans = self.scans.saturating_add(1);
         self.watch_quality(report.is_poor, log);
         self.watch_support(report, elapsed, log);
+        self.watch_view(report, log);
     }
 
     /// Warns of a fault that the last match has shown, with its time.
@@ -105,6 +109,19 @@ impl Diagnosis {
                  The laser must stay level: if it tilts or hits the floor, a shorter `laser.max_range` may help. \
                  If it sees the vehicle or a crowd, set `laser.min_range`",
                 self.seconds
+            ));
+        }
+    }
+
+    fn watch_view(&mut self, report: MatchReport, log: Log) {
+        self.blind_metres =
+            if report.support.is_sparse() { self.blind_metres + report.distance } else { 0.0 };
+        if report.has_odometry && self.blind_metres >= BLIND_METRES && self.of_unmeasured.allows(self.seconds)
+        {
+            log.warn(format!(
+                "{:.1} s after the first scan, the laser has had too little in view for {:.0} m, so the pose drifts \
+                 with the odometry. A longer `laser.max_range` helps, or a route nearer to walls",
+                self.seconds, self.blind_metres
             ));
         }
     }

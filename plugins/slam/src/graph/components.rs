@@ -1,16 +1,17 @@
 //! The graph's connected components. Each mapping run starts one, and loop closures join them.
 
+use std::collections::BTreeSet;
+
 use crate::{Constraint, Link, Submap};
 
 /// The first submap of each component, which stays where it is.
 pub fn first_submaps(submaps: &[Submap]) -> Vec<usize> {
-    let starts_run = |index: usize| index == 0 || submaps[index - 1].run != submaps[index].run;
-    (0..submaps.len())
-        .filter(|&index| starts_run(index) && submaps[index].component == submaps[index].run)
-        .collect()
+    let mut seen = BTreeSet::new();
+    (0..submaps.len()).filter(|&position| seen.insert(submaps[position].component)).collect()
 }
 
 /// Moves each component that a loop closure ties to an older one into that one's frame.
+/// The constraints name submaps by position.
 pub fn join(submaps: &mut [Submap], constraints: &[Constraint]) {
     for constraint in constraints.iter().filter(|constraint| constraint.link == Link::Loop) {
         let (from, to) = (&submaps[constraint.from as usize], &submaps[constraint.to as usize]);

@@ -6,7 +6,8 @@ use scanloom_formats::ros_map;
 use scanloom_sdk::prelude::*;
 use scanloom_types::Grid;
 
-use crate::components::{ordered_keyframes, ordered_submaps};
+use crate::occupancy::draw::{Drawing, FREE_RANGE};
+use crate::ordering::{ordered_keyframes, ordered_submaps};
 use crate::{Keyframe, Submap, refinement};
 
 #[settings]
@@ -57,8 +58,9 @@ pub fn saved_map(
         grids.spawn(files.fallback.take().context(advice)?);
     } else if grids.is_empty() {
         let submaps = ordered_submaps(submaps.iter())?;
-        let keyframes = ordered_keyframes(keyframes.iter(), submaps.len())?;
-        grids.spawn(refinement::refined(&keyframes, &submaps, files.resolution, &cx).1);
+        let keyframes = ordered_keyframes(keyframes.iter(), &submaps)?;
+        let drawing = Drawing { resolution: files.resolution, free_range: FREE_RANGE };
+        grids.spawn(refinement::refined(&keyframes, drawing, &cx).1);
     }
     Ok(())
 }

@@ -4,18 +4,23 @@ use std::ops::Range;
 
 use nalgebra::Matrix3;
 use scanloom_estimation::covariance::{PoseSigma, inverse};
+use scanloom_estimation::pose_graph::BLUNDER;
 use scanloom_mapping::matching::{
     CorrelativeSearch, SurfelMap, WINDOW_SIGMAS, Window, displacement, icp_after_search,
 };
 use scanloom_types::{Point, Pose};
 
-use super::relative_covariance::covariances_from;
+use crate::graph::covariances_from;
 use crate::{Constraint, Link, Submap};
 
 /// Scan matching already ties a submap to this many before it.
 const RECENT_SUBMAPS: usize = 2;
 /// The most candidates that a submap is matched with, which keeps the cost of a lap constant.
 const MAX_CANDIDATES: usize = 3;
+/// One submap in this many is also searched for beyond doubtful steps. Among so many poses one may fit by
+/// chance, so that takes a higher score.
+const WIDE_SEARCH_EVERY: u32 = 2;
+const WIDE_MIN_SCORE: f64 = 0.5;
 /// The least fraction of a submap that must lie on the old one after ICP.
 const MIN_OVERLAP: f64 = 0.25;
 /// Submaps are not quite rigid, so no match is surer than this.
@@ -27,7 +32,7 @@ const AGREEMENT: f64 = 0.4;
 /// A match can confirm those of this many submaps before it.
 const CONFIRMATION_SPAN: u32 = 6;
 
-/// The map as it stood when a search began.
+/// The map as it stood when a search began. Submaps are named by position, also in the constraints.
 pub struct SubmapSet<'a> {
     pub submaps: &'a [Submap],
     pub constraints: &'a [Constraint],
@@ -47,21 +52,30 @@ struct Candidate {
 impl SubmapSet<'_> {
     /// The constraints from old submaps to this one, all as yet unconfirmed.
     pub fn matches(&self, index: usize) -> Vec<Constraint> {
-        let covariances = covariances_from(index, self.submaps, self.constraints);
+        let covariances = covariances_from(index, self.submaps, self.constraints, Matrix3::zeros());
         let pose = self.submaps[index].pose;
         let query = self.surfaces(self.around(index).start..index + 1, pose);
-        let attempt = |old: &[usize], window: Option<Window>| {
+        let attempt = |old: &[usize], window: Option<Window>, search: CorrelativeSearch| {
             let target = self.surfaces(old.iter().copied(), Pose::default());
             let window = window.unwrap_or_else(|| Window::over(target.surfels()));
-            self.measure(index, old, self.search.locate(query.surfels(), target.surfels(), window)?)
+            self.measure(index, old, search.locate(query.surfels(), target.surfels(), window)?)
         };
 
-        let mut found = Vec::new();
-        for candidate in self.candidates(index, &covariances) {
+        let search_near = |candidate: Candidate, search: CorrelativeSearch| {
             let mut window = Window::around(pose, candidate.covariance);
             window.half_size =
                 [window.half_size.x, window.half_size.y].map(|half| half.min(self.max_reach)).into();
-            found.extend(attempt(&candidate.submaps.collect::<Vec<_>>(), Some(window)));
+            attempt(&candidate.submaps.collect::<Vec<_>>(), Some(window), search)
+        };
+
+        let mut found: Vec<_> = (self.candidates(index, &covariances).into_iter())
+            .filter_map(|candidate| search_near(candidate, self.search))
+            .collect();
+        if found.is_empty() && self.submaps[index].index.is_multiple_of(WIDE_SEARCH_EVERY) {
+            let strict =
+                CorrelativeSearch { min_score: self.search.min_score.max(WIDE_MIN_SCORE), ..self.search };
+            let candidates = self.candidates(index, &self.beyond_doubtful_steps(index, &covariances));
+            found.extend(candidates.into_iter().filter_map(|candidate| search_near(candidate, strict)));
         }
         // Like cars in a row also fit one bay further on. Once an old place has borne the pose out, a match
         // that would move it counts only if the submap does not also fit where it lies.
@@ -77,9 +91,27 @@ impl SubmapSet<'_> {
                 covariances[*old].is_none()
                     && self.submaps[*old].component == self.submaps[unconnected].component
             };
-            found.extend(attempt(&(0..index).filter(in_its_component).collect::<Vec<_>>(), None));
+            found.extend(attempt(
+                &(0..index).filter(in_its_component).collect::<Vec<_>>(),
+                None,
+                self.search,
+            ));
         }
         found
+    }
+
+    /// The covariances if each doubtful step were a blunder, for the submaps to which that makes a difference.
+    /// Such a place may lie far outside its usual window.
+    fn beyond_doubtful_steps(
+        &self,
+        index: usize,
+        usual: &[Option<Matrix3<f64>>],
+    ) -> Vec<Option<Matrix3<f64>>> {
+        let at_worst = covariances_from(index, self.submaps, self.constraints, BLUNDER.covariance());
+        let if_wider = |(worst, usual): (Option<Matrix3<f64>>, &Option<Matrix3<f64>>)| {
+            worst.filter(|worst| usual.is_some_and(|usual| worst.m33 > 4.0 * usual.m33))
+        };
+        at_worst.into_iter().zip(usual).map(if_wider).collect()
     }
 
     /// Whether a match merely says what the map already does.
@@ -93,7 +125,7 @@ impl SubmapSet<'_> {
         let [from, to, earlier_from, earlier_to] =
             [found.from, found.to, earlier.from, earlier.to].map(|index| &self.submaps[index as usize]);
         let predicted = earlier_from.pose * earlier.pose * earlier_to.pose.between(to.pose);
-        (earlier.to + 1..=earlier.to + CONFIRMATION_SPAN).contains(&found.to)
+        (earlier_to.index + 1..=earlier_to.index + CONFIRMATION_SPAN).contains(&to.index)
             && (from.component, to.run) == (earlier_from.component, earlier_to.run)
             && displacement(predicted.between(from.pose * found.pose)) < AGREEMENT
     }
@@ -101,7 +133,8 @@ impl SubmapSet<'_> {
     fn candidates(&self, index: usize, covariances: &[Option<Matrix3<f64>>]) -> Vec<Candidate> {
         let (here, new) = (self.centre(index), &self.submaps[index]);
         let mut candidates: Vec<Candidate> = Vec::new();
-        for (old, covariance) in covariances.iter().enumerate().take(index.saturating_sub(RECENT_SUBMAPS)) {
+        let recent = (0..RECENT_SUBMAPS).take_while(|back| self.continues(index - back)).count();
+        for (old, covariance) in covariances.iter().enumerate().take(index - recent) {
             let Some(covariance) = *covariance else { continue };
             let distance = self.centre(old).distance(here);
             let margin = (WINDOW_SIGMAS * (covariance.m11 + covariance.m22).sqrt()).min(self.max_reach);
@@ -146,13 +179,23 @@ impl SubmapSet<'_> {
             to: index as u32,
             pose: aligned.pose,
             covariance: covariance.into(),
+            doubtful: false,
         })
     }
 
-    /// A submap and its neighbours in the mapping run.
+    /// A submap and the neighbours that it is firmly tied to.
     fn around(&self, index: usize) -> Range<usize> {
-        let in_run = |other: usize| self.submaps.get(other).is_some_and(|s| s.run == self.submaps[index].run);
-        index - usize::from(in_run(index.wrapping_sub(1)))..index + 1 + usize::from(in_run(index + 1))
+        index - usize::from(self.continues(index))..index + 1 + usize::from(self.continues(index + 1))
+    }
+
+    /// Whether scan matching leads to a submap from the one before it, without a doubtful step.
+    fn continues(&self, index: usize) -> bool {
+        let first = self.constraints.partition_point(|constraint| (constraint.to as usize) < index);
+        let mut leading_here = self.constraints[first..].iter().take_while(|link| link.to as usize == index);
+        leading_here.any(|link| {
+            let is_next = self.submaps[link.from as usize].index + 1 == self.submaps[index].index;
+            is_next && link.link == Link::Motion && !link.doubtful
+        })
     }
 
     fn centre(&self, index: usize) -> Point {

@@ -27,6 +27,8 @@ use crate::MatchedScan;
 /// A match is poor below this fraction of the recent quality, and has failed below the second.
 const POOR_MATCH: f64 = 0.75;
 const FAILED_MATCH: f64 = 0.5;
+/// Loop closures may overrule a match that is wrong with more than this probability.
+const DOUBTFUL: f64 = 0.5;
 /// The user hears of matches below this quality too, if their scans have at least `MIN_SURFELS`.
 const MIN_QUALITY: f64 = 0.35;
 const MIN_SURFELS: usize = 30;
@@ -122,6 +124,7 @@ impl LaserOdometry {
         found.pose =
             self.motion.standstill.update(scan.stamp, found.pose, found.support(), wheels.translation);
         let step_covariance = self.step_covariance(&prediction, &found, &settings.keyframes);
+        let doubtful = self.is_doubtful(&prediction, &found);
         self.diagnose(scan.stamp, &prediction, &found, surfels.len(), log);
         if self.is_lost(&prediction, &found) {
             self.diagnosis.warn(LOST_IN_GAP, log);
@@ -151,6 +154,7 @@ impl LaserOdometry {
             quality: found.quality,
             key: is_keyframe,
             surfels: surfels.into(),
+            doubtful,
         })
     }
 
@@ -190,8 +194,14 @@ impl LaserOdometry {
         ((POOR_MATCH - relative) / (POOR_MATCH - FAILED_MATCH)).clamp(0.0, 1.0)
     }
 
+    /// Whether nothing rules out a blunder: the match is poor, follows a gap, or had too little to go by.
+    fn is_doubtful(&self, prediction: &Prediction, found: &Alignment) -> bool {
+        let is_blind = found.support().is_sparse() && !self.motion.standstill.is_standing();
+        is_blind || (self.recent_quality > 0.0 && (prediction.gap.is_some() || self.doubt(found) > DOUBTFUL))
+    }
+
     fn is_lost(&self, prediction: &Prediction, found: &Alignment) -> bool {
-        prediction.gap.is_some() && self.recent_quality > 0.0 && self.doubt(found) > 0.5
+        prediction.gap.is_some() && self.recent_quality > 0.0 && self.doubt(found) > DOUBTFUL
     }
 
     fn diagnose(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment, surfels: usize, log: Log) {

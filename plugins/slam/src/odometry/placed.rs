@@ -6,8 +6,8 @@ use scanloom_mapping::matching::{displacement, surfels_of};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Scan, StampedPose, VehiclePose};
 
-use super::MAX_STEP_BACK;
 use super::keyframes::{self, LaserKeyframes, Spacing};
+use super::{FAILED_MATCH, MAX_STEP_BACK};
 use crate::MatchedScan;
 
 /// Keeps the covariance of a step invertible while the vehicle stands. Metres.
@@ -73,6 +73,8 @@ impl PlacedScans {
             quality: vehicle.quality,
             key: keyframes::select(&mut self.lasers, &scan, vehicle.pose, &settings.keyframes)?,
             surfels: surfels_of(&scan, vehicle.velocity).into(),
+            // A quality of 0 is that of a match that could not be judged.
+            doubtful: vehicle.quality > 0.0 && vehicle.quality < FAILED_MATCH,
             scan,
         })
     }

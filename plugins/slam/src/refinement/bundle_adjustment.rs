@@ -30,12 +30,12 @@ struct Round {
 }
 
 /// The keyframes' poses in the map frame, starting from where their submaps put them.
-pub fn adjust(keyframes: &[&Keyframe], submaps: &[Submap], threads: Threads) -> Vec<Pose> {
-    let submap = |key: &Keyframe| &submaps[key.submap as usize];
-    let mut poses: Vec<_> = keyframes.iter().map(|key| submap(key).odom_to_map() * key.local).collect();
+pub fn adjust(keyframes: &[(&Keyframe, &Submap)], threads: Threads) -> Vec<Pose> {
+    let mut poses: Vec<_> = keyframes.iter().map(|(key, submap)| submap.odom_to_map() * key.local).collect();
     let Some(&first) = poses.first() else { return poses };
     let seen = threads.map(keyframes.len(), |index| {
-        let mut surfels = surfels_of(&keyframes[index].scan, keyframes[index].velocity);
+        let (key, _) = keyframes[index];
+        let mut surfels = surfels_of(&key.scan, key.velocity);
         if Extent::of(&surfels).is_one_object() {
             surfels.clear();
         }
@@ -59,8 +59,8 @@ pub fn adjust(keyframes: &[&Keyframe], submaps: &[Submap], threads: Threads) -> 
             let mut system = PoseEquations::new(poses.len());
             for (index, (information, gradient)) in terms.into_iter().enumerate() {
                 system.add_single(index, information + DAMPING.information(), gradient);
-                if index > 0 && submap(keyframes[index - 1]).run == submap(keyframes[index]).run {
-                    add_odometry(&mut system, index, keyframes, &poses);
+                if index > 0 && follows(keyframes[index - 1], keyframes[index]) {
+                    add_odometry(&mut system, index, [keyframes[index - 1].0, keyframes[index].0], &poses);
                 }
             }
             system.apply(&mut poses);
@@ -91,10 +91,15 @@ fn average(surfaces: &mut [Surfel], seen: &[Vec<Surfel>], targets: &[Vec<u32>], 
     surfaces.iter_mut().zip(sums).for_each(|(surface, sum)| surface.position = sum / surface.weight);
 }
 
-fn add_odometry(system: &mut PoseEquations, index: usize, keyframes: &[&Keyframe], poses: &[Pose]) {
-    let measured = keyframes[index - 1].local.between(keyframes[index].local);
+/// Whether scan matching led straight from one keyframe to the other.
+fn follows((before, its_submap): (&Keyframe, &Submap), (key, submap): (&Keyframe, &Submap)) -> bool {
+    its_submap.run == submap.run && before.index + 1 == key.index
+}
+
+fn add_odometry(system: &mut PoseEquations, index: usize, [before, key]: [&Keyframe; 2], poses: &[Pose]) {
+    let measured = before.local.between(key.local);
     let estimated = poses[index - 1].between(poses[index]);
-    let information = inverse(keyframes[index].step_covariance.into());
+    let information = inverse(key.step_covariance.into());
     let weight = cauchy_weight(chi_square(measured.between(estimated), &information), SLIP_CHI_SQUARE);
     system.add_relative([index - 1, index], estimated, measured, information * weight);
 }

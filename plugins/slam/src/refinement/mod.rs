@@ -1,22 +1,26 @@
 //! Global refinement: the final map and the smoothed trajectory.
 
 mod bundle_adjustment;
-mod draw;
+mod path;
 
 use std::collections::BTreeMap;
 
-use scanloom_mapping::matching::displacement;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, MapTransform, Pose, StampedPose, Trajectory, TransformSince};
+use scanloom_types::{Grid, MapTransform, Pose, Trajectory};
 
-use crate::components::{LocalPath, ordered_keyframes, ordered_submaps};
+use crate::components::LocalPath;
+use crate::occupancy::draw::{self, Drawing};
+use crate::ordering::{ordered_keyframes, ordered_submaps};
 use crate::{Keyframe, Submap};
 
 #[settings]
 pub struct Settings {
     /// A cell's side. It is doubled until the map has at most 16 million cells.
     #[param(default = 0.05, min = 0.005, max = 10.0, unit = "m")]
-    pub resolution: f64,
+    resolution: f64,
+    /// How far beams without a return are taken to have crossed free space.
+    #[param(default = draw::FREE_RANGE, min = 0.0, max = 100.0, unit = "m")]
+    free_range: f64,
 }
 
 /// Global refinement: at the end, aligns every keyframe with the whole map, gives each scan its pose, and draws the grid.
@@ -34,19 +38,20 @@ pub fn refine_map(
     cx: Context,
 ) -> Result {
     let submaps = ordered_submaps(submaps.iter())?;
-    let keyframes = ordered_keyframes(keyframes.iter(), submaps.len())?;
+    let keyframes = ordered_keyframes(keyframes.iter(), &submaps)?;
     let Some(path) = path.first().filter(|_| !keyframes.is_empty()) else { return Ok(()) };
-    let (poses, mut grid) = refined(&keyframes, &submaps, params.resolution, &cx);
+    let drawing = Drawing { resolution: params.resolution, free_range: params.free_range };
+    let (poses, mut grid) = refined(&keyframes, drawing, &cx);
     if grid.log_odds.iter().all(|&cell| cell <= 0) {
         cx.log().warn("the map is empty, because the scans have no returns from anything that stands still");
     }
-    let smoothed = every_pose(&path.poses, &keyframes, &submaps, &poses);
-    transform.iter_mut().for_each(|transform| follow_path(transform, path, &smoothed));
+    let smoothed = path::every_pose(path, &keyframes, &poses);
+    transform.iter_mut().for_each(|transform| path::follow(transform, path, &smoothed));
     // After a snapshot that was made without loop closure, only the local grid knows the way so far.
-    let began_late =
-        path.ticks.first().is_some_and(|tick| *tick > 0) && keyframes[0].local != Pose::default();
+    let first = keyframes[0].0.local;
+    let began_late = path.ticks.first().is_some_and(|tick| *tick > 0) && first != Pose::default();
     if let Some(local) = local_grid.first().filter(|_| began_late) {
-        grid = draw::over(&grid, local, poses[0] * keyframes[0].local.inverse());
+        grid = draw::over(&grid, local, poses[0] * first.inverse());
     }
     trajectories.spawn(Trajectory { poses: smoothed });
     grids.spawn(grid);
@@ -54,20 +59,16 @@ pub fn refine_map(
 }
 
 /// The keyframes' final poses, and the grid of the largest connected component of them.
-pub fn refined(
-    keyframes: &[&Keyframe],
-    submaps: &[Submap],
-    resolution: f64,
-    cx: &Context,
-) -> (Vec<Pose>, Grid) {
+pub fn refined(keyframes: &[(&Keyframe, &Submap)], drawing: Drawing, cx: &Context) -> (Vec<Pose>, Grid) {
     let mut components = BTreeMap::<_, Vec<_>>::new();
-    keyframes
-        .iter()
-        .for_each(|key| components.entry(submaps[key.submap as usize].component).or_default().push(*key));
+    for (position, (_, submap)) in keyframes.iter().enumerate() {
+        components.entry(submap.component).or_default().push(position);
+    }
     let mut poses = vec![Pose::default(); keyframes.len()];
-    for component in components.values() {
-        let adjusted = bundle_adjustment::adjust(component, submaps, cx.threads());
-        component.iter().zip(adjusted).for_each(|(key, pose)| poses[key.index as usize] = pose);
+    for positions in components.values() {
+        let component: Vec<_> = positions.iter().map(|&at| keyframes[at]).collect();
+        let adjusted = bundle_adjustment::adjust(&component, cx.threads());
+        positions.iter().zip(adjusted).for_each(|(&at, pose)| poses[at] = pose);
     }
     if components.len() > 1 {
         cx.log().warn(format!(
@@ -77,44 +78,6 @@ pub fn refined(
         ));
     }
     let largest = components.into_values().rev().max_by_key(Vec::len).unwrap_or_default();
-    let placed: Vec<_> = largest.iter().map(|key| poses[key.index as usize]).collect();
-    let grid = draw::draw(&largest, &placed, resolution);
-    (poses, grid)
-}
-
-/// Gives each scan a transform of its own, so that whatever is anchored to its tick lands on the final path.
-fn follow_path(transform: &mut MapTransform, path: &LocalPath, smoothed: &[StampedPose]) {
-    let unnumbered = path.poses.len().saturating_sub(path.ticks.len());
-    let poses = path.poses.iter().zip(smoothed).skip(unnumbered);
-    let entry = |(&tick, (odom, map)): (_, (&StampedPose, &StampedPose))| TransformSince {
-        tick,
-        transform: map.pose * odom.pose.inverse(),
-    };
-    let history: Buf<_> = path.ticks.iter().zip(poses).map(entry).collect();
-    if let Some(last) = history.last() {
-        transform.current = last.transform;
-        transform.history = history;
-        transform.revision += 1;
-    }
-}
-
-/// Each scan's pose: by scan matching from the keyframes before and after it, blended.
-fn every_pose(
-    path: &[StampedPose],
-    keyframes: &[&Keyframe],
-    submaps: &[Submap],
-    poses: &[Pose],
-) -> Buf<StampedPose> {
-    let run = |index: usize| keyframes.get(index).map(|key| submaps[key.submap as usize].run);
-    let place = |(scan, local): (u32, &StampedPose)| {
-        let before = keyframes.partition_point(|key| key.scans_before <= scan).saturating_sub(1);
-        let after = before + usize::from(run(before + 1) == run(before));
-        let [from, to] = [before, after].map(|index| keyframes[index].local.between(local.pose));
-        let fraction = displacement(from) / (displacement(from) + displacement(to)).max(f64::MIN_POSITIVE);
-        StampedPose {
-            stamp: local.stamp,
-            pose: (poses[before] * from).interpolate(poses[after] * to, fraction),
-        }
-    };
-    (0..).zip(path).map(place).collect()
+    let placed: Vec<_> = largest.iter().map(|&at| keyframes[at].0.placed_at(poses[at])).collect();
+    (poses, drawing.grid_of(&placed, 0.0))
 }

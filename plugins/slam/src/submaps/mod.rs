@@ -13,6 +13,8 @@ use crate::{Constraint, Extent, Keyframe, Link, MatchedScan, Submap};
 
 /// Drift that matching cannot see, as from a tilted laser, per root metre driven.
 const DRIFT: PoseSigma = PoseSigma { metres: 0.005, radians: 0.002 };
+/// Doubtful steps do not cut a submap shorter than this.
+const MIN_KEYFRAMES: usize = 3;
 
 #[settings]
 pub struct Settings {
@@ -46,6 +48,9 @@ pub struct OpenSubmap {
     /// Of the latest scan's pose, seen from the last keyframe and from the submap's first.
     since_keyframe: Covariance3,
     since_start: Covariance3,
+    /// Whether a step since its first keyframe was doubtful, and whether the last one was.
+    doubtful: bool,
+    last_was_doubtful: bool,
 }
 
 /// Keeps the keyframes, bundles them into submaps without movers, and links each submap to the next.
@@ -66,7 +71,11 @@ pub fn submaps(
     for scan in matched.iter() {
         open.advance(path.poses.last().map_or(scan.local, |last| last.pose).between(scan.local), scan);
         let continues = open.submaps > 0 && open.run == scan.run;
-        if !continues || (scan.key && open.members.len() >= params.keyframes as usize) {
+        // A submap is rigid, so doubtful steps must fall between two, or have one of their own.
+        let doubt_changes = std::mem::replace(&mut open.last_was_doubtful, scan.doubtful) != scan.doubtful;
+        let is_cut = doubt_changes && open.members.len() >= MIN_KEYFRAMES;
+        let opens = !continues || is_cut || (scan.key && open.members.len() >= params.keyframes as usize);
+        if opens {
             let previous = open.close(submaps.iter_mut().chain(&mut started));
             let (submap, motion) = open.start(scan, previous.filter(|_| continues));
             started.push(submap);
@@ -74,7 +83,7 @@ pub fn submaps(
                 motions.spawn(motion);
             }
         }
-        if scan.key || !continues {
+        if scan.key || opens {
             keyframes.spawn(open.add(scan, path.poses.len() as u32));
         }
         path.poses.push(StampedPose { stamp: scan.scan.stamp, pose: scan.local });
@@ -91,6 +100,7 @@ pub fn submaps(
 
 impl OpenSubmap {
     fn advance(&mut self, step: Pose, scan: &MatchedScan) {
+        self.doubtful |= scan.doubtful;
         for covariance in [&mut self.since_keyframe, &mut self.since_start] {
             *covariance =
                 (propagated((*covariance).into(), step) + Matrix3::from(scan.step_covariance)).into();
@@ -118,12 +128,21 @@ impl OpenSubmap {
                 to: index,
                 pose,
                 covariance: covariance.into(),
+                doubtful: self.doubtful,
             }
         });
         let (component, pose) =
             previous.map_or((run, local), |previous| (previous.component, previous.odom_to_map() * local));
         let Self { keyframes, since_keyframe, .. } = *self;
-        *self = Self { submaps: index + 1, keyframes, run, local, since_keyframe, ..Self::default() };
+        *self = Self {
+            submaps: index + 1,
+            keyframes,
+            run,
+            local,
+            since_keyframe,
+            last_was_doubtful: scan.doubtful,
+            ..Self::default()
+        };
         (Submap { index, run, component, local, pose, ..Submap::default() }, motion)
     }
 

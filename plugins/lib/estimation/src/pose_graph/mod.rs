@@ -2,14 +2,14 @@
 //!
 //! ```
 //! use scanloom_estimation::covariance::diagonal;
-//! use scanloom_estimation::pose_graph::{Edge, optimise};
+//! use scanloom_estimation::pose_graph::{Edge, EdgeKind::*, optimise};
 //! use scanloom_types::Pose;
 //!
-//! let edge = |from, to, x, is_loop| {
-//!     Edge { from, to, pose: Pose::new(x, 0.0, 0.0), information: diagonal(10.0, 100.0), is_loop }
+//! let edge = |from, to, x, kind| {
+//!     Edge { from, to, pose: Pose::new(x, 0.0, 0.0), information: diagonal(10.0, 100.0), kind }
 //! };
 //! // Odometry measures 1 m twice, and a loop closure measures 2.3 m for both together.
-//! let edges = [edge(0, 1, 1.0, false), edge(1, 2, 1.0, false), edge(0, 2, 2.3, true)];
+//! let edges = [edge(0, 1, 1.0, Odometry), edge(1, 2, 1.0, Odometry), edge(0, 2, 2.3, Loop)];
 //! let mut poses = [0.0, 1.0, 2.0].map(|x| Pose::new(x, 0.0, 0.0));
 //! optimise(&mut poses, &edges, &[0]);
 //! assert!((poses[2].x - 2.2).abs() < 0.02);
@@ -21,11 +21,15 @@ use nalgebra::Matrix3;
 use scanloom_types::Pose;
 
 pub use self::sparse::PoseEquations;
-use crate::covariance::{PoseSigma, chi_square};
+use crate::covariance::{PoseSigma, chi_square, inverse};
 use crate::least_squares::{cauchy_weight, geman_mcclure_weight};
 
 /// The χ² at which a loop closure counts as contradicted. None can cost more than this.
 pub const OUTLIER_CHI_SQUARE: f64 = 30.0;
+/// How far off a doubtful step may be.
+pub const BLUNDER: PoseSigma = PoseSigma { metres: 1.5, radians: 0.25 };
+/// The χ² beyond which it gives way.
+const DOUBTFUL_CHI_SQUARE: f64 = 6.0;
 /// Loop closures into this many of the latest poses are also tried at full weight.
 const RECENT_POSES: usize = 8;
 /// Iterations end when no pose moves farther than this (metres), or after `MAX_ITERATIONS`.
@@ -45,8 +49,19 @@ pub struct Edge {
     pub pose: Pose,
     /// The inverse covariance of that, in the second pose's frame.
     pub information: Matrix3<f64>,
-    /// Whether it is a loop closure, which may be false, and not odometry.
-    pub is_loop: bool,
+    /// How far it can be trusted.
+    pub kind: EdgeKind,
+}
+
+/// What an edge comes from, which chooses its loss.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum EdgeKind {
+    /// Odometry that is as good as its covariance says: the squared loss.
+    Odometry,
+    /// Odometry that may hold a blunder: Cauchy's loss, under which a few loop closures overrule it.
+    DoubtfulOdometry,
+    /// A loop closure, which may be false: the Geman-McClure loss.
+    Loop,
 }
 
 impl Edge {
@@ -60,10 +75,10 @@ impl Edge {
     }
 }
 
-/// Moves the poses to where they fit the edges best, with the Geman-McClure loss on loop closures.
+/// Moves the poses to where they fit the edges best.
 /// `fixed` names one pose of each connected component, which stays where it is.
 ///
-/// That loss ignores a loop that is far from closed, be it false or merely long. So such loops are
+/// The loss of loop closures ignores a loop that is far from closed, be it false or merely long. So such loops are
 /// also tried at full weight first, and the cheaper outcome wins: a true loop bends the path within
 /// its covariances, while a false one costs more than leaving it open.
 ///
@@ -74,7 +89,7 @@ pub fn optimise(poses: &mut [Pose], edges: &[Edge], fixed: &[usize]) {
     graph.gauss_newton(poses, &[]);
 
     let is_open = |edge: &Edge, poses: &[Pose]| edge.error(poses) > OUTLIER_CHI_SQUARE;
-    let loops = edges.iter().filter(|edge| edge.is_loop);
+    let loops = edges.iter().filter(|edge| edge.kind == EdgeKind::Loop);
     let latest = loops.clone().map(|edge| edge.to).max().unwrap_or(0);
     let open: Vec<_> = loops.filter(|edge| edge.to + RECENT_POSES > latest && is_open(edge, poses)).collect();
     // Together, and else one by one in case a false loop hides among them.
@@ -100,12 +115,17 @@ impl Graph<'_> {
     fn cost(&self, poses: &[Pose]) -> f64 {
         let loss = |edge: &Edge| {
             let error = edge.error(poses);
-            if edge.is_loop { error * cauchy_weight(error, OUTLIER_CHI_SQUARE) } else { error }
+            match edge.kind {
+                EdgeKind::Odometry => error,
+                EdgeKind::DoubtfulOdometry => DOUBTFUL_CHI_SQUARE * (error / DOUBTFUL_CHI_SQUARE).ln_1p(),
+                EdgeKind::Loop => error * cauchy_weight(error, OUTLIER_CHI_SQUARE),
+            }
         };
         self.edges.iter().map(loss).sum()
     }
 
-    /// Iteratively reweighted, except for the `trusted` loop closures.
+    /// Iteratively reweighted, except for the `trusted` loop closures. With any of those, doubtful
+    /// odometry is taken to hold a blunder, so that the correction lands there.
     fn gauss_newton(&self, poses: &mut [Pose], trusted: &[&Edge]) {
         for _ in 0..MAX_ITERATIONS {
             let mut equations = PoseEquations::new(poses.len());
@@ -113,11 +133,18 @@ impl Graph<'_> {
                 equations.add_single(index, FIXED.information(), Default::default());
             }
             for edge in self.edges {
-                let is_robust = edge.is_loop && !trusted.contains(&edge);
-                let weight =
-                    if is_robust { geman_mcclure_weight(edge.error(poses), OUTLIER_CHI_SQUARE) } else { 1.0 };
+                let information = match edge.kind {
+                    EdgeKind::DoubtfulOdometry if trusted.is_empty() => {
+                        edge.information * cauchy_weight(edge.error(poses), DOUBTFUL_CHI_SQUARE)
+                    }
+                    EdgeKind::DoubtfulOdometry => inverse(inverse(edge.information) + BLUNDER.covariance()),
+                    EdgeKind::Loop if !trusted.contains(&edge) => {
+                        edge.information * geman_mcclure_weight(edge.error(poses), OUTLIER_CHI_SQUARE)
+                    }
+                    EdgeKind::Loop | EdgeKind::Odometry => edge.information,
+                };
                 let estimated = poses[edge.from].between(poses[edge.to]);
-                equations.add_relative([edge.from, edge.to], estimated, edge.pose, edge.information * weight);
+                equations.add_relative([edge.from, edge.to], estimated, edge.pose, information);
             }
             if equations.apply(poses).is_none_or(|moved| moved < CONVERGED) {
                 break;
@@ -140,7 +167,26 @@ mod tests {
 
     fn edge(from: usize, to: usize, pose: Pose) -> Edge {
         let information = PoseSigma { metres: 0.03, radians: 0.01 }.information();
-        Edge { from, to, pose, information, is_loop: to != from + 1 }
+        let kind = if to == from + 1 { EdgeKind::Odometry } else { EdgeKind::Loop };
+        Edge { from, to, pose, information, kind }
+    }
+
+    #[test]
+    fn loop_closures_overrule_a_blunder_only_where_odometry_is_doubtful() {
+        let worst_error = |kind| {
+            let mut edges: Vec<_> = (0..SIDES + 2).map(|from| edge(from, from + 1, truth(1))).collect();
+            edges[17] = Edge { pose: truth(1) * Pose::new(2.0, 0.5, 0.7), kind, ..edges[17] };
+            let mut poses = vec![Pose::default()];
+            edges.iter().for_each(|edge| poses.push(poses[edge.from] * edge.pose));
+            edges.extend((0..3).map(|from| edge(from, from + SIDES, truth(SIDES))));
+            optimise(&mut poses, &edges, &[0]);
+            (0..)
+                .zip(poses)
+                .map(|(index, pose)| pose.position().distance(truth(index).position()))
+                .fold(0.0, f64::max)
+        };
+        assert!(worst_error(EdgeKind::DoubtfulOdometry) < 0.1);
+        assert!(worst_error(EdgeKind::Odometry) > 2.0);
     }
 
     #[test]

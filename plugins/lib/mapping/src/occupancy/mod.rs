@@ -4,9 +4,10 @@
 mod kernels;
 
 use scanloom_sdk::Threads;
-use scanloom_types::Grid;
+use scanloom_types::{Beam, Grid, Point};
 
 pub use self::kernels::{Endpoints, FULL_VOTE, Instructions, MAX_LOG_ODDS};
+use crate::deskew::Deskewed;
 use crate::ray::Ray;
 
 /// The rows that one thread takes at a time, few enough to stay in its cache.
@@ -17,6 +18,19 @@ const MIN_PARALLEL_CELLS: i64 = 100_000;
 /// A probability in the steps of a cell.
 pub fn log_odds(probability: f64) -> i8 {
     ((probability / (1.0 - probability)).ln() * Grid::STEPS_PER_NAT).round() as i8
+}
+
+/// The start and the end of each beam without a return, up to so many metres or the laser's reach.
+///
+/// A lone one has more likely met something dark than nothing, and is left out.
+pub fn open_beams(view: Deskewed, range: f64) -> impl Iterator<Item = (Point, Point)> {
+    let scan = view.scan;
+    let is_open = |beam: &usize| (beam - 1..=beam + 1).all(|beam| scan.beam(beam) == Beam::NoReturn);
+    let range = range.min(scan.max_range).max(0.0);
+    (1..scan.ranges.len().saturating_sub(1)).filter(is_open).map(move |beam| {
+        let end = scan.mount.position() + Point::polar(range, scan.bearing(beam));
+        (view.origin(beam), view.point(beam, end))
+    })
 }
 
 /// The inverse sensor model, in steps of log-odds.
