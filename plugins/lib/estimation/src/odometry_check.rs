@@ -14,6 +14,8 @@ const BASELINE_TURN: f64 = 0.5;
 const MAX_ERROR: f64 = 0.8;
 /// Turning moves a laser that is up to this far from where its mount says. Metres.
 const LEVER_ARM: f64 = 0.5;
+/// Unequal wheels make odometry veer by up to this. Radians per metre.
+const VEER: f64 = 0.15;
 /// Each comparison moves the credit by 1, within these bounds. Below 0, odometry is not used.
 const MIN_CREDIT: i32 = -2;
 const MAX_CREDIT: i32 = 2;
@@ -100,6 +102,9 @@ impl Comparison {
         self.allowance += allowance;
         let Self { reported, matched, allowance, .. } = *self;
         if reported.norm().max(matched.norm()) < baseline + allowance {
+            if allowance > baseline {
+                self.restart();
+            }
             return None;
         }
         self.restart();
@@ -179,7 +184,7 @@ impl OdometryCheck {
             return (!was_frozen && self.has_changed).then_some(Finding::Frozen);
         }
         let matched = matched.filter(|_| self.has_changed)?;
-        let of_heading = self.compare_turns(step.yaw, matched.yaw);
+        let of_heading = self.compare_turns(step, matched);
         let of_translation = self.has_driven.then(|| self.compare_translations(step, matched)).flatten();
         of_heading.or(of_translation)
     }
@@ -188,9 +193,10 @@ impl OdometryCheck {
         self.unreported.position().norm() >= BASELINE_DISTANCE || self.unreported.yaw.abs() >= BASELINE_TURN
     }
 
-    fn compare_turns(&mut self, reported: f64, matched: f64) -> Option<Finding> {
-        let [reported, matched] = [reported, matched].map(|turn| Point::new(turn, 0.0));
-        let ratio = ratio(self.heading.add(reported, matched, 0.0, BASELINE_TURN)?);
+    fn compare_turns(&mut self, reported: Pose, matched: Pose) -> Option<Finding> {
+        let allowance = VEER * matched.position().norm();
+        let [reported, matched] = [reported, matched].map(|step| Point::new(step.yaw, 0.0));
+        let ratio = ratio(self.heading.add(reported, matched, allowance, BASELINE_TURN)?);
         let finding = if (-2.0..-0.5).contains(&ratio) { Finding::Mirrored } else { Finding::Turn(ratio) };
         (self.heading.failures == REPORT_AFTER).then_some(finding)
     }

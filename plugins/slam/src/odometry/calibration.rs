@@ -8,6 +8,8 @@ use scanloom_types::Pose;
 const FEATURES: usize = 5;
 /// Holds the correction at zero until the vehicle has moved about this much, squared.
 const RIDGE: f64 = 0.02;
+/// Old steps fade over this many metres, since a gyroscope's bias wanders and floors change.
+const MEMORY: f64 = 40.0;
 
 /// A least-squares fit of the true step to odometry's last two.
 ///
@@ -50,8 +52,9 @@ impl Calibration {
     /// Takes in the step that the laser measured.
     pub fn learn(&mut self, steps: WheelSteps, measured: Pose, weight: f64) {
         let (features, error) = (steps.features(), vector(measured) - vector(steps.latest));
-        self.moments = (SMatrix::from(self.moments) + features * features.transpose() * weight).into();
-        self.errors = (SMatrix::from(self.errors) + features * error.transpose() * weight).into();
+        let kept = (-steps.latest.position().norm() / MEMORY).exp();
+        self.moments = (SMatrix::from(self.moments) * kept + features * features.transpose() * weight).into();
+        self.errors = (SMatrix::from(self.errors) * kept + features * error.transpose() * weight).into();
     }
 }
 

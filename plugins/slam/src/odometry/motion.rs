@@ -27,6 +27,8 @@ const SLIP_CHI_SQUARE: f64 = 9.0;
 const ADAPTATION_RATE: f64 = 0.01;
 const NOISE_MARGIN: f64 = 1.5;
 const MAX_NOISE_REDUCTION: f64 = 0.98;
+/// Its bias is averaged over about this many scans.
+const BIAS_SCANS: f64 = 100.0;
 /// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
 const VELOCITY_BASELINE: f64 = 0.08;
 /// A velocity says nothing about later than this. Seconds.
@@ -87,6 +89,8 @@ pub struct MotionModel {
     /// The fraction of the heading's assumed process noise that odometry has shown it does not need.
     #[alias("heading_credit")]
     heading_noise_reduction: f64,
+    /// A running mean of the heading's innovation, in standard deviations.
+    heading_bias: f64,
     /// The longest recent interval between scans, in seconds.
     interval: f64,
 }
@@ -225,7 +229,10 @@ impl MotionModel {
     /// Adapts the heading's process noise by the normalised innovation, so that a gyroscope is trusted
     /// more than mere wheels. A scan counts by its Kalman gain: by how well it fixes the heading.
     fn adapt_heading_noise(&mut self, prior: &Prior, found: &Alignment) {
-        let normalised_innovation = prior.pose.between(found.pose).yaw.powi(2) * prior.information.m33;
+        let innovation = prior.pose.between(found.pose).yaw * prior.information.m33.sqrt();
+        self.heading_bias += (innovation.clamp(-3.0, 3.0) - self.heading_bias) / BIAS_SCANS;
+        // A steady pull adds up over the scans of the local map, and would bend it.
+        let normalised_innovation = innovation.powi(2) + BIAS_SCANS * self.heading_bias.powi(2);
         let gain = found.information.m33 / (found.information.m33 + prior.information.m33);
         let excess = NOISE_MARGIN * normalised_innovation.min(SLIP_CHI_SQUARE) - 1.0;
         let noise_scale = (1.0 - self.heading_noise_reduction) * (1.0 + ADAPTATION_RATE * gain * excess);
