@@ -1,23 +1,23 @@
 //! Section III-A-2: scan matching against the local grid.
 
+mod gap;
 mod motion;
 mod refine;
 mod search;
+mod state;
 mod timing;
 mod vote;
 
-use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
+use scanloom_mapping::deskew::start_shift;
 use scanloom_mapping::ego_motion::EgoMotion;
-use scanloom_mapping::matching::Support;
 use scanloom_mapping::occupancy::Instructions;
-use scanloom_mapping::standstill::Standstill;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Pose, Rectangle, Twist, VehiclePose};
+use scanloom_types::{Grid, Pose, Rectangle, VehiclePose};
 
-use self::motion::RecentPath;
 pub use self::motion::{PredictedMotion, Step, predict_motion};
 use self::refine::PoseEstimate;
 use self::search::{Agreement, Matcher, thinned};
+pub use self::state::GridMatch;
 pub use self::timing::time_beams;
 use crate::Sweep;
 use crate::map::{GridSurface, Map};
@@ -34,46 +34,6 @@ pub enum Outcome {
     Failed,
     /// They have done so for too long, and a new map starts here.
     Restarted,
-}
-
-/// What `match-grid` knows from the last scans.
-#[component(alias = "Localisation")]
-#[derive(Default)]
-pub struct GridMatch {
-    /// Of the latest match.
-    pub outcome: Outcome,
-    /// How many matches in a row have failed.
-    pub failures: u32,
-    /// The latest poses.
-    pub path: RecentPath,
-    /// The same at the middles of their sweeps.
-    middles: RecentPath,
-    /// Which directions the latest match measured.
-    support: Support,
-    standstill: Standstill,
-    diagnosis: Diagnosis,
-}
-
-impl GridMatch {
-    /// It is taken between the middles of the sweeps. A wrong velocity displaces their starts, and would
-    /// so feed back on itself.
-    fn velocity(&self) -> Option<Twist> {
-        self.middles.velocity().or_else(|| self.path.velocity())
-    }
-
-    /// Moves on to the pose of some sweeps that were de-skewed for this motion and took so many seconds.
-    fn advance(&mut self, pose: Pose, motion: &PredictedMotion, sweep_time: f64, log: Log) {
-        let report = MatchReport {
-            stamp: motion.stamp,
-            support: self.support,
-            distance: self.path.last().map_or(0.0, |last| last.position().distance(pose.position())),
-            has_odometry: motion.has_odometry,
-            is_poor: matches!(self.outcome, Outcome::Failed | Outcome::Restarted),
-        };
-        self.diagnosis.observe(report, log);
-        self.path.push(motion.stamp, pose);
-        self.middles.push(motion.stamp + sweep_time / 2.0, pose * motion.velocity.over(sweep_time / 2.0));
-    }
 }
 
 #[settings]
@@ -99,12 +59,14 @@ pub struct Settings {
 }
 
 /// Scan matching: finds the vehicle's pose by matching the tick's scans to the grid of the scans before.
+///
+/// If the velocity has changed noticeably, it de-skews the sweeps anew.
 #[stage(finish)]
 #[expect(clippy::too_many_arguments, reason = "they are the stage's ports")]
 pub fn match_grid(
     params: Params<Settings>,
     cx: Context,
-    sweeps: Query<&Sweep>,
+    mut sweeps: Query<&mut Sweep>,
     motion: Query<&PredictedMotion>,
     grid: Query<&Grid>,
     surface: OptionalQuery<&GridSurface>,
@@ -117,16 +79,34 @@ pub fn match_grid(
         state.diagnosis.conclude(cx.log());
     }
     let Some(motion) = motion.first() else { return Ok(()) };
+    let sweep_time = sweeps.first().map_or(0.0, |sweep| sweep.view().sweep_time());
+    let mut motion = state.across_any_gap(sweeps.first(), *motion, cx.log());
     let grid = grid.first().filter(|grid| !grid.log_odds.is_empty());
     let (estimate, agreement) = match (state.path.last(), grid) {
         (Some(last), Some(grid)) => {
             let circle = |outline: Rectangle| {
                 (outline.pose.position(), outline.length.max(outline.width) / 2.0 + 2.0 * grid.resolution)
             };
-            let movers = followed.iter().map(|object| circle(object.expected(motion.stamp))).collect();
-            let map = Map::new(grid, surface.first());
-            let returns = thinned(sweeps.iter(), grid.resolution);
-            Matcher::new(map, returns, movers, &params, cx.threads()).locate(last, motion, &mut cx.random())
+            let matcher = |sweeps: &[Sweep]| {
+                let movers = followed.iter().map(|object| circle(object.expected(motion.stamp))).collect();
+                let returns = thinned(sweeps.iter(), grid.resolution);
+                Matcher::new(Map::new(grid, surface.first()), returns, movers, &params, cx.threads())
+            };
+            let seen: Vec<_> = sweeps.iter().cloned().collect();
+            let mut found = matcher(&seen).locate(last, &motion, &mut cx.random());
+            // The velocity was that before the sweep, and the match tells of that during it.
+            if let Some(velocity) =
+                state.velocity_up_to(found.0.pose, &motion, sweep_time).filter(|_| params.refine)
+                && let Some(shift) = start_shift(sweep_time, motion.velocity, velocity)
+            {
+                let steadier: Vec<_> = seen.iter().map(|sweep| sweep.with_velocity(velocity)).collect();
+                let again = matcher(&steadier).refine_from(found.0.pose * shift, last, motion.step);
+                if again.1.quality() >= found.1.quality() {
+                    (found, motion.velocity) = (again, velocity);
+                    sweeps.iter_mut().zip(steadier).for_each(|(sweep, steadier)| *sweep = steadier);
+                }
+            }
+            found
         }
         (last, _) => {
             let pose = last.map_or(Pose::default(), |last| last * motion.step.mean);
@@ -153,8 +133,8 @@ pub fn match_grid(
         ),
         false => state.standstill.leave(motion.stamp, estimate.pose),
     };
-    let sweep_time = sweeps.first().map_or(0.0, |sweep| sweep.view().sweep_time());
-    state.advance(pose, motion, sweep_time, cx.log());
+    state.advance(pose, &motion, sweep_time, cx.log());
+    sweeps.first().into_iter().for_each(|sweep| state.recent.keep(sweep, pose));
     let velocity = state.velocity().unwrap_or(motion.velocity);
     ego_motion.advance(motion.stamp, pose, motion.velocity, wheel_step);
     poses.spawn(VehiclePose {

@@ -35,6 +35,8 @@ pub struct PredictedMotion {
     pub has_odometry: bool,
     /// The step by that odometry.
     pub wheel_step: Pose,
+    /// Whether odometry measured the step's turn.
+    pub has_turn: bool,
 }
 
 /// What `predict-motion` remembers of the odometry.
@@ -151,19 +153,33 @@ pub fn predict_motion(
         constant_velocity.mean = Pose::at(matched.standstill.creep(), 0.0);
     }
 
-    // Without stamps, scans may be any distance apart, so that no step is abrupt.
-    let expected =
-        last_step.filter(|_| matched_velocity.is_some()).map(|last| [last, constant_velocity.mean]);
+    // Without stamps or after a gap, scans may be any distance apart, so that no step is abrupt.
+    let expected = last_step
+        .filter(|_| matched_velocity.is_some() && seconds < MAX_EXTRAPOLATION)
+        .map(|last| [last, constant_velocity.mean]);
     let wheels =
         memory.wheel_step(stamp, matched.is_none_or(|matched| matched.support.is_sparse()), cx.log());
     let step =
         combined(wheels, measured(wheels.or(constant_velocity.mean), expected, &params), constant_velocity);
-    let velocity = wheels.whole().and(memory.path.velocity()).or(matched_velocity).unwrap_or_default();
+    let velocity = memory
+        .path
+        .velocity()
+        .filter(|_| wheels.whole().is_some() && memory.check.is_proven())
+        .or(matched_velocity)
+        .unwrap_or_default();
     let both_stand = matched.is_some_and(|matched| matched.standstill.is_standing())
         && *memory.last_reported == [Pose::default()];
     let has_odometry = wheels.translation.is_some() || both_stand;
     let wheel_step = if both_stand { Pose::default() } else { step.mean };
-    motion.spawn(PredictedMotion { stamp, step, constant_velocity, velocity, has_odometry, wheel_step });
+    motion.spawn(PredictedMotion {
+        stamp,
+        step,
+        constant_velocity,
+        velocity,
+        has_odometry,
+        wheel_step,
+        has_turn: wheels.turn.is_some(),
+    });
     Ok(())
 }
 
@@ -227,9 +243,11 @@ fn measured(mean: Pose, expected: Option<[Pose; 2]>, settings: &Settings) -> Ste
 
 /// The constant-velocity prediction. While the stamps stand still, the last step repeats.
 fn extrapolated(velocity: Option<Twist>, last_step: Option<Pose>, seconds: f64, settings: &Settings) -> Step {
-    if let (None, Some(last_step), 0.0) = (velocity, last_step, seconds) {
-        let change = extrapolated(Some(Twist::default()), None, USUAL_INTERVAL, settings);
-        return Step { mean: last_step, ..change };
+    if velocity.is_none() && seconds == 0.0 {
+        let Some(mean) = last_step else { return extrapolated(None, None, USUAL_INTERVAL, settings) };
+        let [forward, sideways, turn] =
+            extrapolated(Some(Twist::default()), None, USUAL_INTERVAL, settings).sigma;
+        return Step { mean, sigma: [forward + mean.position().norm() / 2.0, sideways, turn] };
     }
     // The velocity is that of half a baseline ago.
     let age = seconds + RecentPath::BASELINE / 2.0;

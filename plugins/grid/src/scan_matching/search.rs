@@ -14,6 +14,9 @@ use crate::{Return, Sweep};
 const MIN_RETURNS: usize = 12;
 /// A retry draws this many times the samples.
 const RETRY_SAMPLES: usize = 8;
+/// Odometry that departs from the last velocity by this many metres and standard deviations may be wild.
+const WILD_STEP: f64 = 0.5;
+const WILD_SIGMAS: f64 = 5.0;
 /// The usual samples cover a step whose standard deviations span this many cells in all three dimensions.
 const USUAL_CELLS: f64 = 3.0;
 
@@ -92,6 +95,9 @@ impl<'a> Matcher<'a> {
                 _ => (PoseEstimate::new(last * motion.step.mean, motion.step.sigma), Agreement::default()),
             };
         }
+        if let Some(coasting) = self.despite_wild_odometry(last, motion, agreement, random) {
+            return coasting;
+        }
         // Among so many poses one may fit by chance, so a retry has to do better than pass.
         let convincing = min_quality.midpoint(1.0);
         // The constant-velocity prediction is for wheels that spin or skid.
@@ -117,11 +123,37 @@ impl<'a> Matcher<'a> {
         results.find(|(_, other)| is_better(*other)).unwrap_or((otherwise, agreement))
     }
 
+    /// The match at the last velocity, if odometry leads out of reach of that and the map agrees less with it.
+    fn despite_wild_odometry(
+        &self,
+        last: Pose,
+        motion: &PredictedMotion,
+        by_odometry: Agreement,
+        random: &mut Random,
+    ) -> Option<(PoseEstimate, Agreement)> {
+        let Settings { samples, min_quality, .. } = *self.settings;
+        let step = motion.constant_velocity;
+        let departure = motion.step.mean.position().distance(step.mean.position());
+        if !motion.has_odometry || departure <= WILD_STEP.max(WILD_SIGMAS * step.sigma[0]) {
+            return None;
+        }
+        let (estimate, agreement) = self.search(last, step, samples * self.sample_factor(step), random);
+        let is_convincing = agreement.outcome(min_quality.midpoint(1.0)) == Outcome::Matched;
+        (is_convincing && agreement.agreeing > by_odometry.agreeing).then_some((estimate, agreement))
+    }
+
     /// How many times the usual samples a step needs, for them to lie no more than a few cells apart.
     fn sample_factor(&self, Step { sigma: [forward, sideways, turn], .. }: Step) -> usize {
         let mean_range = mean_range(&self.returns);
         let cells = forward * sideways * turn * mean_range / self.map.grid.resolution.powi(3);
         if self.settings.refine { ((cells / USUAL_CELLS) as usize).clamp(1, RETRY_SAMPLES) } else { 1 }
+    }
+
+    /// Refines a pose that is nearly right.
+    pub fn refine_from(&self, start: Pose, last: Pose, step: Step) -> (PoseEstimate, Agreement) {
+        let estimate =
+            refine(self.map, &self.returns, start, PoseEstimate::new(last * step.mean, step.sigma));
+        (estimate, self.agreement(estimate.pose))
     }
 
     fn search(
@@ -132,12 +164,11 @@ impl<'a> Matcher<'a> {
         random: &mut Random,
     ) -> (PoseEstimate, Agreement) {
         let best = self.voting.best_pose(last, step, samples, random);
-        let estimate = if self.settings.refine {
-            refine(self.map, &self.returns, best, PoseEstimate::new(last * step.mean, step.sigma))
+        if self.settings.refine {
+            self.refine_from(best, last, step)
         } else {
-            PoseEstimate::new(best, step.sigma)
-        };
-        (estimate, self.agreement(estimate.pose))
+            (PoseEstimate::new(best, step.sigma), self.agreement(best))
+        }
     }
 
     /// At an unknown speed the vote favours standing still, which lays the returns from walls along

@@ -64,6 +64,19 @@ impl Sweep {
         Self { scan, stamp, velocity, returns: returns.into() }
     }
 
+    /// The same sweep, de-skewed for another velocity.
+    pub(crate) fn with_velocity(&self, velocity: Twist) -> Self {
+        let (scan, view) = (&self.scan, Deskewed::new(&self.scan, velocity).at(self.stamp));
+        let turn_rate = velocity.yaw_rate - self.velocity.yaw_rate;
+        let moved = |hit: &Return| {
+            let beam = hit.beam as usize;
+            let measured = scan.mount.position() + Point::polar(scan.ranges[beam].into(), scan.bearing(beam));
+            let normal = hit.normal.rotated(turn_rate * scan.delay(beam));
+            Return { point: view.point(beam, measured), normal, ..*hit }
+        };
+        Self { velocity, returns: self.returns.iter().map(moved).collect(), ..self.clone() }
+    }
+
     /// Its scan, de-skewed to its stamp.
     #[inline]
     pub fn view(&self) -> Deskewed<'_> {

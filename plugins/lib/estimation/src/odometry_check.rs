@@ -155,6 +155,11 @@ impl OdometryCheck {
         }
     }
 
+    /// Whether the scans have borne its distances out. Until then, they may be in any unit.
+    pub fn is_proven(&self) -> bool {
+        self.translation.credit > 0
+    }
+
     /// Whether a jump of this odometry means anything.
     pub fn is_credible(&self) -> bool {
         self.translation.credit >= 0 && !self.is_frozen()

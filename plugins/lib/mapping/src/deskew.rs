@@ -2,10 +2,14 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use scanloom_types::{Point, Scan, Twist};
+use scanloom_types::{Point, Pose, Scan, Twist};
+
+use crate::matching::displacement;
 
 /// No laser takes this many seconds for a scan, so a longer delay is a fault.
 const MAX_DELAY: f64 = 1.0;
+/// Less skew than this is lost in the noise. Metres.
+const NOTICEABLE_SKEW: f64 = 0.02;
 
 /// A scan in the vehicle frame of one instant, given a constant velocity during the sweep.
 #[derive(Clone, Copy)]
@@ -90,6 +94,13 @@ impl<'a> Deskewed<'a> {
     }
 }
 
+/// How the pose at a sweep's start moves if it is de-skewed with a better velocity, as the pose at its middle
+/// stays where it was matched. Nothing if that is lost in the noise.
+pub fn start_shift(sweep_time: f64, used: Twist, better: Twist) -> Option<Pose> {
+    Some(used.over(sweep_time / 2.0) * better.over(-sweep_time / 2.0))
+        .filter(|shift| displacement(*shift) > NOTICEABLE_SKEW)
+}
+
 /// The same angle, from 0 to 2π. Most are that already.
 #[inline]
 fn within_one_turn(angle: f64) -> f64 {
@@ -111,8 +122,6 @@ fn quick_angle(Point { x, y }: Point) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use scanloom_types::Pose;
-
     use super::*;
 
     #[test]

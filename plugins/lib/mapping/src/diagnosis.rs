@@ -127,9 +127,13 @@ impl Diagnosis {
     }
 
     fn watch_support(&mut self, report: MatchReport, elapsed: f64, log: Log) {
-        if report.has_odometry || report.support.along >= MIN_SUPPORT || self.scans == 1 {
+        if report.has_odometry || report.support.along >= Support::PERSON || self.scans == 1 {
             self.unmeasured_seconds = 0.0;
             self.unmeasured_metres = 0.0;
+            return;
+        }
+        // So few points may be a passer-by, and do not end the stretch.
+        if report.support.along >= MIN_SUPPORT {
             return;
         }
         self.unmeasured_seconds += elapsed;

@@ -9,6 +9,8 @@
 //! | [`ray`] | the grid cells along a line |
 //! | [`occupancy`] | the log-odds update of an occupancy grid |
 //! | [`matching`] | scan matching: point-to-line ICP and correlative search |
+//! | [`placed_scan`] | a scan with its pose, and what it saw of any point |
+//! | [`gap`] | the pose after a gap in the scans |
 //! | [`standstill`] | the zero-velocity update that keeps a parked vehicle in place |
 //! | [`diagnosis`] | warnings of poor matches, and of stretches that the scans cannot measure |
 //! | [`ego_motion`] | what a scan matcher tells the conditioning of the next scan |
@@ -36,8 +38,10 @@ pub mod corner;
 pub mod deskew;
 pub mod diagnosis;
 pub mod ego_motion;
+pub mod gap;
 pub mod matching;
 pub mod occupancy;
+pub mod placed_scan;
 pub mod ray;
 pub mod standstill;
 pub mod testing;

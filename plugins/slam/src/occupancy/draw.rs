@@ -1,11 +1,11 @@
 //! Tracing keyframes into an occupancy grid.
 
-use scanloom_mapping::deskew::Deskewed;
 use scanloom_mapping::matching::{MAX_RANGE, bounds};
 use scanloom_mapping::occupancy::open_beams;
+use scanloom_mapping::placed_scan::PlacedScan;
 use scanloom_mapping::ray::Ray;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Grid, Point, Pose, Scan, Twist};
+use scanloom_types::{Grid, Point, Pose};
 
 /// How far a beam without a return clears space by default. It may have met something dark. Metres.
 pub const FREE_RANGE: f64 = 3.0;
@@ -23,16 +23,6 @@ const MARGIN: f64 = 10.0;
 const MAX_CELLS: f64 = 16e6;
 /// Keyframes that are no farther apart than this were joined by a straight drive. Metres.
 const MAX_STRAIGHT_DRIVE: f64 = 1.0;
-
-/// A keyframe's scan in its place.
-#[data]
-#[derive(Default)]
-pub struct PlacedScan {
-    pub scan: Scan,
-    pub velocity: Twist,
-    /// The vehicle in the map frame.
-    pub pose: Pose,
-}
 
 /// How scans are drawn.
 #[data]
@@ -56,10 +46,9 @@ impl Drawing {
     /// The least and greatest corners of the box that some scans draw in.
     pub fn bounds(self, scans: &[PlacedScan]) -> (Point, Point) {
         let ends = scans.iter().flat_map(|placed| {
-            placed
-                .hits()
-                .chain(placed.open_ends(self.free_range))
-                .chain([placed.laser(), placed.pose.position()])
+            hits(placed)
+                .chain(open_ends(placed, self.free_range))
+                .chain([laser(placed), placed.pose.position()])
         });
         bounds(ends)
     }
@@ -71,12 +60,12 @@ impl Drawing {
         let cells = grid.log_odds.make_mut();
         let add = |cell: &mut i8, change: i8| *cell = cell.saturating_add(change).max(-i8::MAX);
         for placed in scans {
-            let (laser, here) = (placed.laser(), placed.pose.position());
-            let hits: Vec<_> = placed.hits().collect();
-            for end in hits.iter().copied().chain(placed.open_ends(self.free_range)) {
+            let (laser, here) = (laser(placed), placed.pose.position());
+            let hits: Vec<_> = hits(placed).collect();
+            for end in hits.iter().copied().chain(open_ends(placed, self.free_range)) {
                 crossed(&place, laser, end).for_each(|cell| add(&mut cells[cell], MISS));
             }
-            for end in placed.open_ends(NO_RETURN_RANGE) {
+            for end in open_ends(placed, NO_RETURN_RANGE) {
                 crossed(&place, laser, end)
                     .for_each(|cell| cells[cell] += if cells[cell] > 0 { MISS } else { 0 });
             }
@@ -91,22 +80,20 @@ impl Drawing {
     }
 }
 
-impl PlacedScan {
-    fn laser(&self) -> Point {
-        self.pose * self.scan.mount.position()
-    }
+fn laser(placed: &PlacedScan) -> Point {
+    placed.pose * placed.scan.mount.position()
+}
 
-    /// In the map frame.
-    fn hits(&self) -> impl Iterator<Item = Point> {
-        let returns = Deskewed::new(&self.scan, self.velocity).returns().map(|(_, point)| point);
-        returns.filter(|point| point.dot(*point) < MAX_RANGE * MAX_RANGE).map(self.pose.transform())
-    }
+/// In the map frame.
+fn hits(placed: &PlacedScan) -> impl Iterator<Item = Point> {
+    let returns = placed.view().returns().map(|(_, point)| point);
+    returns.filter(|point| point.dot(*point) < MAX_RANGE * MAX_RANGE).map(placed.pose.transform())
+}
 
-    /// Where the beams without a return are after so many metres, in the map frame.
-    fn open_ends(&self, range: f64) -> impl Iterator<Item = Point> {
-        let beams = open_beams(Deskewed::new(&self.scan, self.velocity), range.min(MAX_RANGE));
-        beams.map(|(_, end)| end).filter(|end| end.dot(*end).is_finite()).map(self.pose.transform())
-    }
+/// Where the beams without a return are after so many metres, in the map frame.
+fn open_ends(placed: &PlacedScan, range: f64) -> impl Iterator<Item = Point> {
+    let ends = open_beams(placed.view(), range.min(MAX_RANGE)).map(|(_, end)| end);
+    ends.filter(|end| end.norm() < 2.0 * MAX_RANGE).map(placed.pose.transform())
 }
 
 /// A grid with another, which lies at some pose, showing through its unknown cells.

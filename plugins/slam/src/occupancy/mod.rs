@@ -3,10 +3,11 @@
 pub mod draw;
 
 use scanloom_mapping::matching::displacement;
+use scanloom_mapping::placed_scan::PlacedScan;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Grid, MapTransform, Point, Pose};
 
-use self::draw::{Drawing, PlacedScan};
+use self::draw::Drawing;
 use crate::background::{Deadline, Job, Worker};
 use crate::ordering::{ordered_keyframes, ordered_submaps, position};
 use crate::{Keyframe, MatchedScan, Submap};

@@ -9,17 +9,18 @@ mod scan_matching;
 #[cfg(test)]
 mod tests;
 
-use scanloom_estimation::covariance::{PoseSigma, inverse, vector};
+use scanloom_estimation::covariance::{inverse, vector};
 use scanloom_mapping::beam_timing::{self, BeamTiming};
-use scanloom_mapping::deskew::Deskewed;
+use scanloom_mapping::deskew::{Deskewed, start_shift};
 use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
-use scanloom_mapping::matching::{Alignment, Surfel, SurfelMap, surfels_of};
+use scanloom_mapping::gap::{self, Bridge, Gap};
+use scanloom_mapping::matching::{Alignment, Surfel, SurfelMap, icp, surfels_of};
+use scanloom_mapping::placed_scan::PlacedScan;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, Odometry, Scan, StampedPose, Twist};
 
 use self::keyframes::{LaserKeyframes, Spacing};
-use self::local_map::View;
 use self::motion::{MotionModel, Prediction};
 pub use self::placed::place_scans;
 use crate::MatchedScan;
@@ -38,8 +39,6 @@ const QUALITY_GAIN: f64 = 0.2;
 const MAX_STEP_BACK: f64 = 3.0;
 /// A pause this long hints at a new recording. Seconds.
 const LONG_PAUSE: f64 = 10.0;
-const LOST_IN_GAP: &str = "the scans go on after a gap, but do not fit those before it. The path from here on is \
-                           a guess unless a loop closes; wheel odometry (`laser.odometry`) would bridge such gaps";
 
 #[settings]
 pub struct Settings {
@@ -62,7 +61,7 @@ pub struct LaserOdometry {
     /// For each surfel of the map, the keyframe that last saw it.
     last_seen: Buf<u32>,
     keyframes: u32,
-    views: Buf<View>,
+    views: Buf<PlacedScan>,
     lasers: Buf<LaserKeyframes>,
     /// A running mean of the matches' quality.
     #[alias("usual_quality")]
@@ -113,7 +112,13 @@ impl LaserOdometry {
         let scan = beam_timing::retimed(recorded, &*timings);
         let sweep_time = Deskewed::new(&scan, Twist::default()).sweep_time();
         let mut prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
-        let (surfels, mut found) = self.align(&scan, sweep_time, &mut prediction);
+        let (surfels, mut found, is_lost) = match prediction.gap.filter(|_| !self.views.is_empty()) {
+            Some(gap) => self.bridge(&scan, gap, prediction.velocity),
+            None => {
+                let (surfels, found) = self.align(&scan, sweep_time, &mut prediction);
+                (surfels, found, false)
+            }
+        };
         if is_new_recording(&prediction, found.quality < POOR_MATCH * self.recent_quality) {
             let Self { run, diagnosis, .. } = *self;
             *self = Self { run: run + 1, motion: self.motion.restarted(), diagnosis, ..Self::default() };
@@ -123,12 +128,14 @@ impl LaserOdometry {
         let wheels = prediction.wheels;
         found.pose =
             self.motion.standstill.update(scan.stamp, found.pose, found.support(), wheels.translation);
-        let step_covariance = self.step_covariance(&prediction, &found, &settings.keyframes);
-        let doubtful = self.is_doubtful(&prediction, &found);
+        let step_covariance = self.step_covariance(&prediction, &found, is_lost, &settings.keyframes);
+        let doubtful = is_lost || self.is_doubtful(&prediction, &found);
         self.diagnose(scan.stamp, &prediction, &found, surfels.len(), log);
-        if self.is_lost(&prediction, &found) {
-            self.diagnosis.warn(LOST_IN_GAP, log);
-            self.clear_map();
+        if is_lost {
+            self.diagnosis.warn(gap::UNBRIDGED, log);
+            if self.doubt(&found) > DOUBTFUL {
+                self.clear_map();
+            }
         }
         if let Some(finding) = self.motion.correct(scan.stamp, &prediction, &found, sweep_time) {
             self.diagnosis.warn(finding, log);
@@ -141,7 +148,7 @@ impl LaserOdometry {
         if is_keyframe {
             let view = Deskewed::new(&scan, velocity);
             beam_timing::learn(timings, view, self.map.residuals(view, &surfels, found.pose));
-            self.add_keyframe(&surfels, View { scan: scan.clone(), velocity, pose: found.pose });
+            self.add_keyframe(&surfels, PlacedScan { scan: scan.clone(), velocity, pose: found.pose });
         }
         self.recent_quality += QUALITY_GAIN * (found.quality - self.recent_quality);
         ego_motion.advance(scan.stamp, found.pose, velocity, wheels.whole());
@@ -158,50 +165,64 @@ impl LaserOdometry {
         })
     }
 
-    /// A scan's surfels and their pose. Where no odometry gives the velocity, the match corrects it.
+    /// A scan's surfels and their pose after a gap, and whether that is a mere guess.
+    fn bridge(&self, scan: &Scan, gap: Gap, velocity: Twist) -> (Vec<Surfel>, Alignment, bool) {
+        let surfels = surfels_of(scan, velocity);
+        let unplaced = PlacedScan { scan: scan.clone(), velocity, ..PlacedScan::default() };
+        let Bridge { found, is_sure } = gap.bridge(&unplaced, &surfels, &self.map, &self.views);
+        (surfels, found, !is_sure)
+    }
+
+    /// A scan's surfels and their pose. The predicted velocity is that before the sweep, and the match corrects it.
     fn align(&self, scan: &Scan, sweep_time: f64, prediction: &mut Prediction) -> (Vec<Surfel>, Alignment) {
         let surfels = surfels_of(scan, prediction.velocity);
         let poor_quality = POOR_MATCH * self.recent_quality;
         let found = scan_matching::best_alignment(&surfels, &self.map, prediction, poor_quality);
         let now = StampedPose { stamp: scan.stamp, pose: found.pose };
-        let is_guessed = prediction.wheels.whole().is_none() && prediction.gap.is_none();
-        if is_guessed
+        if found.support().is_complete()
             && let Some(velocity) = self.motion.matched_velocity(now, prediction.velocity, sweep_time)
-            && let Some(better) =
-                scan_matching::realigned(scan, sweep_time, &self.map, &found, prediction, velocity)
-            && better.1.inliers >= found.inliers
+            && let Some(shift) = start_shift(sweep_time, prediction.velocity, velocity)
         {
-            prediction.velocity = velocity;
-            return better;
+            let steadier = surfels_of(scan, velocity);
+            let again = icp(&steadier, &self.map, found.pose * shift, &prediction.prior);
+            if again.inliers >= found.inliers {
+                prediction.velocity = velocity;
+                return (steadier, again);
+            }
         }
         (surfels, found)
     }
 
     /// The map's error is renewed with each keyframe, but odometry's with each scan.
-    fn step_covariance(&self, prediction: &Prediction, found: &Alignment, spacing: &Spacing) -> Covariance3 {
+    fn step_covariance(
+        &self,
+        prediction: &Prediction,
+        found: &Alignment,
+        is_lost: bool,
+        spacing: &Spacing,
+    ) -> Covariance3 {
         let renewed = spacing.renewed_by(self.motion.pose().between(found.pose));
         let if_right = inverse(found.information / renewed + prediction.prior.information_at(found.pose));
         // A poor match may be a wrong one. The truth is then at the prediction, or anywhere in a gap.
         let innovation = vector(found.pose.between(prediction.prior.pose));
-        let if_wrong = innovation * innovation.transpose()
-            + prediction.gap.map(PoseSigma::covariance).unwrap_or_default();
-        (if_right + if_wrong * self.doubt(found)).into()
+        let if_wrong = match prediction.gap {
+            Some(gap) => gap.sigma().covariance() * f64::from(is_lost),
+            None => innovation * innovation.transpose() * self.doubt(found),
+        };
+        (if_right + if_wrong).into()
     }
 
     /// Roughly the probability that a match is wrong: 0 unless it is poor, and 1 if it has failed.
     fn doubt(&self, found: &Alignment) -> f64 {
-        let relative = found.quality / self.recent_quality.max(f64::MIN_POSITIVE);
+        let relative = if self.recent_quality > 0.0 { found.quality / self.recent_quality } else { 1.0 };
         ((POOR_MATCH - relative) / (POOR_MATCH - FAILED_MATCH)).clamp(0.0, 1.0)
     }
 
-    /// Whether nothing rules out a blunder: the match is poor, follows a gap, or had too little to go by.
+    /// Whether nothing rules out a blunder: the match is poor, or had too little to go by.
     fn is_doubtful(&self, prediction: &Prediction, found: &Alignment) -> bool {
         let is_blind = found.support().is_sparse() && !self.motion.standstill.is_standing();
-        is_blind || (self.recent_quality > 0.0 && (prediction.gap.is_some() || self.doubt(found) > DOUBTFUL))
-    }
-
-    fn is_lost(&self, prediction: &Prediction, found: &Alignment) -> bool {
-        prediction.gap.is_some() && self.recent_quality > 0.0 && self.doubt(found) > DOUBTFUL
+        // After a gap, the overlap is less.
+        is_blind || (prediction.gap.is_none() && self.doubt(found) > DOUBTFUL)
     }
 
     fn diagnose(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment, surfels: usize, log: Log) {

@@ -5,6 +5,7 @@ use scanloom_estimation::covariance::{PoseSigma, diagonal, inverse};
 use scanloom_estimation::least_squares::cauchy_weight;
 use scanloom_estimation::odometry::{OdometryReader, Step};
 use scanloom_estimation::odometry_check::{Finding, OdometryCheck, TrustedStep};
+use scanloom_mapping::gap::{Gap, GapDetector};
 use scanloom_mapping::matching::{Alignment, Prior, Support};
 use scanloom_mapping::standstill::Standstill;
 use scanloom_sdk::prelude::*;
@@ -32,17 +33,13 @@ const BIAS_SCANS: f64 = 100.0;
 /// Velocity is measured over at least this long, because stamps come in bursts. Seconds.
 const VELOCITY_BASELINE: f64 = 0.08;
 /// A velocity says nothing about later than this. Seconds.
-const MAX_EXTRAPOLATION: f64 = 2.0;
-/// Scans were lost if the next comes this many times later than they lately have at the latest.
-const GAP_INTERVALS: f64 = 1.5;
-/// That longest interval fades by this factor a scan, and grows by at most `GAP_INTERVALS`.
-const INTERVAL_DECAY: f64 = 0.995;
-/// How much the velocity may change unseen in a gap, in metres and radians per second.
-const UNSEEN_CHANGE: PoseSigma = PoseSigma { metres: 0.5, radians: 0.4 };
+const MAX_EXTRAPOLATION: f64 = 4.0;
 
 /// What is expected of a scan.
 pub struct Prediction {
     pub prior: Prior,
+    /// The pose at the last scan.
+    pub last: Pose,
     /// The pose if the last step repeats.
     pub constant_step: Pose,
     /// The pose if the last velocity holds.
@@ -52,8 +49,8 @@ pub struct Prediction {
     pub elapsed: f64,
     /// Whether odometry was reset since, or went farther than scans overlap.
     pub leapt: bool,
-    /// How far off the prior may be, if scans were lost and odometry does not bridge the gap.
-    pub gap: Option<PoseSigma>,
+    /// If scans were lost, and odometry did not measure the step.
+    pub gap: Option<Gap>,
     /// The parts of odometry's step that the prior rests on.
     pub wheels: TrustedStep,
     reported: Step,
@@ -91,8 +88,7 @@ pub struct MotionModel {
     heading_noise_reduction: f64,
     /// A running mean of the heading's innovation, in standard deviations.
     heading_bias: f64,
-    /// The longest recent interval between scans, in seconds.
-    interval: f64,
+    gaps: GapDetector,
 }
 
 impl MotionModel {
@@ -113,17 +109,25 @@ impl MotionModel {
         let steps = wheels.whole().map(|latest| WheelSteps { latest, previous: self.last_wheel_step });
         let elapsed = if self.started { stamp - self.last.stamp } else { 0.0 };
         let coasting = self.velocity.over(elapsed.clamp(0.0, MAX_EXTRAPOLATION));
-        let gap = steps.is_none().then(|| self.gap(elapsed, wheels)).flatten();
+        let is_gap = self.gaps.is_gap(elapsed) && wheels.translation.is_none();
+        let gap = is_gap.then_some(Gap {
+            last: self.last.pose,
+            velocity: self.velocity,
+            seconds: elapsed,
+            turn: wheels.turn,
+        });
         let (step, covariance) = match (steps, gap) {
             (Some(steps), _) => self.by_wheels(steps, noise),
-            (None, Some(gap)) => (wheels.or(coasting), gap.covariance()),
+            (None, Some(gap)) => (gap.step(), gap.sigma().covariance()),
             (None, None) => self.by_last_step(wheels, noise),
         };
         let pose = self.last.pose * step * Pose::at(self.standstill.creep(), 0.0);
         let is_long = wheels.translation.is_some_and(|step| step.norm() > LONG_STEP);
-        let measured_velocity = wheels.turn.and_then(|_| self.velocity_at(StampedPose { stamp, pose }));
+        let is_measured = wheels.turn.is_some() && (wheels.translation.is_none() || self.check.is_proven());
+        let measured_velocity = self.velocity_at(StampedPose { stamp, pose }).filter(|_| is_measured);
         Prediction {
             prior: Prior { pose, information: inverse(covariance) },
+            last: self.last.pose,
             constant_step: self.last.pose * self.last_step,
             constant_velocity: self.last.pose * coasting,
             velocity: measured_velocity.unwrap_or(self.velocity),
@@ -162,16 +166,6 @@ impl MotionModel {
         // Without the distance to calibrate by, the turn may lead or lag by a scan.
         let mistimed = measured.radians + (step.yaw - repeated.yaw).abs();
         (step, diagonal(metres, wheels.turn.map_or(CONSTANT_STEP_SIGMA.radians, |_| mistimed)))
-    }
-
-    fn gap(&self, elapsed: f64, wheels: TrustedStep) -> Option<PoseSigma> {
-        let speed = self.velocity.forward.hypot(self.velocity.left);
-        let unseen_turn = if wheels.turn.is_some() { 0.0 } else { UNSEEN_CHANGE.radians * elapsed };
-        (self.interval > 0.0 && elapsed > GAP_INTERVALS * self.interval).then(|| PoseSigma {
-            metres: CONSTANT_STEP_SIGMA.metres
-                + (UNSEEN_CHANGE.metres * elapsed).min(1.0) * (elapsed * speed).max(1.0),
-            radians: CONSTANT_STEP_SIGMA.radians + unseen_turn,
-        })
     }
 
     /// The velocity up to a scan that was de-skewed with `velocity`, if it comes long enough after the last.
@@ -213,17 +207,11 @@ impl MotionModel {
         if prediction.gap.is_none() {
             self.last_step = step;
         }
-        self.learn_interval(prediction.elapsed);
         self.last_wheel_step = prediction.wheels.whole().unwrap_or_default();
         self.started = true;
         self.last = now;
         self.support = found.support();
         self.check.learn(prediction.reported, self.support.is_complete().then_some(step))
-    }
-
-    fn learn_interval(&mut self, elapsed: f64) {
-        let longest = if self.interval > 0.0 { GAP_INTERVALS * self.interval } else { MAX_EXTRAPOLATION };
-        self.interval = (INTERVAL_DECAY * self.interval).max(elapsed.min(longest));
     }
 
     /// Adapts the heading's process noise by the normalised innovation, so that a gyroscope is trusted

@@ -1,13 +1,12 @@
 //! ICP from the prediction, and from other starts where that may be wrong.
 
-use std::f64::consts::PI;
-
+use nalgebra::Vector3;
 use scanloom_estimation::covariance::PoseSigma;
 use scanloom_mapping::matching::{
-    Alignment, CorrelativeSearch, Extent, Prior, Surfel, SurfelMap, Window, displacement, icp,
-    icp_after_search, surfels_of,
+    Alignment, CorrelativeSearch, Extent, Prior, Support, Surfel, SurfelMap, Window, displacement, icp,
+    icp_after_search,
 };
-use scanloom_types::{Point, Pose, Scan, Twist};
+use scanloom_types::{Point, Pose};
 
 use super::motion::Prediction;
 
@@ -17,17 +16,18 @@ const SAME_BASIN: f64 = 0.1;
 const OTHER_BASIN: f64 = 0.3;
 /// How much quality such a pose must gain, as overlap alone favours staying where the map already is.
 const MIN_QUALITY_GAIN: f64 = 0.12;
+/// A step that differs from the last by less is no abrupt change of speed. Metres.
+const MIN_JOLT: f64 = 0.06;
+/// A person who passes close by shows up to this many surfels along the way.
+const NEAR_PERSON: f64 = 2.0 * Support::PERSON;
+/// A prior that no surface can move.
 const HELD: PoseSigma = PoseSigma { metres: 1e-4, radians: 1e-4 };
-/// Less skew than this is lost in the noise. Metres.
-const NOTICEABLE_SKEW: f64 = 0.02;
 /// The search after a poor match, and its widest window in metres and in radians.
 const RECOVERY: CorrelativeSearch = CorrelativeSearch { min_score: 0.5, ambiguity: 0.9 };
 const RECOVERY_RADIUS: f64 = 1.5;
 const RECOVERY_TURN: f64 = 0.7;
-/// A gap in the scans widens it by at most this. Metres.
-const MAX_GAP_RADIUS: f64 = 15.0;
 
-/// Where a scan's surfels fit the map. Below `poor_quality` or after a gap, a correlative search is tried too.
+/// Where a scan's surfels fit the map. Below `poor_quality`, a correlative search is tried too.
 pub fn best_alignment(
     surfels: &[Surfel],
     map: &SurfelMap,
@@ -35,65 +35,68 @@ pub fn best_alignment(
     poor_quality: f64,
 ) -> Alignment {
     let Prediction { prior, constant_step, constant_velocity, .. } = prediction;
+    // The one thing in view may be what moves.
     if prediction.wheels.whole().is_some() && Extent::of(surfels).is_one_object() {
         return Alignment { quality: fit_at(surfels, map, prior.pose), ..Alignment::unsupported(prior.pose) };
     }
     // Where odometry and velocity agree, a match far from both has found a passing lorry.
     let disagreement = prior.pose.position().distance(constant_velocity.position());
-    let (search_radius, search_turn) = prediction.gap.map_or((RECOVERY_RADIUS, RECOVERY_TURN), |gap| {
-        (
-            RECOVERY_RADIUS + (3.0 * gap.metres).min(MAX_GAP_RADIUS),
-            (RECOVERY_TURN + 3.0 * gap.radians).min(PI),
-        )
-    });
     let radius =
-        2.0 * disagreement + if prediction.wheels.whole().is_some() { OTHER_BASIN } else { search_radius };
+        2.0 * disagreement + if prediction.wheels.whole().is_some() { OTHER_BASIN } else { RECOVERY_RADIUS };
     let is_plausible =
         |found: &Alignment| found.pose.position().distance(prior.pose.position()) < OTHER_BASIN + radius;
+
+    // Along a blank corridor, nothing but overlap speaks for a leap.
+    let is_founded = |found: &Alignment| {
+        found.support().is_complete() || found.pose.position().distance(prior.pose.position()) < OTHER_BASIN
+    };
 
     let from = |start: Pose| Some(icp(surfels, map, start, prior)).filter(is_plausible);
     let score = |found: &Alignment| found.inliers - prior.cost(found.pose);
     let mut best = from(prior.pose).unwrap_or(Alignment::unsupported(prior.pose));
     if displacement(best.pose.between(*constant_step)) > SAME_BASIN {
-        best = from(*constant_step).filter(|other| score(other) > score(&best)).unwrap_or(best);
+        best = from(*constant_step)
+            .filter(is_founded)
+            .filter(|other| score(other) > score(&best))
+            .unwrap_or(best);
     }
 
     // Scans were dropped or the wheels slipped, so the prior does not count.
     let or_better_from = |best: Alignment, start: Pose| {
         let is_far = displacement(best.pose.between(start)) > OTHER_BASIN;
-        let other = is_far.then(|| icp_after_search(surfels, map, start)).filter(is_plausible);
+        let other =
+            is_far.then(|| icp_after_search(surfels, map, start)).filter(is_plausible).filter(is_founded);
         other.filter(|other| other.quality > best.quality + MIN_QUALITY_GAIN).unwrap_or(best)
     };
     best = or_better_from(best, *constant_velocity);
-    if best.quality < poor_quality || prediction.gap.is_some() {
-        let half_size = Point::new(1.0, 1.0) * radius.min(search_radius);
-        let window = Window { centre: prior.pose, half_size, turn: search_turn };
+    if best.quality < poor_quality {
+        let half_size = Point::new(1.0, 1.0) * radius.min(RECOVERY_RADIUS);
+        let window = Window { centre: prior.pose, half_size, turn: RECOVERY_TURN };
         if let Some(start) = RECOVERY.locate(surfels, map.surfels(), window) {
             best = or_better_from(best, start);
         }
     }
-    best
+    if prediction.wheels.translation.is_none() { without_jolt(best, prediction) } else { best }
+}
+
+/// The match, less any abrupt change of speed that a single passer-by in a blank corridor could have caused.
+fn without_jolt(found: Alignment, Prediction { prior, last, .. }: &Prediction) -> Alignment {
+    let Support { weakest, along, .. } = found.support();
+    let back = weakest.dot(found.pose.between(prior.pose).position());
+    let step = last.position().distance(prior.pose.position());
+    if along >= NEAR_PERSON || step < MIN_JOLT / 2.0 || back.abs() <= MIN_JOLT.max(step / 2.0) {
+        return found;
+    }
+    let coupling = found.information * Vector3::new(weakest.x, weakest.y, 0.0);
+    let claimed = weakest.dot(Point::new(coupling.x, coupling.y)).max(f64::MIN_POSITIVE);
+    Alignment {
+        pose: found.pose * Pose::at(weakest * back, 0.0),
+        information: found.information - coupling * coupling.transpose() / claimed,
+        ..found
+    }
 }
 
 /// The quality of a match that is held at a pose.
 fn fit_at(surfels: &[Surfel], map: &SurfelMap, pose: Pose) -> f64 {
     icp(surfels, map, pose, &Prior::new(pose, HELD)).quality
-}
-
-/// De-skews a matched scan with a better velocity and aligns it again, if that moves its returns noticeably.
-pub fn realigned(
-    scan: &Scan,
-    sweep_time: f64,
-    map: &SurfelMap,
-    found: &Alignment,
-    prediction: &Prediction,
-    velocity: Twist,
-) -> Option<(Vec<Surfel>, Alignment)> {
-    // The middle of the sweep stays where it is.
-    let shift = prediction.velocity.over(sweep_time / 2.0) * velocity.over(-sweep_time / 2.0);
-    (displacement(shift) > NOTICEABLE_SKEW).then(|| {
-        let surfels = surfels_of(scan, velocity);
-        let aligned = icp(&surfels, map, found.pose * shift, &prediction.prior);
-        (surfels, aligned)
-    })
 }

@@ -1,8 +1,8 @@
 //! Which submaps show nothing that earlier and later visits do not.
 
-use scanloom_mapping::deskew::Deskewed;
-use scanloom_mapping::visibility::{self, Clearance, Visibility};
-use scanloom_types::{Point, Pose};
+use scanloom_mapping::placed_scan::PlacedScan;
+use scanloom_mapping::visibility::{Clearance, Visibility};
+use scanloom_types::Point;
 
 use crate::{Keyframe, Submap};
 
@@ -66,11 +66,9 @@ impl<'a> Neighbourhood<'a> {
         }
         let samples = visit.samples();
         let is_covered = |others: &[&Visit], visits: usize, share: f64| {
-            let views: Vec<_> = others.iter().map(|other| other.views()).collect();
-            let is_missed = |point: &&Point| {
-                let has_seen = |other: usize| views[other].iter().any(|view| has_looked_at(view, **point));
-                !has_visits(others, visits, has_seen)
-            };
+            let scans: Vec<_> = others.iter().map(|other| other.scans()).collect();
+            let looks: Vec<_> = scans.iter().map(|scans| has_looked_at(scans)).collect();
+            let is_missed = |point: &&Point| !has_visits(others, visits, |other| looks[other](**point));
             let allowed = ((1.0 - share) * samples.len() as f64) as usize;
             samples.iter().filter(is_missed).nth(allowed).is_none()
         };
@@ -94,23 +92,19 @@ impl<'a> Visit<'a> {
         surfels.map(self.submap.pose.transform()).chain(path).collect()
     }
 
-    /// Some of its scans, each with the motion from the map frame to its own.
-    fn views(&self) -> Vec<(Deskewed<'a>, impl Fn(Point) -> Point + use<>)> {
-        let view = |(key, submap): &(&'a Keyframe, &Submap)| {
-            let pose: Pose = submap.odom_to_map() * key.local;
-            (Deskewed::new(&key.scan, key.velocity), pose.inverse().transform())
-        };
-        spread(self.keyframes, VIEWS).map(view).collect()
+    /// Some of its scans, in the map frame.
+    fn scans(&self) -> Vec<PlacedScan> {
+        spread(self.keyframes, VIEWS)
+            .map(|(key, submap)| key.placed_at(submap.odom_to_map() * key.local))
+            .collect()
     }
 }
 
-/// Whether a scan found the point's place occupied or free. Either says what is there now.
-fn has_looked_at((scan, into_view): &(Deskewed, impl Fn(Point) -> Point), point: Point) -> bool {
+/// Whether any of some scans found a point's place occupied or free. Either says what is there now.
+fn has_looked_at(scans: &[PlacedScan]) -> impl Fn(Point) -> bool {
     let clearance = Clearance { depth: CLEARANCE, width: 0.0, no_return_is_free: true };
-    matches!(
-        visibility::of_point(*scan, into_view(point), clearance),
-        Visibility::Free | Visibility::Occupied
-    )
+    let views: Vec<_> = scans.iter().map(|scan| scan.visibility(clearance)).collect();
+    move |point| views.iter().any(|seen| matches!(seen(point), Visibility::Free | Visibility::Occupied))
 }
 
 /// Whether there are so many separate visits among the ordered submaps that `counts` takes by their position.

@@ -5,8 +5,9 @@ mod movers;
 use nalgebra::Matrix3;
 use scanloom_estimation::covariance::{PoseSigma, propagated};
 use scanloom_mapping::matching::SurfelMap;
+use scanloom_mapping::placed_scan::PlacedScan;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Covariance3, Pose, Scan, StampedPose};
+use scanloom_types::{Covariance3, Pose, StampedPose};
 
 use crate::components::LocalPath;
 use crate::{Constraint, Extent, Keyframe, Link, MatchedScan, Submap};
@@ -23,15 +24,6 @@ pub struct Settings {
     keyframes: u32,
 }
 
-/// A keyframe of the open submap.
-#[data]
-#[derive(Default)]
-struct Member {
-    scan: Scan,
-    /// In the submap's frame.
-    pose: Pose,
-}
-
 /// The submap that is still growing.
 #[component(private)]
 #[derive(Default)]
@@ -44,7 +36,8 @@ pub struct OpenSubmap {
     /// Its first keyframe in the odom frame.
     local: Pose,
     map: SurfelMap,
-    members: Buf<Member>,
+    /// Its keyframes, in its own frame.
+    members: Buf<PlacedScan>,
     /// Of the latest scan's pose, seen from the last keyframe and from the submap's first.
     since_keyframe: Covariance3,
     since_start: Covariance3,
@@ -110,8 +103,7 @@ impl OpenSubmap {
     /// Gives the open submap's entity its surfels, and returns a copy of it.
     fn close<'a>(&self, mut submaps: impl Iterator<Item = &'a mut Submap>) -> Option<Submap> {
         let submap = submaps.find(|submap| submap.index + 1 == self.submaps)?;
-        let views: Vec<_> = self.members.iter().map(|member| (&member.scan, member.pose)).collect();
-        submap.surfels = movers::static_surfels(self.map.surfels(), &views).into();
+        submap.surfels = movers::static_surfels(self.map.surfels(), &self.members).into();
         submap.extent = Extent::of(&submap.surfels);
         Some(submap.clone())
     }
@@ -149,7 +141,7 @@ impl OpenSubmap {
     fn add(&mut self, scan: &MatchedScan, scans_before: u32) -> Keyframe {
         let pose = self.local.between(scan.local);
         self.map.fuse(&scan.surfels, pose);
-        self.members.push(Member { scan: scan.scan.clone(), pose });
+        self.members.push(PlacedScan { scan: scan.scan.clone(), velocity: scan.velocity, pose });
         self.keyframes += 1;
         Keyframe {
             index: self.keyframes - 1,
