@@ -8,7 +8,7 @@ mod state;
 mod timing;
 mod vote;
 
-use scanloom_mapping::deskew::start_shift;
+use scanloom_mapping::deskew::corrected_velocity;
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_mapping::occupancy::Instructions;
 use scanloom_sdk::prelude::*;
@@ -97,7 +97,7 @@ pub fn match_grid(
             // The velocity was that before the sweep, and the match tells of that during it.
             if let Some(velocity) =
                 state.velocity_up_to(found.0.pose, &motion, sweep_time).filter(|_| params.refine)
-                && let Some(shift) = start_shift(sweep_time, motion.velocity, velocity)
+                && let Some((velocity, shift)) = corrected_velocity(sweep_time, motion.velocity, velocity)
             {
                 let steadier: Vec<_> = seen.iter().map(|sweep| sweep.with_velocity(velocity)).collect();
                 let again = matcher(&steadier).refine_from(found.0.pose * shift, last, motion.step);

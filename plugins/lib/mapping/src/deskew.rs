@@ -8,6 +8,8 @@ use crate::matching::displacement;
 
 /// No laser takes this many seconds for a scan, so a longer delay is a fault.
 const MAX_DELAY: f64 = 1.0;
+/// From one sweep to the next. Metres per second.
+const MAX_SPEED_CHANGE: f64 = 0.3;
 /// Less skew than this is lost in the noise. Metres.
 const NOTICEABLE_SKEW: f64 = 0.02;
 
@@ -94,11 +96,19 @@ impl<'a> Deskewed<'a> {
     }
 }
 
-/// How the pose at a sweep's start moves if it is de-skewed with a better velocity, as the pose at its middle
-/// stays where it was matched. Nothing if that is lost in the noise.
-pub fn start_shift(sweep_time: f64, used: Twist, better: Twist) -> Option<Pose> {
-    Some(used.over(sweep_time / 2.0) * better.over(-sweep_time / 2.0))
-        .filter(|shift| displacement(*shift) > NOTICEABLE_SKEW)
+/// A better velocity to de-skew a matched sweep with, and how the pose at its start then moves, as that at its
+/// middle stays. Nothing if the difference is lost in the noise.
+pub fn corrected_velocity(sweep_time: f64, used: Twist, matched: Twist) -> Option<(Twist, Pose)> {
+    // A wrong yaw rate also displaces the match, and a vehicle's speed changes far more slowly.
+    let towards =
+        |used: f64, matched: f64| used + (matched - used).clamp(-MAX_SPEED_CHANGE, MAX_SPEED_CHANGE);
+    let better = Twist {
+        forward: towards(used.forward, matched.forward),
+        left: towards(used.left, matched.left),
+        ..matched
+    };
+    let shift = used.over(sweep_time / 2.0) * better.over(-sweep_time / 2.0);
+    (displacement(shift) > NOTICEABLE_SKEW).then_some((better, shift))
 }
 
 /// The same angle, from 0 to 2π. Most are that already.

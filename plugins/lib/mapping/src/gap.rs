@@ -18,6 +18,8 @@ const MIN_GAP: f64 = 0.25;
 /// That longest interval fades by this factor a scan. The first counts as at most `MAX_FIRST_INTERVAL` seconds.
 const INTERVAL_DECAY: f64 = 0.99;
 const MAX_FIRST_INTERVAL: f64 = 2.0;
+/// A longer step back is no jitter, but another clock. Seconds.
+const MAX_JITTER: f64 = 1.0;
 /// The usual change of speed (metres per second squared) and of heading (radians per second) in a gap.
 const ACCELERATION: f64 = 0.5;
 const YAW_RATE: f64 = 0.4;
@@ -47,6 +49,8 @@ pub const UNBRIDGED: &str = "the scans go on after a gap, and do not show for su
 pub struct GapDetector {
     /// The longest recent interval, in seconds.
     interval: f64,
+    /// The longest step back of the stamps. They may leap ahead by as much without any loss.
+    jitter: f64,
 }
 
 impl GapDetector {
@@ -54,7 +58,8 @@ impl GapDetector {
     pub fn is_gap(&mut self, elapsed: f64) -> bool {
         let longest = if self.interval > 0.0 { GAP_INTERVALS * self.interval } else { MAX_FIRST_INTERVAL };
         self.interval = (INTERVAL_DECAY * self.interval).max(elapsed.min(longest));
-        elapsed > longest.max(MIN_GAP)
+        self.jitter = self.jitter.max(-elapsed).min(MAX_JITTER);
+        elapsed > longest.max(MIN_GAP) + 2.0 * self.jitter
     }
 }
 

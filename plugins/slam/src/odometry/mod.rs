@@ -11,7 +11,7 @@ mod tests;
 
 use scanloom_estimation::covariance::{inverse, vector};
 use scanloom_mapping::beam_timing::{self, BeamTiming};
-use scanloom_mapping::deskew::{Deskewed, start_shift};
+use scanloom_mapping::deskew::{Deskewed, corrected_velocity};
 use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_mapping::gap::{self, Bridge, Gap};
@@ -181,7 +181,7 @@ impl LaserOdometry {
         let now = StampedPose { stamp: scan.stamp, pose: found.pose };
         if found.support().is_complete()
             && let Some(velocity) = self.motion.matched_velocity(now, prediction.velocity, sweep_time)
-            && let Some(shift) = start_shift(sweep_time, prediction.velocity, velocity)
+            && let Some((velocity, shift)) = corrected_velocity(sweep_time, prediction.velocity, velocity)
         {
             let steadier = surfels_of(scan, velocity);
             let again = icp(&steadier, &self.map, found.pose * shift, &prediction.prior);

@@ -89,6 +89,7 @@ pub struct MotionModel {
     /// A running mean of the heading's innovation, in standard deviations.
     heading_bias: f64,
     gaps: GapDetector,
+    was_gap: bool,
 }
 
 impl MotionModel {
@@ -106,11 +107,14 @@ impl MotionModel {
     pub fn predict(&mut self, stamp: f64, noise: f64) -> Prediction {
         let reported = Some(self.odometry.advance(stamp)).filter(|_| self.started).unwrap_or(Step::Missing);
         let wheels = self.check.trusted(reported, self.support.is_sparse());
-        let steps = wheels.whole().map(|latest| WheelSteps { latest, previous: self.last_wheel_step });
         let elapsed = if self.started { stamp - self.last.stamp } else { 0.0 };
         let coasting = self.velocity.over(elapsed.clamp(0.0, MAX_EXTRAPOLATION));
-        let is_gap = self.gaps.is_gap(elapsed) && wheels.translation.is_none();
-        let gap = is_gap.then_some(Gap {
+        let is_gap = self.gaps.is_gap(elapsed);
+        // The steps on the two sides of a gap are not alike, and say nothing of odometry's lead.
+        let is_regular = !(std::mem::replace(&mut self.was_gap, is_gap) || is_gap);
+        let previous = Some(self.last_wheel_step).filter(|_| is_regular);
+        let steps = wheels.whole().map(|latest| WheelSteps { latest, previous: previous.unwrap_or(latest) });
+        let gap = (is_gap && wheels.translation.is_none()).then_some(Gap {
             last: self.last.pose,
             velocity: self.velocity,
             seconds: elapsed,
@@ -204,7 +208,7 @@ impl MotionModel {
                 StampedPose { stamp: sweep_time / 2.0, pose: prediction.velocity.over(sweep_time / 2.0) };
         }
         // A step across a gap is not one to repeat.
-        if prediction.gap.is_none() {
+        if !self.was_gap {
             self.last_step = step;
         }
         self.last_wheel_step = prediction.wheels.whole().unwrap_or_default();
