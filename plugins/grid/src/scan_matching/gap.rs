@@ -27,7 +27,9 @@ impl RecentScans {
     pub fn keep(&mut self, sweep: &Sweep, pose: Pose) {
         if self.scans.last().is_none_or(|last| displacement(last.pose.between(pose)) >= SPACING) {
             let kept = self.scans.iter().skip(usize::from(self.scans.len() >= SCANS)).cloned();
-            self.scans = kept.chain([placed(sweep, pose)]).collect();
+            self.scans = kept
+                .chain([PlacedScan { scan: sweep.scan.clone(), velocity: sweep.velocity, pose }])
+                .collect();
         }
     }
 
@@ -45,12 +47,7 @@ impl RecentScans {
         let mut map = SurfelMap::default();
         self.scans.iter().for_each(|old| map.fuse(&surfels_of(&old.scan, old.velocity), old.pose));
         let gap = Gap { last, velocity, seconds, turn: motion.has_turn.then_some(motion.step.mean.yaw) };
-        let surfels = surfels_of(&sweep.scan, sweep.velocity);
-        let Bridge { found, is_sure } = gap.bridge(&placed(sweep, last), &surfels, &map, &self.scans);
+        let Bridge { found, is_sure, .. } = gap.bridge(&sweep.scan, &map, &self.scans);
         Some((Step { mean: last.between(found.pose), sigma: MATCHED_SIGMA }, is_sure))
     }
-}
-
-fn placed(sweep: &Sweep, pose: Pose) -> PlacedScan {
-    PlacedScan { scan: sweep.scan.clone(), velocity: sweep.velocity, pose }
 }

@@ -8,7 +8,7 @@ mod state;
 mod timing;
 mod vote;
 
-use scanloom_mapping::deskew::corrected_velocity;
+use scanloom_mapping::deskew::other_velocities;
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_mapping::occupancy::Instructions;
 use scanloom_sdk::prelude::*;
@@ -95,12 +95,11 @@ pub fn match_grid(
             let seen: Vec<_> = sweeps.iter().cloned().collect();
             let mut found = matcher(&seen).locate(last, &motion, &mut cx.random());
             // The velocity was that before the sweep, and the match tells of that during it.
-            if let Some(velocity) =
-                state.velocity_up_to(found.0.pose, &motion, sweep_time).filter(|_| params.refine)
-                && let Some((velocity, shift)) = corrected_velocity(sweep_time, motion.velocity, velocity)
-            {
+            let (used, start) = (motion.velocity, found.0.pose);
+            let matched = state.velocity_up_to(start, &motion, sweep_time).filter(|_| params.refine);
+            for (velocity, shift) in other_velocities(sweep_time, used, matched.unwrap_or(used)) {
                 let steadier: Vec<_> = seen.iter().map(|sweep| sweep.with_velocity(velocity)).collect();
-                let again = matcher(&steadier).refine_from(found.0.pose * shift, last, motion.step);
+                let again = matcher(&steadier).refine_from(start * shift, last, motion.step);
                 if again.1.quality() >= found.1.quality() {
                     (found, motion.velocity) = (again, velocity);
                     sweeps.iter_mut().zip(steadier).for_each(|(sweep, steadier)| *sweep = steadier);

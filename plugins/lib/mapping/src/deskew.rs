@@ -96,19 +96,20 @@ impl<'a> Deskewed<'a> {
     }
 }
 
-/// A better velocity to de-skew a matched sweep with, and how the pose at its start then moves, as that at its
-/// middle stays. Nothing if the difference is lost in the noise.
-pub fn corrected_velocity(sweep_time: f64, used: Twist, matched: Twist) -> Option<(Twist, Pose)> {
+/// Velocities that may de-skew a matched sweep better than the one that was used. Each comes with how the pose
+/// at the sweep's start then moves, as that at its middle stays. Those that change little are left out.
+pub fn other_velocities(sweep_time: f64, used: Twist, matched: Twist) -> impl Iterator<Item = (Twist, Pose)> {
     // A wrong yaw rate also displaces the match, and a vehicle's speed changes far more slowly.
     let towards =
         |used: f64, matched: f64| used + (matched - used).clamp(-MAX_SPEED_CHANGE, MAX_SPEED_CHANGE);
-    let better = Twist {
-        forward: towards(used.forward, matched.forward),
-        left: towards(used.left, matched.left),
-        ..matched
+    let (forward, left) = (towards(used.forward, matched.forward), towards(used.left, matched.left));
+    // The matched velocity is the mean of two half sweeps, so a turn that has just begun is twice as fast.
+    let yaw_rates = [matched.yaw_rate, 2.0 * matched.yaw_rate - used.yaw_rate];
+    let with_shift = move |yaw_rate: f64| {
+        let velocity = Twist { forward, left, yaw_rate };
+        (velocity, used.over(sweep_time / 2.0) * velocity.over(-sweep_time / 2.0))
     };
-    let shift = used.over(sweep_time / 2.0) * better.over(-sweep_time / 2.0);
-    (displacement(shift) > NOTICEABLE_SKEW).then_some((better, shift))
+    yaw_rates.into_iter().map(with_shift).take_while(|(_, shift)| displacement(*shift) > NOTICEABLE_SKEW)
 }
 
 /// The same angle, from 0 to 2π. Most are that already.

@@ -4,10 +4,12 @@ use std::f64::consts::PI;
 
 use scanloom_estimation::covariance::PoseSigma;
 use scanloom_sdk::data;
-use scanloom_types::{Point, Pose, Twist};
+use scanloom_types::{Point, Pose, Scan, Twist};
 
+use crate::deskew::{Deskewed, other_velocities};
 use crate::matching::{
     Alignment, CorrelativeSearch, Prior, Surfel, SurfelMap, Window, displacement, icp_after_search,
+    surfels_of,
 };
 use crate::placed_scan::PlacedScan;
 
@@ -80,8 +82,19 @@ pub struct Gap {
 pub struct Bridge {
     /// The best match.
     pub found: Alignment,
+    /// The velocity that the scan was de-skewed with for that.
+    pub velocity: Twist,
     /// Whether the scans leave no other answer.
     pub is_sure: bool,
+}
+
+/// One of the poses that were tried.
+struct Answer {
+    found: Alignment,
+    velocity: Twist,
+    score: f64,
+    /// The share of the scan that lies in free space.
+    conflicts: f64,
 }
 
 impl Gap {
@@ -100,41 +113,39 @@ impl Gap {
     }
 
     /// Finds where a scan fits a map, and conflicts least with the free space of the `earlier` scans.
-    pub fn bridge(
-        self,
-        scan: &PlacedScan,
-        surfels: &[Surfel],
-        map: &SurfelMap,
-        earlier: &[PlacedScan],
-    ) -> Bridge {
+    pub fn bridge(self, scan: &Scan, map: &SurfelMap, earlier: &[PlacedScan]) -> Bridge {
         let prior = Prior::new(self.last * self.step(), self.sigma());
-        let conflicts = |pose: Pose| {
-            let now = PlacedScan { pose, ..scan.clone() };
-            let new = surfels.iter().map(|surfel| surfel.position).map(pose.transform());
-            let passed: Vec<_> = earlier.iter().map(PlacedScan::passes_through).collect();
-            let appeared = new.filter(|point| passed.iter().any(|passes| passes(*point))).count();
-            let passes = now.passes_through();
-            let vanished = map.surfels().iter().filter(|old| passes(old.position)).count();
-            [appeared as f64, vanished as f64]
-        };
-        let judged = |start: Pose| {
-            let found = icp_after_search(surfels, map, start);
-            let [appeared, vanished] = conflicts(found.pose);
-            let fit = INLIER_WEIGHT * found.inliers - appeared.midpoint(vanished);
-            (fit - prior.chi_square(found.pose) / 2.0, appeared, found)
-        };
-        let searched = SEARCH.locate(surfels, map.surfels(), self.window());
-        let mut answers: Vec<_> = self.starts().chain(searched).map(judged).collect();
-        answers.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut answers = Vec::new();
+        for velocity in self.velocities(scan) {
+            let surfels = surfels_of(scan, velocity);
+            let searched = SEARCH.locate(&surfels, map.surfels(), self.window());
+            answers.extend(self.starts().chain(searched).map(|start| {
+                let found = icp_after_search(&surfels, map, start);
+                let placed = PlacedScan { scan: scan.clone(), velocity, pose: found.pose };
+                let [appeared, vanished] = conflicts(&placed, &surfels, map, earlier);
+                let fit = INLIER_WEIGHT * found.inliers - appeared.midpoint(vanished);
+                let score = fit - prior.chi_square(found.pose) / 2.0;
+                Answer { found, velocity, score, conflicts: appeared / surfels.len().max(1) as f64 }
+            }));
+        }
+        answers.sort_by(|a, b| b.score.total_cmp(&a.score));
 
-        let (score, appeared, found) = answers[0];
-        let rival = answers.iter().find(|other| displacement(found.pose.between(other.2.pose)) > SPACING);
+        let Answer { found, velocity, score, conflicts } = answers[0];
+        let rival = answers.iter().find(|other| displacement(found.pose.between(other.found.pose)) > SPACING);
         let is_proven = found.support().is_complete()
-            && appeared <= MAX_CONFLICTS * surfels.len() as f64
-            && rival.is_none_or(|rival| score - rival.0 >= MIN_LEAD);
-        let is_near = prior.chi_square(found.pose) < SIGMAS * SIGMAS;
+            && conflicts <= MAX_CONFLICTS
+            && rival.is_none_or(|rival| score - rival.score >= MIN_LEAD);
+        let is_harmless = self.sigma().metres <= HARMLESS && prior.chi_square(found.pose) < SIGMAS * SIGMAS;
         let has_stood = displacement(self.step()).max(displacement(self.last.between(found.pose))) < HARMLESS;
-        Bridge { found, is_sure: is_proven || has_stood || (is_near && self.sigma().metres <= HARMLESS) }
+        Bridge { found, velocity, is_sure: is_proven || is_harmless || has_stood }
+    }
+
+    /// Those to de-skew the scan with. A turn may have ended in the gap.
+    fn velocities(self, scan: &Scan) -> impl Iterator<Item = Twist> + use<> {
+        let straight = Twist { yaw_rate: 0.0, ..self.velocity };
+        let sweep_time = Deskewed::new(scan, straight).sweep_time();
+        let other = other_velocities(sweep_time, self.velocity, straight).next();
+        [self.velocity].into_iter().chain(other.map(|(velocity, _)| velocity))
     }
 
     fn reach(self) -> f64 {
@@ -165,10 +176,19 @@ impl Gap {
     }
 }
 
+/// How many of a scan's surfels lie where earlier beams passed, and how many of the map's lie where its own do.
+fn conflicts(scan: &PlacedScan, surfels: &[Surfel], map: &SurfelMap, earlier: &[PlacedScan]) -> [f64; 2] {
+    let passed: Vec<_> = earlier.iter().map(PlacedScan::passes_through).collect();
+    let new = surfels.iter().map(|surfel| surfel.position).map(scan.pose.transform());
+    let appeared = new.filter(|point| passed.iter().any(|passes| passes(*point))).count();
+    let passes = scan.passes_through();
+    let vanished = map.surfels().iter().filter(|old| passes(old.position)).count();
+    [appeared as f64, vanished as f64]
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::matching::surfels_of;
     use crate::testing::{Wall, assert_near, corridor, room, scan};
 
     fn bridged(walls: &[Wall], truth: Pose) -> Bridge {
@@ -177,7 +197,7 @@ mod tests {
         let surfels = |placed: &PlacedScan| surfels_of(&placed.scan, Twist::default());
         let velocity = Twist { forward: 1.0, ..Twist::default() };
         let gap = Gap { last: Pose::default(), velocity, seconds: 2.5, turn: None };
-        gap.bridge(&after, &surfels(&after), &SurfelMap::of(surfels(&before)), &[before])
+        gap.bridge(&after.scan, &SurfelMap::of(surfels(&before)), &[before])
     }
 
     #[test]

@@ -155,3 +155,32 @@ fn crossed(grid: &Grid, laser: Point, end: Point) -> impl Iterator<Item = usize>
     let free_end = laser + beam * (1.0 - SPARED_CELLS / cells).max(0.0);
     Ray::new(grid, laser, free_end).into_iter().flat_map(|ray| ray.indices(grid.columns))
 }
+
+#[cfg(test)]
+mod tests {
+    use scanloom_mapping::testing::{room, scan};
+
+    use super::*;
+
+    const DRAWING: Drawing = Drawing { resolution: 0.05, free_range: 3.0 };
+
+    #[test]
+    fn beams_without_a_return_clear_space_up_to_the_free_range() {
+        let grid =
+            DRAWING.grid_of(&[PlacedScan { scan: scan(&[], Pose::default()), ..Default::default() }], 1.0);
+        assert_eq!([0.5, 2.0, 3.5].map(|x| grid.at(Point::new(x, 0.0)).signum()), [-1, -1, 0]);
+    }
+
+    #[test]
+    fn a_grid_that_grows_keeps_its_cells_in_place() {
+        let grid = DRAWING
+            .grid_of(&[PlacedScan { scan: scan(&room(), Pose::default()), ..Default::default() }], 0.0);
+        let larger = grown(&grid, (Point::new(-9.0, -7.0), Point::new(1.0, 8.0)), 1.0).unwrap();
+        assert!(
+            larger.index(Point::new(-9.9, -7.9)).is_some() && larger.index(Point::new(6.0, 8.9)).is_some()
+        );
+        let mut centres = (0..grid.rows).flat_map(|row| (0..grid.columns).map(move |column| (column, row)));
+        assert!(centres.all(|(column, row)| grid.at(grid.centre(column, row)) == larger.at(grid.centre(column, row))));
+        assert!(grown(&grid, (Point::ZERO, Point::new(300.0, 300.0)), 1.0).is_none());
+    }
+}

@@ -11,10 +11,10 @@ mod tests;
 
 use scanloom_estimation::covariance::{inverse, vector};
 use scanloom_mapping::beam_timing::{self, BeamTiming};
-use scanloom_mapping::deskew::{Deskewed, corrected_velocity};
+use scanloom_mapping::deskew::{Deskewed, other_velocities};
 use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
-use scanloom_mapping::gap::{self, Bridge, Gap};
+use scanloom_mapping::gap::{self, Bridge};
 use scanloom_mapping::matching::{Alignment, Surfel, SurfelMap, icp, surfels_of};
 use scanloom_mapping::placed_scan::PlacedScan;
 use scanloom_sdk::prelude::*;
@@ -113,7 +113,11 @@ impl LaserOdometry {
         let sweep_time = Deskewed::new(&scan, Twist::default()).sweep_time();
         let mut prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
         let (surfels, mut found, is_lost) = match prediction.gap.filter(|_| !self.views.is_empty()) {
-            Some(gap) => self.bridge(&scan, gap, prediction.velocity),
+            Some(gap) => {
+                let Bridge { found, velocity, is_sure } = gap.bridge(&scan, &self.map, &self.views);
+                prediction.velocity = velocity;
+                (surfels_of(&scan, velocity), found, !is_sure)
+            }
             None => {
                 let (surfels, found) = self.align(&scan, sweep_time, &mut prediction);
                 (surfels, found, false)
@@ -165,32 +169,24 @@ impl LaserOdometry {
         })
     }
 
-    /// A scan's surfels and their pose after a gap, and whether that is a mere guess.
-    fn bridge(&self, scan: &Scan, gap: Gap, velocity: Twist) -> (Vec<Surfel>, Alignment, bool) {
-        let surfels = surfels_of(scan, velocity);
-        let unplaced = PlacedScan { scan: scan.clone(), velocity, ..PlacedScan::default() };
-        let Bridge { found, is_sure } = gap.bridge(&unplaced, &surfels, &self.map, &self.views);
-        (surfels, found, !is_sure)
-    }
-
     /// A scan's surfels and their pose. The predicted velocity is that before the sweep, and the match corrects it.
     fn align(&self, scan: &Scan, sweep_time: f64, prediction: &mut Prediction) -> (Vec<Surfel>, Alignment) {
         let surfels = surfels_of(scan, prediction.velocity);
         let poor_quality = POOR_MATCH * self.recent_quality;
         let found = scan_matching::best_alignment(&surfels, &self.map, prediction, poor_quality);
         let now = StampedPose { stamp: scan.stamp, pose: found.pose };
-        if found.support().is_complete()
-            && let Some(velocity) = self.motion.matched_velocity(now, prediction.velocity, sweep_time)
-            && let Some((velocity, shift)) = corrected_velocity(sweep_time, prediction.velocity, velocity)
-        {
-            let steadier = surfels_of(scan, velocity);
-            let again = icp(&steadier, &self.map, found.pose * shift, &prediction.prior);
-            if again.inliers >= found.inliers {
+        let (used, mut best) = (prediction.velocity, (surfels, found));
+        let matched =
+            self.motion.matched_velocity(now, used, sweep_time).filter(|_| found.support().is_complete());
+        for (velocity, shift) in other_velocities(sweep_time, used, matched.unwrap_or(used)) {
+            let surfels = surfels_of(scan, velocity);
+            let again = icp(&surfels, &self.map, found.pose * shift, &prediction.prior);
+            if again.quality >= best.1.quality {
                 prediction.velocity = velocity;
-                return (steadier, again);
+                best = (surfels, again);
             }
         }
-        (surfels, found)
+        best
     }
 
     /// The map's error is renewed with each keyframe, but odometry's with each scan.

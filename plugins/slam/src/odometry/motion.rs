@@ -38,8 +38,6 @@ const MAX_EXTRAPOLATION: f64 = 4.0;
 /// What is expected of a scan.
 pub struct Prediction {
     pub prior: Prior,
-    /// The pose at the last scan.
-    pub last: Pose,
     /// The pose if the last step repeats.
     pub constant_step: Pose,
     /// The pose if the last velocity holds.
@@ -131,7 +129,6 @@ impl MotionModel {
         let measured_velocity = self.velocity_at(StampedPose { stamp, pose }).filter(|_| is_measured);
         Prediction {
             prior: Prior { pose, information: inverse(covariance) },
-            last: self.last.pose,
             constant_step: self.last.pose * self.last_step,
             constant_velocity: self.last.pose * coasting,
             velocity: measured_velocity.unwrap_or(self.velocity),

@@ -1,9 +1,8 @@
 //! ICP from the prediction, and from other starts where that may be wrong.
 
-use nalgebra::Vector3;
 use scanloom_estimation::covariance::PoseSigma;
 use scanloom_mapping::matching::{
-    Alignment, CorrelativeSearch, Extent, Prior, Support, Surfel, SurfelMap, Window, displacement, icp,
+    Alignment, CorrelativeSearch, Extent, Prior, Surfel, SurfelMap, Window, displacement, icp,
     icp_after_search,
 };
 use scanloom_types::{Point, Pose};
@@ -16,10 +15,6 @@ const SAME_BASIN: f64 = 0.1;
 const OTHER_BASIN: f64 = 0.3;
 /// How much quality such a pose must gain, as overlap alone favours staying where the map already is.
 const MIN_QUALITY_GAIN: f64 = 0.12;
-/// A step that differs from the last by less is no abrupt change of speed. Metres.
-const MIN_JOLT: f64 = 0.06;
-/// A person who passes close by shows up to this many surfels along the way.
-const NEAR_PERSON: f64 = 2.0 * Support::PERSON;
 /// A prior that no surface can move.
 const HELD: PoseSigma = PoseSigma { metres: 1e-4, radians: 1e-4 };
 /// The search after a poor match, and its widest window in metres and in radians.
@@ -76,24 +71,7 @@ pub fn best_alignment(
             best = or_better_from(best, start);
         }
     }
-    if prediction.wheels.translation.is_none() { without_jolt(best, prediction) } else { best }
-}
-
-/// The match, less any abrupt change of speed that a single passer-by in a blank corridor could have caused.
-fn without_jolt(found: Alignment, Prediction { prior, last, .. }: &Prediction) -> Alignment {
-    let Support { weakest, along, .. } = found.support();
-    let back = weakest.dot(found.pose.between(prior.pose).position());
-    let step = last.position().distance(prior.pose.position());
-    if along >= NEAR_PERSON || step < MIN_JOLT / 2.0 || back.abs() <= MIN_JOLT.max(step / 2.0) {
-        return found;
-    }
-    let coupling = found.information * Vector3::new(weakest.x, weakest.y, 0.0);
-    let claimed = weakest.dot(Point::new(coupling.x, coupling.y)).max(f64::MIN_POSITIVE);
-    Alignment {
-        pose: found.pose * Pose::at(weakest * back, 0.0),
-        information: found.information - coupling * coupling.transpose() / claimed,
-        ..found
-    }
+    best
 }
 
 /// The quality of a match that is held at a pose.
