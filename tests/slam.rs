@@ -101,7 +101,7 @@ fn live_poses_lie_within_their_covariance_which_a_loop_closure_shrinks() {
         let found = first("VehiclePose", "graph");
         if found != () {
             let truth = first("TruePose").pose;
-            state.start ??= truth;
+            state.start = state.start ?? truth;
             print(hypot(found.pose.x - truth.x + state.start.x, found.pose.y - truth.y + state.start.y));
             print(sqrt(found.covariance[0][0] + found.covariance[1][1]));
         }"#;

@@ -72,3 +72,10 @@ class Bench:
         """`scanloom eval`."""
         scores: dict[str, float] = json.loads(self.time(self.binary, "eval", *arguments).stdout)
         return scores
+
+
+def usage(process: int) -> tuple[float, float]:
+    """CPU seconds and resident megabytes."""
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    seconds = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return seconds, int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 2**20

@@ -1,11 +1,9 @@
 """A million ticks of live-car-park-ins with a reload every few thousand: do time and memory stay flat?"""
 
-import os
 import subprocess
 from collections.abc import Iterator
-from pathlib import Path
 
-from harness import Bench, Figure
+from harness import Bench, Figure, usage
 
 TICKS = 1_000_000
 RELOAD_EVERY = 5_000
@@ -16,13 +14,6 @@ SETS = [
     "laser.scene.movers.0.route.laps=1000",
     "laser.scene.movers.1.route.laps=1000",
 ]
-
-
-def usage(process: int) -> tuple[float, float]:
-    """CPU seconds and resident megabytes."""
-    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
-    seconds = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-    return seconds, int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
