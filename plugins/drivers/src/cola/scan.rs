@@ -22,9 +22,11 @@ const SENDERS: f64 = 4.0;
 const DEVICE_ERROR: u32 = 1;
 const DIRT_WARNING: u32 = 2;
 const DIRT_ERROR: u32 = 4;
+/// A sound LMS111 or LMS511 still sets the error bit in its first scans after a start, for up to 0.14 s.
+const START_UP_SCANS: u32 = 16;
 
 pub struct ScanData {
-    status: u32,
+    status_bytes: [u32; 2],
     pub counter: u16,
     /// In 0.01°; 0 for a scanner with one layer.
     pub layer: i16,
@@ -37,7 +39,7 @@ impl ScanData {
     pub fn read(fields: &mut Fields) -> Option<Self> {
         skip(fields, &[2, 2, 4])?; // version, device number, serial number
         // The listing has the bits in the second byte, and real scanners send them in the first.
-        let status = fields.number(1)? | fields.number(1)?;
+        let status_bytes = [fields.number(1)?, fields.number(1)?];
         let counter = fields.number(2)? as u16;
         skip(fields, &[2])?; // scan counter
         let seconds = f64::from(fields.number(4)?) / 1e6;
@@ -63,12 +65,15 @@ impl ScanData {
         sweep.first_angle -= straight_ahead(sweep.first_angle, scan_frequency);
         sweep.beam_interval = beam_interval(sweep.angle_step, scan_frequency, shot_frequency);
         let timing = Timing::clock(seconds, CLOCK_WRAP).aged(sweep.duration().min(1.0));
-        Some(Self { status, counter, layer, sweep, timing })
+        Some(Self { status_bytes, counter, layer, sweep, timing })
     }
 
-    pub fn complaint(&self) -> Option<&'static str> {
-        match self.status {
+    /// `earlier_scans` counts those of the connection so far.
+    pub fn complaint(&self, earlier_scans: u32) -> Option<&'static str> {
+        let is_starting = self.status_bytes == [DEVICE_ERROR, 0] && earlier_scans < START_UP_SCANS;
+        match self.status_bytes[0] | self.status_bytes[1] {
             0 => None,
+            _ if is_starting => None,
             DIRT_WARNING => Some("the scanner's window is getting dirty"),
             status if status & DIRT_ERROR == 0 => Some("the scanner reports an error"),
             status if status & DEVICE_ERROR == 0 => Some("the scanner's window is too dirty"),

@@ -133,11 +133,12 @@ pub struct Cola {
     layer: i32,
     max_range: f64,
     counter: Option<u16>,
+    scans: u32,
 }
 
 impl Cola {
     pub fn new(layer: i32, max_range: f64) -> Self {
-        Self { dialect: Dialect::Binary, layer, max_range, counter: None }
+        Self { dialect: Dialect::Binary, layer, max_range, counter: None, scans: 0 }
     }
 
     /// Whether any scan has come.
@@ -150,7 +151,8 @@ impl Cola {
         if let Some(step @ 2..MAX_MISSED) = step {
             events.push_back(Event::Missed(u32::from(step) - 1));
         }
-        events.extend(data.complaint().map(|text| Event::Warning(text.into())));
+        events.extend(data.complaint(self.scans).map(|text| Event::Warning(text.into())));
+        self.scans = self.scans.saturating_add(1);
         if i32::from(data.layer) == self.layer {
             events.push_back(Event::Frame(RawScan { max_range: self.max_range, ..data.sweep }, data.timing));
         }

@@ -65,6 +65,7 @@ fn check_sick(bytes: &[u8], expected: &Json) {
     let events: Vec<_> =
         layers.iter().flat_map(|layer| decode::<Sick>(json!({ "layer": layer }), bytes)).collect();
     assert_eq!(frames(&events).len(), expected["scans"]);
+    assert!(!events.iter().any(|event| matches!(event, Event::Warning(_))), "these scanners were sound");
 
     let raw = |range: f32| match range {
         Scan::NO_RETURN => 0.0,

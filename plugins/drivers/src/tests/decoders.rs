@@ -171,13 +171,16 @@ fn json_lines_read_alike_in_every_unicode_encoding() {
     }
 }
 
-/// What a SICK scan of three beams with these fields gives.
-fn sick_events(status: &str, frequencies: &str, angles: &str) -> Vec<Event<RawScan, impl Debug + use<>>> {
-    let telegram = format!(
+/// A SICK scan of three beams.
+fn sick_telegram(status: &str, frequencies: &str, angles: &str) -> String {
+    format!(
         "\x02sSN LMDscandata 1 1 7 {status} 0 0 0 0 0 0 0 0 0 {frequencies} 0 1 \
          DIST1 3F800000 0 {angles} 3 FA0 FA0 FA0 0\x03"
-    );
-    events(&driver::<Sick>(json!({})), telegram.as_bytes())
+    )
+}
+
+fn sick_events(status: &str, frequencies: &str, angles: &str) -> Vec<Event<RawScan, impl Debug + use<>>> {
+    events(&driver::<Sick>(json!({})), sick_telegram(status, frequencies, angles).as_bytes())
 }
 
 #[test]
@@ -198,13 +201,22 @@ fn each_sick_model_has_its_front_and_its_beam_times() {
 }
 
 #[test]
+fn a_sick_error_counts_unless_it_passes_as_the_scanner_starts() {
+    let warns = |statuses: &[(&str, usize)]| {
+        let telegrams = |&(status, count)| sick_telegram(status, "+5000 +360", "0 +5000").repeat(count);
+        let bytes: String = statuses.iter().map(telegrams).collect();
+        let events = events(&driver::<Sick>(json!({})), bytes.as_bytes());
+        events.iter().any(|event| matches!(event, Event::Warning(text) if text.contains("reports an error")))
+    };
+    assert!(!warns(&[("1 0", 7), ("0 0", 20)]));
+    assert!(warns(&[("1 0", 20)]) && warns(&[("0 0", 20), ("1 0", 1)]));
+}
+
+#[test]
 fn a_sick_status_counts_in_either_byte() {
-    for (status, says) in [
-        ("1 0", "reports an error"),
-        ("0 1", "reports an error"),
-        ("2 0", "getting dirty"),
-        ("0 5", "dirty, and"),
-    ] {
+    for (status, says) in
+        [("5 0", "dirty, and"), ("0 1", "reports an error"), ("2 0", "getting dirty"), ("0 5", "dirty, and")]
+    {
         let events = sick_events(status, "+5000 +360", "0 +5000");
         assert!(
             matches!(&events[..], [Event::Warning(text), Event::Frame(..)] if text.contains(says)),
