@@ -18,7 +18,8 @@ const SYNC_PAUSE: Duration = Duration::from_millis(500);
 /// whatever it holds: a power cut can leave anything in it, and must not stop the next start.
 pub fn check_kind(path: &Path) -> Result {
     let Ok(found) = fs::metadata(path) else { return Ok(()) };
-    if is_stream(&found) || found.is_file() && path.extension().is_some_and(|end| end == "mcap") {
+    ensure!(!is_pipe(&found), "it is a pipe or the like, and a recording has to be a file");
+    if is_device(&found) || found.is_file() && path.extension().is_some_and(|end| end == "mcap") {
         return Ok(());
     }
     let mut start = Vec::new();
@@ -29,16 +30,20 @@ pub fn check_kind(path: &Path) -> Result {
     Ok(())
 }
 
-/// A pipe or a character device, which keeps nothing that could be lost.
+/// Such as `/dev/null`, which keeps nothing that could be lost.
 #[cfg(unix)]
-fn is_stream(found: &fs::Metadata) -> bool {
-    use std::os::unix::fs::FileTypeExt;
-    found.file_type().is_fifo() || found.file_type().is_char_device()
+fn is_device(found: &fs::Metadata) -> bool {
+    std::os::unix::fs::FileTypeExt::is_char_device(&found.file_type())
 }
 
 #[cfg(not(unix))]
-fn is_stream(_: &fs::Metadata) -> bool {
+fn is_device(_: &fs::Metadata) -> bool {
     false
+}
+
+/// Or anything else that is not stored, such as a socket.
+fn is_pipe(found: &fs::Metadata) -> bool {
+    !found.is_file() && !found.is_dir() && !is_device(found)
 }
 
 /// Creates the first of `NAME.mcap`, `NAME-2.mcap`, `NAME-3.mcap`… that does not exist or is empty.
@@ -46,7 +51,7 @@ pub fn create_unused(path: &Path) -> Result<(File, PathBuf)> {
     check_kind(path)?;
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
-    if fs::metadata(path).is_ok_and(|found| is_stream(&found) || found.len() == 0) {
+    if fs::metadata(path).is_ok_and(|found| is_device(&found) || found.len() == 0) {
         return Ok((File::options().append(true).open(path)?, path.into()));
     }
     let mut number = 1;
