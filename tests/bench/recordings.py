@@ -61,11 +61,10 @@ def figures(bench: Bench) -> Iterator[Figure]:
     repeat(old, rosbag1.Writer(folder / "small.bag"), SCANS)
     yield from compare(bench, "ROS 1 bag, 2 kB scans", folder / "small.bag")
     for bag, weight in ("turtlebot3_no_tf_db3", "1.7 kB"), ("turtlebot4_olin_db3", "5.8 kB"):
-        for name, storage in ("SQLite", rosbag2.StoragePlugin.SQLITE3), ("MCAP", rosbag2.StoragePlugin.MCAP):
-            writer = rosbag2.Writer(folder / "ros2", version=8, storage_plugin=storage)
-            repeat(bench.data / "bags" / bag, writer, SCANS)
-            yield from compare(bench, f"{name}, {weight} scans", folder / "ros2")
-            shutil.rmtree(folder / "ros2")
+        writer = rosbag2.Writer(folder / "ros2", version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
+        repeat(bench.data / "bags" / bag, writer, SCANS)
+        yield from compare(bench, f"MCAP, {weight} scans", folder / "ros2")
+        shutil.rmtree(folder / "ros2")
 
     small_bytes = (folder / "small.bag").stat().st_size
     repeat(old, rosbag1.Writer(folder / "large.bag"), SCANS * LARGE_BYTES // small_bytes)
