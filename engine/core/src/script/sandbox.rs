@@ -68,6 +68,9 @@ impl Sandbox {
         self.watchdog.start();
         let compiled = self.imports.compile(&self.engine, &self.source, variables);
         self.imports.seal();
+        let curries = |source: &Source| source.text.contains("curry");
+        let may_curry = curries(&self.source) || self.imported().iter().any(|file| curries(&file.source));
+        self.watchdog.may_curry.set(may_curry);
         compiled.map_err(|error| self.explain(*error))
     }
 

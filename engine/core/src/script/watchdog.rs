@@ -14,6 +14,9 @@ pub struct Watchdog {
     began: Cell<Instant>,
     next_check: Cell<Duration>,
     first_bytes: Cell<Option<usize>>,
+    last_growth: Cell<usize>,
+    /// Rhai does not count what is curried into a function, so each operation on such values may double them.
+    pub may_curry: Cell<bool>,
 }
 
 impl Watchdog {
@@ -22,6 +25,8 @@ impl Watchdog {
             began: Cell::new(Instant::now()),
             next_check: Cell::new(CHECK_EVERY),
             first_bytes: Cell::new(None),
+            last_growth: Cell::new(0),
+            may_curry: Cell::new(true),
         }
     }
 
@@ -29,11 +34,12 @@ impl Watchdog {
         self.began.set(Instant::now());
         self.next_check.set(CHECK_EVERY);
         self.first_bytes.set(None);
+        self.last_growth.set(0);
     }
 
     /// Why the run must end, if it must.
     pub fn objection(&self, operations: u64) -> Option<String> {
-        if !operations.is_multiple_of(OPERATIONS_PER_CLOCK_READ) {
+        if !self.may_curry.get() && !operations.is_multiple_of(OPERATIONS_PER_CLOCK_READ) {
             return None;
         }
         let elapsed = self.began.get().elapsed();
@@ -47,7 +53,11 @@ impl Watchdog {
         let bytes = memory_stats::memory_stats()?.physical_mem;
         let first = self.first_bytes.get().unwrap_or(bytes);
         self.first_bytes.set(Some(first));
-        (bytes > first + MAX_GROWTH_BYTES)
-            .then(|| format!("it took more than {} MiB of memory", MAX_GROWTH_BYTES >> 20))
+        let growth = bytes.saturating_sub(first);
+        let step = growth.saturating_sub(self.last_growth.replace(growth));
+        let next_step = if self.may_curry.get() { 2 * step } else { 0 };
+        let verb = if growth > MAX_GROWTH_BYTES { "took" } else { "would take" };
+        (growth + next_step > MAX_GROWTH_BYTES)
+            .then(|| format!("it {verb} more than {} MiB of memory", MAX_GROWTH_BYTES >> 20))
     }
 }
