@@ -30,7 +30,7 @@ pub use self::catalog::{Catalog, NotAPipeline};
 use self::outline::Outline;
 pub use self::outline::Warning;
 use self::plan::{Plan, Planner};
-pub use self::planned::{Code, Planned};
+pub use self::planned::{Blueprint, Code, Planned};
 pub use self::prepared::{Basis, Prepared};
 pub use self::request::Request;
 pub use self::schema::pipeline_schema;
@@ -42,7 +42,7 @@ use crate::script::{Purpose, Script, Shadowed, StageState, Supervised};
 /// A pipeline that has passed every check.
 pub struct Pipeline {
     stages: Vec<Planned>,
-    pub(crate) shadowed: Rc<Shadowed>,
+    pub(crate) shadowed: Arc<Shadowed>,
     /// Those that are about no stage in `stages`.
     warnings: Vec<Warning>,
     outline: Arc<Outline>,

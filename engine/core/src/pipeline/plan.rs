@@ -12,7 +12,7 @@ use scanloom_sdk::manifest::{PortInfo, StageInfo, check_aliasing};
 
 use super::opening::{self, Opener};
 use super::outline::{Choice, Draft, Outline, Warning};
-use super::planned::{Code, Planned, Written};
+use super::planned::{Blueprint, Code, Planned, Written};
 use super::wiring::{Gap, Surroundings};
 use super::{Wire, hints, paths, settings, wiring};
 use crate::document::{Edits, Files, Mistakes, Node};
@@ -23,7 +23,7 @@ use crate::script::{self, Purpose, Script, Shadowed};
 pub struct Plan {
     pub stages: Vec<Planned>,
     /// What the supervisor and test cases do not see unless they name the supplier.
-    pub shadowed: Rc<Shadowed>,
+    pub shadowed: Arc<Shadowed>,
     /// Those that are about no stage in the plan.
     pub warnings: Vec<Warning>,
 }
@@ -61,7 +61,7 @@ impl Planner<'_> {
         let foreign: Vec<_> = sections.keys().map(foreign_to).collect();
 
         let mut plan =
-            Plan { stages: Vec::new(), shadowed: Rc::default(), warnings: self.outline.warnings.clone() };
+            Plan { stages: Vec::new(), shadowed: Arc::default(), warnings: self.outline.warnings.clone() };
         let mut placed = BTreeMap::new();
         for ((folder, section), foreign) in sections.into_iter().zip(foreign) {
             let Section { places, mut stages, drafts, gaps } = section;
@@ -155,7 +155,7 @@ impl Planner<'_> {
         let is_resolved = resolved.is_some();
         let (settings, written) =
             resolved.unwrap_or_else(|| (Json::Null, Node::map(Vec::new(), &draft.origin)));
-        let mut stage = Planned {
+        let blueprint = Blueprint {
             name: draft.name.clone(),
             warnings: angles_in_degrees(info, &settings),
             settings,
@@ -163,14 +163,14 @@ impl Planner<'_> {
             enabled: draft.enabled,
             folder: draft.folder.clone(),
             opener: opener.flatten(),
-            shadowed: Rc::default(),
-            when,
-            code,
+            shadowed: Arc::default(),
             written: Arc::new(Written { settings: written, when: draft.when.clone() }),
         };
+        let mut stage = Planned { blueprint, when, code };
         if stage.enabled {
             let checked = stage.scripts().map(|script| script.check(registry, mistakes));
-            stage.warnings.extend(checked.collect::<Result<Vec<_>>>()?.concat());
+            let warnings = checked.collect::<Result<Vec<_>>>()?.concat();
+            stage.warnings.extend(warnings);
         }
         if is_resolved && (self.asks_plugin)(&stage) {
             mistakes.note(ask_plugin(&stage, services).map_err(|error| blame(draft, &error)))?;

@@ -1,5 +1,6 @@
 //! One stage of a checked pipeline.
 
+use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -12,9 +13,17 @@ use crate::document::Node;
 use crate::plugins::NativeStage;
 use crate::script::{Script, Shadowed};
 
-/// One stage of a checked pipeline.
+/// One stage of a checked pipeline. Its fields are those of its [`Blueprint`].
 #[derive(Clone)]
 pub struct Planned {
+    pub(super) blueprint: Blueprint,
+    pub(crate) when: Option<Rc<Script>>,
+    pub(crate) code: Code,
+}
+
+/// A stage without its code. Unlike a compiled script, it may pass between threads.
+#[derive(Clone)]
+pub struct Blueprint {
     /// Its name in the pipeline.
     pub name: String,
     /// Its settings, with defaults filled in.
@@ -30,10 +39,22 @@ pub struct Planned {
     /// How its kind came to be chosen, if `open:` had several to choose from.
     pub(crate) opener: Option<String>,
     /// What its script and its condition do not see unless they name the supplier.
-    pub(crate) shadowed: Rc<Shadowed>,
-    pub(crate) when: Option<Rc<Script>>,
-    pub(crate) code: Code,
+    pub(crate) shadowed: Arc<Shadowed>,
     pub(super) written: Arc<Written>,
+}
+
+impl Deref for Planned {
+    type Target = Blueprint;
+
+    fn deref(&self) -> &Blueprint {
+        &self.blueprint
+    }
+}
+
+impl DerefMut for Planned {
+    fn deref_mut(&mut self) -> &mut Blueprint {
+        &mut self.blueprint
+    }
 }
 
 #[derive(Clone)]

@@ -9,11 +9,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::Result;
-use scanloom_sdk::Json;
 
 use super::outline::{Outline, Warning};
-use super::planned::{Code, Planned, Written};
-use super::{Catalog, Loader, Pipeline, Request, Wire, compile_supervisor, plan};
+use super::planned::{Blueprint, Code, Planned};
+use super::{Catalog, Loader, Pipeline, Request, compile_supervisor, plan};
 use crate::document::{Edits, Files, Signature};
 use crate::plugins::{NativeStage, Registry, Services};
 use crate::script::Shadowed;
@@ -29,7 +28,7 @@ pub struct Basis {
 /// A checked pipeline on its way between threads.
 pub struct Prepared {
     stages: Vec<PreparedStage>,
-    shadowed: Shadowed,
+    shadowed: Arc<Shadowed>,
     warnings: Vec<Warning>,
     outline: Arc<Outline>,
     registry: Arc<Registry>,
@@ -39,16 +38,8 @@ pub struct Prepared {
 
 /// A [`Planned`] without its compiled scripts.
 struct PreparedStage {
-    name: String,
-    settings: Json,
-    wires: Vec<Wire>,
-    enabled: bool,
-    warnings: Vec<String>,
-    folder: String,
-    opener: Option<String>,
-    shadowed: Shadowed,
+    blueprint: Blueprint,
     native: Option<Arc<NativeStage>>,
-    written: Arc<Written>,
 }
 
 impl Pipeline {
@@ -81,7 +72,7 @@ impl Prepared {
         let Pipeline { stages, shadowed, warnings, outline, registry, files, edits, .. } = pipeline;
         Self {
             stages: stages.into_iter().map(PreparedStage::of).collect(),
-            shadowed: Rc::unwrap_or_clone(shadowed),
+            shadowed,
             warnings,
             outline,
             registry,
@@ -108,7 +99,7 @@ impl Prepared {
         };
         let pipeline = Pipeline {
             stages: stages.into_iter().map(finish).collect::<Result<_>>()?,
-            shadowed: Rc::new(shadowed),
+            shadowed,
             warnings,
             supervisor: compile_supervisor(&outline, &files, &registry)?,
             outline,
@@ -125,47 +116,18 @@ impl Prepared {
 }
 
 impl PreparedStage {
-    fn of(stage: Planned) -> Self {
-        let Planned {
-            name,
-            settings,
-            wires,
-            enabled,
-            warnings,
-            folder,
-            opener,
-            shadowed,
-            when: _,
-            code,
-            written,
-        } = stage;
-        let native = if let Code::Native(native) = code { Some(native) } else { None };
-        let shadowed = Rc::unwrap_or_clone(shadowed);
-        Self { name, settings, wires, enabled, warnings, folder, opener, shadowed, native, written }
+    fn of(Planned { blueprint, code, .. }: Planned) -> Self {
+        Self { blueprint, native: if let Code::Native(native) = code { Some(native) } else { None } }
     }
 
     /// `files` holds the scripts' texts as they were checked, so nothing is read again.
     fn compile(self, files: &Rc<Files>, registry: &Registry) -> Result<Planned> {
-        let Self { name, settings, wires, enabled, warnings, folder, opener, shadowed, native, written } =
-            self;
+        let Self { blueprint, native } = self;
         let code = match native {
             Some(native) => Code::Native(native),
-            None => plan::compile_script(&settings, &written.settings, files, registry)?,
+            None => plan::compile_script(&blueprint.settings, &blueprint.written.settings, files, registry)?,
         };
-        let shadowed = Rc::new(shadowed);
-        let mut stage = Planned {
-            name,
-            settings,
-            wires,
-            enabled,
-            warnings,
-            folder,
-            opener,
-            shadowed,
-            when: None,
-            code,
-            written,
-        };
+        let mut stage = Planned { blueprint, when: None, code };
         if let Some(when) = &stage.written.when {
             stage.when = Some(plan::compile_condition(when, stage.info(), files, registry)?);
         }

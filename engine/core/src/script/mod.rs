@@ -74,7 +74,7 @@ pub struct Script {
 /// One run of a script.
 pub struct Call<'a> {
     pub store: &'a Rc<RefCell<Store>>,
-    pub shadowed: &'a Rc<Shadowed>,
+    pub shadowed: &'a Arc<Shadowed>,
     pub now: Moment,
     pub effects: &'a mut Effects,
     /// Left as it was if the script fails.
@@ -209,7 +209,7 @@ impl Script {
     pub fn holds(
         &self,
         store: &Rc<RefCell<Store>>,
-        shadowed: &Rc<Shadowed>,
+        shadowed: &Arc<Shadowed>,
         now: Moment,
         effects: &mut Effects,
     ) -> Result<bool> {

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use rhai::NativeCallContext;
@@ -33,7 +34,7 @@ pub struct Profile {
 pub struct Session {
     pub profile: Rc<Profile>,
     pub store: Rc<RefCell<Store>>,
-    pub shadowed: Rc<Shadowed>,
+    pub shadowed: Arc<Shadowed>,
     pub effects: Effects,
     pub random: u64,
     pub ledger: Rc<Ledger>,

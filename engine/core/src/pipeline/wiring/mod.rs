@@ -12,7 +12,7 @@ mod shadowing;
 mod supply;
 mod vote;
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
 use scanloom_sdk::manifest::PortInfo;
@@ -58,7 +58,7 @@ pub struct Gap {
 struct Connections {
     wires: Vec<Wire>,
     warnings: Vec<String>,
-    shadowed: Rc<Shadowed>,
+    shadowed: Arc<Shadowed>,
 }
 
 /// Fills in the stages' wires and warnings. Gives what a script that is no stage does not see.
@@ -68,7 +68,7 @@ pub fn connect(
     surroundings: &Surroundings,
     registry: &Registry,
     mistakes: &mut Mistakes,
-) -> Result<Rc<Shadowed>> {
+) -> Result<Arc<Shadowed>> {
     let stages = Stages::new(plans, drafts, surroundings, registry);
     let placements = Placements::find(&stages);
     let shadowing = Shadowing::new(&stages, &placements);
@@ -80,7 +80,7 @@ pub fn connect(
         warnings.extend(no_effect::late_filter(&stages, index));
         let plan = stages.plan(index);
         let runs_script = plan.when.is_some() || matches!(plan.code, Code::Script(_));
-        let shadowed = if runs_script { shadowing.for_stage(index) } else { Rc::default() };
+        let shadowed = if runs_script { shadowing.for_stage(index) } else { Arc::default() };
         Ok(Connections { wires, warnings, shadowed })
     };
     let connections = stages.indices().map(connect_stage).collect::<Result<Vec<_>>>()?;
@@ -88,7 +88,8 @@ pub fn connect(
     for ((plan, draft), connections) in plans.iter_mut().zip(drafts).zip(connections) {
         plan.wires = connections.wires;
         plan.warnings.extend(connections.warnings);
-        plan.warnings.extend(no_effect::idle_sink(plan, draft));
+        let idleness = no_effect::idle_sink(plan, draft);
+        plan.warnings.extend(idleness);
         plan.shadowed = connections.shadowed;
     }
     Ok(shadowed)

@@ -1,7 +1,7 @@
 //! What a reader that takes any frame, such as a script, leaves out unless it names the supplier.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use scanloom_sdk::manifest::Runs;
 
@@ -23,14 +23,14 @@ struct Rank<'a> {
 pub struct Shadowing<'a> {
     stages: &'a Stages<'a>,
     placements: &'a Placements<'a>,
-    common: Rc<Shadowed>,
+    common: Arc<Shadowed>,
     /// How many enabled suppliers have each rank.
     counts: BTreeMap<Rank<'a>, usize>,
 }
 
 impl<'a> Shadowing<'a> {
     pub fn new(stages: &'a Stages<'a>, placements: &'a Placements<'a>) -> Self {
-        let common = Rc::new(all(stages, placements, None));
+        let common = Arc::new(all(stages, placements, None));
         let mut shadowing = Self { stages, placements, common, counts: BTreeMap::new() };
         for component in stages.components() {
             for &supplier in stages.makers(component).iter().filter(|maker| stages.plan(**maker).enabled) {
@@ -42,11 +42,11 @@ impl<'a> Shadowing<'a> {
     }
 
     /// For a reader that is no stage.
-    pub fn for_all(&self) -> Rc<Shadowed> {
+    pub fn for_all(&self) -> Arc<Shadowed> {
         self.common.clone()
     }
 
-    pub fn for_stage(&self, reader: usize) -> Rc<Shadowed> {
+    pub fn for_stage(&self, reader: usize) -> Arc<Shadowed> {
         // Leaving the reader out changes nothing if another supplier stands for it, and it is not shadowed.
         let is_immaterial = |component: &'a str| {
             self.counts.get(&self.rank(reader, component)).is_some_and(|count| *count > 1)
@@ -55,7 +55,7 @@ impl<'a> Shadowing<'a> {
         if self.stages.outputs(reader).map(component).all(is_immaterial) {
             return self.for_all();
         }
-        Rc::new(all(self.stages, self.placements, Some(reader)))
+        Arc::new(all(self.stages, self.placements, Some(reader)))
     }
 
     fn rank(&self, supplier: usize, component: &'a str) -> Rank<'a> {
