@@ -58,3 +58,32 @@ fn a_plugin_is_told_that_the_run_is_live_only_if_a_source_has_had_to_wait() {
         assert_eq!(summary["results"]["live_at_first"], u8::from(is_live));
     }
 }
+
+#[test]
+fn only_a_live_run_writes_its_oldest_tracks_before_the_path_is_final() {
+    let sandbox = Sandbox::new();
+    let script = r#"
+        if tick == 0 {
+            keep("MapTransform", #{});
+            for id in 0..500 { keep("Track", #{ id: id, confirmed: true }) }
+        }
+        for track in query("Track") { track.stamp = time }
+        if tick == 599 { let transform = first("MapTransform"); transform.current = #{ x: 1.0 }; }
+    "#;
+    let stages = "  clock: { use: clock }\n  s: { use: script, with: { file: s.rhai } }\n  file: { use: tracks-file }\n";
+    sandbox
+        .probe("probe.so", &[])
+        .write("s.rhai", script)
+        .write("p.yaml", format!("version: 1\nstages:\n{stages}"));
+    let early_rows = |more: &[&str]| {
+        let run = ["run", "p.yaml", "--plugin", "probe.so", "--no-report", "--ticks", "600"];
+        let said = sandbox.succeed(&[&run, more].concat()).stderr;
+        let file = sandbox.read("out/tracks.csv");
+        assert_eq!(file.lines().count(), 1 + 600 * 500);
+        let early = file.lines().skip(1).take_while(|row| row.split(',').nth(2) == Some("0.0000")).count();
+        assert_eq!(said.contains("later loops do not move them"), early > 0, "{said}");
+        early
+    };
+    assert_eq!(early_rows(&[]), 0);
+    assert!((30_000..45_000).contains(&early_rows(&["--live"])));
+}

@@ -24,6 +24,8 @@ impl Outcome {
 #[derive(Default)]
 pub struct WaitingAssociations {
     rows: Buf<Association>,
+    /// The earlier ones.
+    blocks: Buf<Buf<Association>>,
     anchors: Anchors,
 }
 
@@ -37,8 +39,8 @@ pub fn associations_file(
 ) -> Result {
     cx.header(FILE, "time,id,x,y,outcome,hidden_for,p,error,lower_bound,upper_bound,lower_bound_holds\n");
     let mut rows = Rows::csv();
-    let WaitingAssociations { rows: held, anchors } = &mut *waiting;
-    for found in anchors.release(held, associations.iter().copied(), transform.first(), &cx) {
+    let WaitingAssociations { rows: held, blocks, anchors } = &mut *waiting;
+    for found in anchors.release(held, blocks, associations.iter().copied(), transform.first(), &cx) {
         rows.time(found.stamp).integer(found.obstacle).point(found.position).text(found.outcome.name());
         rows.number(found.hidden_for).fixed::<9>(found.p).number(found.error);
         rows.number(found.lower_bound)

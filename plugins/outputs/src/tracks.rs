@@ -13,8 +13,10 @@ pub struct WrittenTracks {
     stamps: Buf<f64>,
     /// From the tracks' frame to that of the results.
     alignment: Pose,
-    /// The rows that wait for the final path.
+    /// The latest rows that wait for the final path.
     waiting: Buf<TrackRow>,
+    /// The earlier ones.
+    blocks: Buf<Buf<TrackRow>>,
     /// Their ticks.
     anchors: Anchors,
     /// Of all the tracks so far, sorted. One that has gone may come back with another hypothesis.
@@ -81,7 +83,7 @@ pub fn tracks_file(
 ) -> Result {
     cx.header(FILE, "time,id,x,y,vx,vy,length,width,class\n");
     written.alignment = alignment(&poses, result_poses.iter().last()).unwrap_or(written.alignment);
-    let WrittenTracks { stamps, alignment, waiting, anchors, ids } = &mut *written;
+    let WrittenTracks { stamps, alignment, waiting, blocks, anchors, ids } = &mut *written;
     let is_new = |track: &&Track| track.confirmed && !stamps.contains(&track.stamp);
     let mut new: Vec<_> =
         tracks.iter().filter(is_new).map(|track| TrackRow::of(track).transformed(*alignment)).collect();
@@ -101,7 +103,7 @@ pub fn tracks_file(
         cx.log().result("tracks", ids.len() as f64);
     }
     let mut rows = Rows::csv();
-    for row in anchors.release(waiting, new, transform.first(), &cx) {
+    for row in anchors.release(waiting, blocks, new, transform.first(), &cx) {
         rows.time(row.stamp).integer(row.id).point(row.position).point(row.velocity);
         rows.number(row.length).number(row.width).text(class_name(row.class)).end();
     }

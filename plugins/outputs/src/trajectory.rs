@@ -3,6 +3,8 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{MapTransform, Point, Pose, Trajectory, VehiclePose};
 
 const FILE: &str = "trajectory.tum";
+/// The host copies what it is given, so a long path goes to it in pieces and is in memory only once.
+const POSES_PER_PIECE: usize = 16_384;
 
 /// A path is measured in steps of at least this many metres, so that a standing vehicle's jitter adds nothing.
 const SHORTEST_STEP: f64 = 0.2;
@@ -51,15 +53,19 @@ pub fn trajectory_file(
     mut path: State<PathLength>,
     cx: Context,
 ) -> Result {
-    let mut rows = Rows::spaced();
     match trajectory.first().filter(|trajectory| cx.finishing() && !trajectory.poses.is_empty()) {
         Some(trajectory) => {
-            trajectory.poses.iter().for_each(|at| tum_line(&mut rows, at.stamp, at.pose));
-            cx.write(FILE, rows);
+            cx.write(FILE, "");
+            for piece in trajectory.poses.chunks(POSES_PER_PIECE) {
+                let mut rows = Rows::spaced();
+                piece.iter().for_each(|at| tum_line(&mut rows, at.stamp, at.pose));
+                cx.append(FILE, rows);
+            }
             *path = PathLength::default();
             trajectory.poses.iter().for_each(|at| path.extend_to(at.pose.position()));
         }
         None => {
+            let mut rows = Rows::spaced();
             poses.iter().for_each(|at| tum_line(&mut rows, at.stamp, at.pose));
             cx.append(FILE, rows);
             poses.iter().for_each(|at| path.extend_to(at.pose.position()));

@@ -1,5 +1,6 @@
 //! What the picture shows, in the map frame, and how.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use scanloom_picture::{Bounds, Canvas, Color};
@@ -14,6 +15,8 @@ use crate::grid::by_log_odds;
 const MAX_LABELS: usize = 40;
 /// A view that is more seconds than this from every pose of the trajectory keeps its live pose.
 const MAX_STAMP_GAP: f64 = 0.5;
+/// A longer path is thinned evenly.
+const MAX_PATH_POINTS: usize = 100_000;
 
 #[derive(Default)]
 pub struct Layers<'a> {
@@ -31,12 +34,15 @@ impl<'a> Layers<'a> {
     /// Places what was seen by the final trajectory, as far as that covers it.
     pub fn remembered(memory: &'a PictureMemory, trajectory: &[StampedPose]) -> Self {
         let mut layers = Self { true_path: memory.true_path.points().collect(), ..Self::default() };
+        let thinned = trajectory.iter().step_by(trajectory.len().div_ceil(MAX_PATH_POINTS).max(1));
         (layers.path, layers.vehicle) = match trajectory.last() {
-            Some(last) => (trajectory.iter().map(|at| at.pose.position()).collect(), last.pose),
+            Some(last) => (thinned.map(|at| at.pose.position()).collect(), last.pose),
             None => (memory.path.points().collect(), memory.path.last),
         };
-        let mut by_stamp = trajectory.to_vec();
-        by_stamp.sort_by(|a, b| a.stamp.total_cmp(&b.stamp));
+        let mut by_stamp = Cow::from(trajectory);
+        if !by_stamp.is_sorted_by_key(|at| at.stamp) {
+            by_stamp.to_mut().sort_by(|a, b| a.stamp.total_cmp(&b.stamp));
+        }
         for view in &memory.views.kept {
             // By number if that fits, since stamps may repeat. The trajectory may have begun before the
             // picture did, so the numbers count back from the end first.
