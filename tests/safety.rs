@@ -123,7 +123,7 @@ fn stale_results_are_named_for_as_long_as_they_are_there_but_recordings_are_not(
 }
 
 #[test]
-fn a_failed_stage_leaves_a_snapshot_of_a_whole_tick() {
+fn a_failed_stage_leaves_a_snapshot_of_the_last_whole_tick() {
     let sandbox = Sandbox::new();
     let script = "mine: { use: script, after: laser, with: { code: 'if tick == params.at { throw 1; }', params: { at: 99 } } }";
     sandbox.write("p.yaml", pipeline(&["all: { include: slam.yaml }", script]));
@@ -131,9 +131,8 @@ fn a_failed_stage_leaves_a_snapshot_of_a_whole_tick() {
     sandbox.succeed(&["run", "p.yaml", "--ticks", "30", "--out", "whole"]);
     let failing = ["run", "p.yaml", "--set", "mine.params.at=20", "--save", "s"];
     sandbox.refuse(&failing, 1, &["failed in tick 20", "whole ticks"]);
-    let saved = saved_ticks(&sandbox, &run);
-    assert!((1..=20).contains(&saved), "{saved}");
-    sandbox.succeed(&["run", "p.yaml", "--resume", "s", "--ticks", &(30 - saved).to_string()]);
+    assert_eq!(saved_ticks(&sandbox, &run), 20);
+    sandbox.succeed(&["run", "p.yaml", "--resume", "s", "--ticks", "10"]);
     sandbox.assert_same_results("whole", "out");
 }
 
@@ -212,4 +211,24 @@ fn no_single_call_takes_a_script_past_its_limits() {
     let said =
         script(r#"let s = "a-b-c"; s.replace("-", "+="); s.replace('=', ""); print(s);"#).succeed(&run);
     assert!(said.stderr.contains("mine: a+b+c\n"), "{}", said.stderr);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn doubling_curried_functions_is_stopped_before_it_takes_much_more_than_the_limit() {
+    let sandbox = Sandbox::new();
+    let stages = ["source: { include: parts/laser.yaml }", "mine: { use: script, with: { file: s.rhai } }"];
+    let code =
+        format!(r#"let b = []; b.pad(100000, 1); let a = [Fn("abs").curry(b)]; {}"#, "a += a; ".repeat(19));
+    sandbox.write("p.yaml", pipeline(&stages)).write("s.rhai", code);
+    // The limit on data, which the script's stack counts towards, makes an overshoot abort the run.
+    let limited =
+        format!("ulimit -d 1300000; exec '{}' run p.yaml --ticks 1", env!("CARGO_BIN_EXE_scanloom"));
+    let output = std::process::Command::new("sh")
+        .args(["-c", &limited])
+        .current_dir(sandbox.path(""))
+        .output()
+        .unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("more than 512 MiB"), "{said}");
 }

@@ -19,10 +19,12 @@ mod world;
 pub use call::{Level, wake};
 pub use document::Bundle;
 pub use engine::{
-    Alarms, Engine, Observer, Options, Reload, Reporter, Results, RunOptions, STACK_BYTES, Timing, Verdict,
-    run_cases,
+    Alarms, Engine, Observer, Options, Reload, Reporter, Results, RunOptions, STACK_BYTES, SavedSection,
+    Timing, Verdict, run_cases,
 };
-pub use pipeline::{Catalog, NotAPipeline, Pipeline, Planned, Request, Warning, Wire, pipeline_schema};
+pub use pipeline::{
+    Blueprint, Catalog, NotAPipeline, Pipeline, Planned, Request, Warning, Wire, pipeline_schema,
+};
 pub use plugins::{Registry, ScriptHelpers, probe};
 pub use script::Entity as ScriptEntity;
 pub use world::{EntityView, Store, TableView};

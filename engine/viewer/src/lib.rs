@@ -12,7 +12,7 @@ mod subject;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use scanloom_core::{Engine, Observer};
+use scanloom_core::{Engine, Observer, SavedSection};
 
 use crate::describe::Times;
 pub use crate::live::Address;
@@ -81,8 +81,8 @@ impl Observer for Viewer {
         self.live.as_mut().is_none_or(|live| live.handle_requests(engine, &self.recorder))
     }
 
-    fn save(&self, engine: &Engine) -> Option<(&'static str, Vec<u8>)> {
-        Some((SECTION, self.recorder.save(engine)))
+    fn save(&self, engine: &Engine) -> Option<SavedSection> {
+        Some(SavedSection { name: SECTION, encode: Box::new(self.recorder.save(engine)) })
     }
 
     fn finish(&mut self, engine: &mut Engine) -> Result<()> {

@@ -35,7 +35,7 @@ pub use self::journal::{Reload, Reporter};
 use self::outputs::Outputs;
 pub use self::results::Results;
 use self::rollback::History;
-pub use self::run::{Observer, RunOptions};
+pub use self::run::{Observer, RunOptions, SavedSection};
 use self::stage::Active;
 pub use self::timing::Timing;
 use crate::call::{Effects, Mode, Workers};
@@ -91,6 +91,8 @@ pub struct Engine {
     ticks: u64,
     time: f64,
     timing: Timing,
+    /// Of what follows the stages in each tick: observers, the supervisor and snapshots.
+    upkeep: Timing,
 }
 
 impl Engine {
@@ -132,6 +134,7 @@ impl Engine {
             ticks: 0,
             time: 0.0,
             timing: Timing::default(),
+            upkeep: Timing::default(),
         })
     }
 

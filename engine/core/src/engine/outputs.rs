@@ -1,12 +1,11 @@
 //! The files in the output folder. They are gathered out of sight and all put in place at the end,
 //! so a run that is killed leaves earlier results whole.
 
-use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{File, TryLockError};
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use tempfile::SpooledTempFile;
@@ -16,12 +15,16 @@ use crate::call::{Mode, check_output_name};
 
 /// A file that grows larger than this waits on disk, not in memory.
 const IN_MEMORY_BYTES: usize = 1 << 20;
+/// A file is copied in such pieces, so that a tick which adds to it waits for one at most.
+const PIECE_BYTES: u64 = 64 << 10;
 
 pub struct Outputs {
     folder: PathBuf,
     pub files: BTreeMap<String, Output>,
     /// For each stage of a separate include, the folder within that its files go into.
     pub subfolders: BTreeMap<String, String>,
+    /// Files that start after the last tick stay in memory, and so take no room from a nearly full disk.
+    pub is_finishing: bool,
     /// The canonical paths of what the run reads, and of its snapshots.
     protected: BTreeSet<PathBuf>,
     /// Keeps other runs out of the folder. The system releases it however this one ends.
@@ -34,16 +37,30 @@ pub struct Output {
     /// None once that stage has left the pipeline; another may then take the file over.
     pub writer: Option<String>,
     pub len: u64,
-    content: Rc<RefCell<BufWriter<SpooledTempFile>>>,
+    content: Arc<Mutex<BufWriter<SpooledTempFile>>>,
 }
 
 impl Output {
-    /// Copies the content so far. Later writes go on at its end.
+    /// Copies the content so far. Another thread may add to it meanwhile.
     pub fn copy_to(&self, target: &mut impl Write) -> io::Result<()> {
-        let mut content = self.content.borrow_mut();
-        content.rewind()?;
-        let copied = io::copy(&mut content.get_mut().take(self.len), target);
-        content.seek(SeekFrom::End(0)).and(copied).map(drop)
+        let mut piece = Vec::new();
+        for start in (0..self.len).step_by(PIECE_BYTES as usize) {
+            piece.resize(PIECE_BYTES.min(self.len - start) as usize, 0);
+            self.read_at(start, &mut piece)?;
+            target.write_all(&piece)?;
+        }
+        Ok(())
+    }
+
+    fn read_at(&self, start: u64, piece: &mut [u8]) -> io::Result<()> {
+        let mut content = self.content();
+        content.seek(SeekFrom::Start(start))?;
+        let read = content.get_mut().read_exact(piece);
+        content.seek(SeekFrom::End(0)).and(read)
+    }
+
+    fn content(&self) -> MutexGuard<'_, BufWriter<SpooledTempFile>> {
+        self.content.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -76,6 +93,7 @@ impl Outputs {
             folder,
             files: BTreeMap::new(),
             subfolders: BTreeMap::new(),
+            is_finishing: false,
             protected: BTreeSet::new(),
             _lock,
         })
@@ -136,14 +154,18 @@ impl Outputs {
             self.check_unprotected(name)?;
         }
         if known.is_none() || mode == Mode::Whole {
-            // What comes in one piece has fitted in memory, and so takes no room from a nearly full disk.
-            let spool = tempfile::spooled_tempfile_in(IN_MEMORY_BYTES.max(bytes.len()), &self.folder);
-            let content = Rc::new(RefCell::new(BufWriter::new(spool)));
+            let in_memory_bytes = match mode {
+                _ if self.is_finishing => usize::MAX,
+                Mode::Whole => IN_MEMORY_BYTES.max(bytes.len()),
+                Mode::Append | Mode::Header => IN_MEMORY_BYTES,
+            };
+            let spool = tempfile::spooled_tempfile_in(in_memory_bytes, &self.folder);
+            let content = Arc::new(Mutex::new(BufWriter::new(spool)));
             self.files.insert(name.into(), Output { writer: Some(writer.into()), len: 0, content });
         }
         let file = self.files.get_mut(name).expect("it was there, or has just been added");
         file.len += bytes.len() as u64;
-        let written = file.content.borrow_mut().write_all(bytes);
+        let written = file.content().write_all(bytes);
         // A file with a hole in it must never replace a whole one.
         written
             .inspect_err(|_| drop(self.files.remove(name)))

@@ -42,6 +42,14 @@ pub struct RunOptions {
     pub stop: Arc<AtomicBool>,
 }
 
+/// An observer's part of a snapshot.
+pub struct SavedSection {
+    /// For [`Engine::take_saved`].
+    pub name: &'static str,
+    /// Called on another thread, and only if the snapshot is written.
+    pub encode: Box<dyn Fn() -> Vec<u8> + Send + Sync>,
+}
+
 /// Something that looks on, such as a progress bar or a viewer.
 pub trait Observer {
     /// After the last stage, while the tick's entities are still in the world.
@@ -53,8 +61,8 @@ pub trait Observer {
         true
     }
 
-    /// What it wants kept in a snapshot, under a name for [`Engine::take_saved`].
-    fn save(&self, _engine: &Engine) -> Option<(&'static str, Vec<u8>)> {
+    /// What it wants kept in a snapshot. This may be asked after every tick, so it should be quick.
+    fn save(&self, _engine: &Engine) -> Option<SavedSection> {
         None
     }
 
@@ -89,6 +97,7 @@ impl Engine {
             }
         };
 
+        self.outputs.is_finishing = true;
         let mut outcomes = vec![outcome, saved, self.finish_stages()];
         self.explain_empty_results();
         self.failure = outcomes.iter().find_map(|outcome| Some(format!("{:#}", outcome.as_ref().err()?)));
@@ -172,9 +181,11 @@ impl Engine {
                 continue;
             }
             self.run_stages(time)?;
+            let stages_ended = Instant::now();
             observers.iter_mut().for_each(|observer| observer.after_tick(self));
             self.end_tick()?;
             saver.iter_mut().for_each(|saver| saver.after_tick(self, observers));
+            self.upkeep.add(stages_ended.elapsed());
         }
         Ok(())
     }
@@ -204,6 +215,7 @@ impl Engine {
             "live": self.is_live(),
             "results": self.journal.results,
             "tick": self.timing.figures(),
+            "upkeep": self.upkeep.figures(),
             "stages": stages.collect::<Vec<_>>(),
             "warnings": self.journal.warnings,
             "alarms": self.alarms.count,

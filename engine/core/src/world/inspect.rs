@@ -109,10 +109,6 @@ impl Store {
         tables.flat_map(|table| self.rows(table))
     }
 
-    pub(crate) fn component_names(&self) -> impl Iterator<Item = &str> {
-        self.current.keys().map(String::as_str)
-    }
-
     pub(crate) fn public_component_names(&self) -> impl Iterator<Item = &str> {
         self.current.iter().filter(|(_, kind)| !self.annotations(**kind).private).map(|(name, _)| &**name)
     }

@@ -7,12 +7,14 @@
 // Plugins' memory is read and written here, which makes this part of the plugin boundary.
 #![allow(unsafe_code)]
 
+mod frozen;
 mod inspect;
 mod migrate;
 mod port;
 mod store;
 mod tables;
 
+pub use frozen::{FrozenColumn, FrozenWorld};
 pub use inspect::{EntityView, TableView};
 pub use migrate::Declared;
 pub use port::PortView;

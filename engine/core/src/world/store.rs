@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 use std::ptr::NonNull;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bevy_ecs::component::{Component, ComponentCloneBehavior, ComponentDescriptor, ComponentId, StorageType};
 use bevy_ecs::entity::Entity;
@@ -11,6 +11,7 @@ use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
 use scanloom_sdk::reflect::{Layout, Value, ValueMut, ValueRef};
 
+use super::frozen::BufferField;
 use super::tables::{Role, Tables};
 
 /// An entity's id. Bevy's own `Entity` is reused and does not survive a snapshot.
@@ -57,6 +58,8 @@ pub(super) struct KindInfo {
     pub layout: Arc<Layout>,
     pub annotations: ComponentAnnotations,
     pub id: ComponentId,
+    /// Found when it is first frozen.
+    pub buffer_fields: OnceLock<Vec<BufferField>>,
 }
 
 pub(super) struct OwnerInfo {
@@ -73,7 +76,7 @@ pub(super) struct OwnerInfo {
 pub struct Store {
     pub(super) world: World,
     pub(super) key: ComponentId,
-    pub(super) kinds: Vec<KindInfo>,
+    pub(super) kinds: Vec<Arc<KindInfo>>,
     /// The current version of each component. Older ones stay registered, but unused.
     pub(super) current: BTreeMap<String, Kind>,
     pub(super) owners: Vec<OwnerInfo>,
@@ -120,7 +123,10 @@ impl Store {
     ) -> Kind {
         let kind = Kind(self.kinds.len());
         let id = self.register(schema.name.clone(), layout.size(), layout.align(), Role::Data(kind));
-        self.kinds.push(KindInfo { schema: schema.clone(), layout: layout.clone(), annotations, id });
+        let buffer_fields = OnceLock::new();
+        let info =
+            KindInfo { schema: schema.clone(), layout: layout.clone(), annotations, id, buffer_fields };
+        self.kinds.push(Arc::new(info));
         self.current.insert(schema.name.clone(), kind);
         kind
     }

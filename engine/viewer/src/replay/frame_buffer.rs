@@ -1,5 +1,7 @@
 //! One channel's frames, evenly spaced over a run whose length is not known beforehand.
 
+use std::sync::Arc;
+
 use super::packet::Frame;
 use crate::subject::Channel;
 
@@ -7,7 +9,8 @@ use crate::subject::Channel;
 #[derive(Clone)]
 pub struct FrameBuffer {
     pub stride: u64,
-    pub frames: Vec<Frame>,
+    /// Shared, as a checkpoint takes a copy after every tick.
+    pub frames: Arc<Vec<Frame>>,
     pub bytes: usize,
     retention: Retention,
 }
@@ -31,7 +34,7 @@ impl FrameBuffer {
             Channel::Backdrop => Retention { first_stride: 8, max_frames: 24, weight: 5 },
             Channel::State => Retention { first_stride: 8, max_frames: 100, weight: 1 },
         };
-        Self { stride: retention.first_stride, frames: Vec::new(), bytes: 0, retention }
+        Self { stride: retention.first_stride, frames: Arc::default(), bytes: 0, retention }
     }
 
     /// Whether a tick's window has no frame yet, or only one of a lower priority.
@@ -47,7 +50,7 @@ impl FrameBuffer {
     /// Adds a frame, in place of any in its window.
     pub fn add(&mut self, mut frame: Frame) {
         if self.frame_in_window(frame.tick).is_some()
-            && let Some(replaced) = self.frames.pop()
+            && let Some(replaced) = Arc::make_mut(&mut self.frames).pop()
         {
             self.bytes -= self.cost(&replaced);
         }
@@ -55,7 +58,7 @@ impl FrameBuffer {
             frame.tables = same.tables.clone();
         }
         self.bytes += self.cost(&frame);
-        self.frames.push(frame);
+        Arc::make_mut(&mut self.frames).push(frame);
         if self.frames.len() > self.retention.max_frames {
             self.decimate();
         }
@@ -70,7 +73,7 @@ impl FrameBuffer {
     fn decimate(&mut self) {
         self.stride = self.stride.saturating_mul(2);
         self.bytes = 0;
-        for frame in std::mem::take(&mut self.frames) {
+        for frame in Arc::unwrap_or_clone(std::mem::take(&mut self.frames)) {
             if self.wants(frame.tick, frame.priority) {
                 self.add(frame);
             }

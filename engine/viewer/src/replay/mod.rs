@@ -7,6 +7,7 @@ mod raster;
 mod serialiser;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use scanloom_core::Engine;
@@ -26,7 +27,7 @@ const MAX_FINISHED_BYTES: usize = 10_500_000;
 
 /// The replay so far. Its frames are shared, so that another thread can send it.
 pub struct Recording {
-    dictionary: Dictionary,
+    dictionary: Arc<Dictionary>,
     buffers: [FrameBuffer; Channel::ALL.len()],
 }
 
@@ -38,7 +39,7 @@ impl Recording {
         );
         for frames in self.buffers.iter().map(|buffer| &buffer.frames) {
             let mut before = None;
-            for frame in frames {
+            for frame in frames.iter() {
                 frame.write(before, &mut out);
                 before = Some(frame);
             }
@@ -112,11 +113,12 @@ impl Recorder {
         stages.map(|(stage, timing)| (stage.name.clone(), earlier(&stage.name) + timing.runs())).collect()
     }
 
-    pub fn save(&self, engine: &Engine) -> Vec<u8> {
+    /// What encodes the replay as it is now.
+    pub fn save(&self, engine: &Engine) -> impl Fn() -> Vec<u8> + use<> {
         let strides = self.buffers.each_ref().map(|buffer| buffer.stride);
-        let mut out = packet::note(&json!(Saved { version: VERSION, strides, runs: self.runs(engine) }));
-        out.extend(self.recording().packets());
-        out
+        let saved = Saved { version: VERSION, strides, runs: self.runs(engine) };
+        let recording = self.recording();
+        move || [packet::note(&json!(saved)), recording.packets()].concat()
     }
 
     pub fn restore(&mut self, bytes: &[u8]) -> Result<()> {
@@ -128,7 +130,7 @@ impl Recorder {
             "it has format version {version}, and this program reads version {VERSION}"
         );
         let saved = Saved::deserialize(saved)?;
-        self.serialiser.dictionary = Dictionary::deserialize(&recording["dictionary"])?;
+        self.serialiser.dictionary = Arc::new(Dictionary::deserialize(&recording["dictionary"])?);
         self.earlier_runs = saved.runs;
         self.buffers.iter_mut().zip(saved.strides).for_each(|(buffer, stride)| buffer.stride = stride.max(1));
         for frame in frames {

@@ -81,8 +81,12 @@ fn halved(levels: &[u8], columns: usize) -> Vec<u8> {
     let mut merged = Vec::new();
     for rows in levels.chunks(2 * columns) {
         let (upper, lower) = (&rows[..columns], &rows[rows.len() - columns..]);
-        let highest = |(above, below): (&[u8], &[u8])| above.iter().chain(below).copied().max().unwrap_or(0);
-        merged.extend(upper.chunks(2).zip(lower.chunks(2)).map(highest));
+        // Pairs of a fixed size let the compiler vectorise the loop.
+        let (upper_pairs, upper_rest) = upper.as_chunks();
+        let (lower_pairs, lower_rest) = lower.as_chunks();
+        let highest = |(&[a, b], &[c, d]): (&[u8; 2], &[u8; 2])| a.max(b).max(c.max(d));
+        merged.extend(upper_pairs.iter().zip(lower_pairs).map(highest));
+        merged.extend(upper_rest.iter().chain(lower_rest).max());
     }
     merged
 }

@@ -1,6 +1,7 @@
 //! Copying the world's entities into frames.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use scanloom_core::{EntityView, Store, TableView};
 use scanloom_sdk::annotations::ComponentAnnotations;
@@ -114,13 +115,13 @@ struct Column {
 pub struct Serialiser {
     subject: Subject,
     purpose: Purpose,
-    pub dictionary: Dictionary,
+    pub dictionary: Arc<Dictionary>,
     formats: BTreeMap<usize, TableFormat>,
 }
 
 impl Serialiser {
     pub fn new(subject: Subject, purpose: Purpose) -> Self {
-        Self { subject, purpose, dictionary: Dictionary::default(), formats: BTreeMap::new() }
+        Self { subject, purpose, dictionary: Arc::default(), formats: BTreeMap::new() }
     }
 
     /// The highest of the subject's key components in the world, counting from 1; 0 if there is none.
@@ -167,10 +168,10 @@ impl Serialiser {
             let looks =
                 is_self_drawn.then_some(Looks { draw: &annotations.draw, framed: annotations.framed });
             let entry = Component { name: &schema.name, doc: &schema.doc, form, looks };
-            numbers.push(intern(&mut self.dictionary.components, &entry));
+            numbers.push(intern(&mut Arc::make_mut(&mut self.dictionary).components, &entry));
         }
         let entry = json!({ "stage": first.owner(), "lasting": first.is_lasting(), "components": numbers });
-        let number = intern(&mut self.dictionary.tables, &entry);
+        let number = intern(&mut Arc::make_mut(&mut self.dictionary).tables, &entry);
 
         // The first component that is drawn decides for the whole table.
         let rule = rules.into_iter().flatten().find(Rule::is_drawn);

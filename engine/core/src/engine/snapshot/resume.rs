@@ -1,185 +1,29 @@
-//! Saving a run between two ticks, and carrying on from there. `docs/snapshots.md` has the format.
+//! Carrying on from a snapshot.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{BufReader, BufWriter, Read, Write};
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use scanloom_sdk::annotations::ComponentAnnotations;
 use scanloom_sdk::manifest::Schema;
-use scanloom_sdk::reflect::{Decoder, Encoder, Layout, Value, ValueRef, View};
-use serde::{Deserialize, Serialize};
+use scanloom_sdk::reflect::{Decoder, Layout, Value, ValueRef, View};
 
-use super::atomic::{head, write_atomically};
-use super::install::continues;
-use super::outputs::Output;
-use super::stage::{Active, Body, input_of};
-use super::{Alarms, ENGINE, Engine, Observer, Results};
+use super::{Header, MAGIC, SavedFile, Table, VERSION};
 use crate::call::{Level, Mode};
 use crate::document::Edits;
+use crate::engine::install::continues;
+use crate::engine::stage::{Active, Body, input_of};
+use crate::engine::{ENGINE, Engine};
 use crate::script;
 use crate::world::{Kind, Store};
 
-const MAGIC: &[u8; 8] = b"SCANLOOM";
-const VERSION: u32 = 1;
 /// More than any run counts to, with room to go on without overflow.
 const MAX_COUNT: u64 = 1 << 62;
 
-#[derive(Serialize, Deserialize)]
-struct Header {
-    seed: u64,
-    ticks: u64,
-    time: f64,
-    last_id: u64,
-    warnings: Vec<String>,
-    #[serde(default)]
-    alarms: Alarms,
-    #[serde(default)]
-    results: Results,
-    edits: Edits,
-    components: Vec<Schema>,
-    /// Of the components that have any.
-    #[serde(default)]
-    annotations: BTreeMap<String, ComponentAnnotations>,
-    tables: Vec<Table>,
-    stages: Vec<SavedStage>,
-    files: Vec<SavedFile>,
-    #[serde(default)]
-    observers: Vec<String>,
-}
-
-impl Header {
-    fn is_private(&self, component: &str) -> bool {
-        self.annotations.get(component).is_some_and(|annotations| annotations.private)
-    }
-}
-
-/// Entities that follow each other and are alike.
-#[derive(PartialEq, Serialize, Deserialize)]
-struct Table {
-    owner: String,
-    contributors: Vec<String>,
-    components: Vec<String>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedStage {
-    name: String,
-    kind: String,
-    input: String,
-    productive: bool,
-    has_state: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedFile {
-    name: String,
-    writer: Option<String>,
-}
-
-/// A run between two ticks, held in memory. The run may go on before it is written.
-pub struct Snapshot {
-    pub ticks: u64,
-    /// The names of the components that it holds.
-    pub components: Vec<String>,
-    /// The header, the entities and the states.
-    sections: Vec<Vec<u8>>,
-    files: Vec<Output>,
-    observed: Vec<Vec<u8>>,
-}
-
-impl Snapshot {
-    pub fn write(&self, path: &Path) -> Result<()> {
-        fn write_section(target: &mut impl Write, section: &[u8]) -> std::io::Result<()> {
-            target.write_all(&(section.len() as u64).to_le_bytes())?;
-            target.write_all(section)
-        }
-        write_atomically(path, |file| {
-            let mut target = flate2::CrcWriter::new(BufWriter::new(file));
-            target.write_all(MAGIC)?;
-            target.write_all(&VERSION.to_le_bytes())?;
-            self.sections.iter().try_for_each(|section| write_section(&mut target, section))?;
-            for file in &self.files {
-                target.write_all(&file.len.to_le_bytes())?;
-                file.copy_to(&mut target)?;
-            }
-            self.observed.iter().try_for_each(|section| write_section(&mut target, section))?;
-            target.write_all(&target.crc().sum().to_le_bytes())?;
-            Ok(target.flush()?)
-        })
-    }
-
-    /// Whether a file starts as a snapshot does, as far as it goes.
-    pub fn is_kind_of(path: &Path) -> std::io::Result<bool> {
-        Ok(path.is_file() && MAGIC.starts_with(&head(File::open(path)?, MAGIC.len())?))
-    }
-
-    /// The names of the components in a stored one, from its header alone. None if that cannot be read.
-    pub fn components_in(path: &Path) -> Option<Vec<String>> {
-        let mut file = BufReader::new(File::open(path).ok()?);
-        let start = head(&mut file, MAGIC.len() + size_of_val(&VERSION) + size_of::<u64>()).ok()?;
-        let header_len = u64::from_le_bytes(*start.last_chunk()?);
-        let header: Header = serde_json::from_reader(file.take(header_len)).ok()?;
-        Some(header.components.into_iter().map(|schema| schema.name).collect())
-    }
-}
-
 impl Engine {
-    pub(super) fn snapshot(&mut self, observers: &[&mut dyn Observer]) -> Result<Snapshot> {
-        let observed: Vec<_> = observers.iter().filter_map(|observer| observer.save(self)).collect();
-        let states = self
-            .stages
-            .iter_mut()
-            .map(|stage| stage.save(&self.services).with_context(|| format!("cannot save `{}`", stage.name)));
-        let states = states.collect::<Result<Vec<_>>>()?;
-        let (tables, components, entities) = encode_world(&self.store.borrow());
-        let stage = |(stage, state): (&Active, &Option<_>)| {
-            let Active { name, kind, input, productive, .. } = stage;
-            SavedStage {
-                name: name.clone(),
-                kind: kind.clone(),
-                input: input.clone(),
-                productive: *productive,
-                has_state: state.is_some(),
-            }
-        };
-        let names = components.iter().map(|schema| schema.name.clone()).collect();
-        let header = serde_json::to_vec(&Header {
-            seed: self.seed,
-            ticks: self.ticks,
-            time: self.time,
-            last_id: self.effects.last_id,
-            warnings: self.journal.warnings.clone(),
-            alarms: self.alarms.clone(),
-            results: self.journal.results.clone(),
-            edits: self.pipeline.edits.clone(),
-            annotations: annotations_of(&components, &self.store.borrow()),
-            components,
-            tables,
-            stages: self.stages.iter().zip(&states).map(stage).collect(),
-            files: self
-                .outputs
-                .files
-                .iter()
-                .map(|(name, file)| SavedFile { name: name.clone(), writer: file.writer.clone() })
-                .collect(),
-            observers: observed.iter().map(|(name, _)| (*name).into()).collect(),
-        })?;
-        let sections = [header, entities, script::save_state(&self.supervisor_state)];
-        Ok(Snapshot {
-            ticks: self.ticks,
-            components: names,
-            sections: sections.into_iter().chain(states.into_iter().flatten()).collect(),
-            files: self.outputs.files.values().cloned().collect(),
-            observed: observed.into_iter().map(|(_, section)| section).collect(),
-        })
-    }
-
     /// Leaves the saved stages parked, for `install` to bring to life.
-    pub(super) fn resume(&mut self, path: &Path, seed: Option<u64>) -> Result<()> {
+    pub(in crate::engine) fn resume(&mut self, path: &Path, seed: Option<u64>) -> Result<()> {
         let mut restore = || {
             ensure!(std::fs::metadata(path)?.is_file(), "it is not a file");
             self.restore(Sections::checked(&std::fs::read(path)?)?, seed)
@@ -214,7 +58,7 @@ impl Engine {
             let content = sections.next()?;
             let goes_on = |writer: &str| writer == ENGINE || self.continued(writer).is_some();
             if same_input && writer.as_deref().is_none_or(goes_on) {
-                self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, Mode::Whole)?;
+                self.outputs.write(writer.as_deref().unwrap_or_default(), name, content, Mode::Append)?;
             }
         }
         self.outputs.disown("");
@@ -376,37 +220,6 @@ fn find_nan(value: ValueRef) -> Option<String> {
         }
         _ => None,
     }
-}
-
-fn annotations_of(schemas: &[Schema], store: &Store) -> BTreeMap<String, ComponentAnnotations> {
-    let annotated =
-        |schema: &Schema| Some((schema.name.clone(), store.annotations(store.kind(&schema.name)?).clone()));
-    let has_any = |(_, annotations): &(String, _)| *annotations != ComponentAnnotations::default();
-    schemas.iter().filter_map(annotated).filter(has_any).collect()
-}
-
-/// Each entity is its table's number, its id and its components.
-fn encode_world(store: &Store) -> (Vec<Table>, Vec<Schema>, Vec<u8>) {
-    let mut tables = Vec::new();
-    let mut encoder = Encoder::default();
-    for entity in store.entities() {
-        let table = Table {
-            owner: entity.owner().into(),
-            contributors: entity.contributors().map(String::from).collect(),
-            components: entity.components().map(|(name, _)| name.into()).collect(),
-        };
-        if tables.last() != Some(&table) {
-            tables.push(table);
-        }
-        encoder.number(tables.len() as u64 - 1);
-        encoder.number(entity.id());
-        entity.components().for_each(|(_, value)| encoder.value(value));
-    }
-    let used = store
-        .component_names()
-        .filter(|name| tables.iter().any(|table| table.components.iter().any(|used| used == name)));
-    let schemas = used.filter_map(|name| store.kind(name)).map(|kind| store.schema(kind).clone()).collect();
-    (tables, schemas, encoder.into_bytes())
 }
 
 /// The parts of a snapshot, each after its length.
