@@ -91,6 +91,7 @@ def tables(data: Path) -> Seeds:
         (cars, cars),
         (cars, cars),
         (tracks, tracks, path),
+        ("id,x,y,yaw\n1,3,4,0\n", "id,x,y,yaw,length,width,ignore\n1,3,4,0,4,2,0\n", path),
     ]
     for choice, files in enumerate(pairs):
         yield "eval", bytes([choice]) + parts(*files)
