@@ -10,12 +10,16 @@ use super::{Bounds, Color};
 const MIN_WIDTH: f64 = 720.0;
 const MARGIN: f64 = 26.0;
 pub(super) const FOOTER: usize = 36;
+/// Anti-aliasing is slow, so it is for only so many pixels of line. Hours of driving have far more.
+const MAX_SMOOTH_PIXELS: f32 = 100_000.0;
 
 /// A picture in the making. Places are in metres; the widths of lines and the radii of discs are in pixels.
 pub struct Canvas {
     pixmap: Pixmap,
     top_left: Point,
     pub(super) pixels_per_metre: f64,
+    /// The length of the anti-aliased lines so far.
+    smooth_pixels: f32,
 }
 
 impl Canvas {
@@ -35,7 +39,7 @@ impl Canvas {
         let pixels = vec![Color::PAPER.0; size.width() as usize * size.height() as usize];
         let pixmap =
             Pixmap::from_vec(pixels.into_flattened(), size).expect("there is a colour for each pixel");
-        Self { pixmap, top_left, pixels_per_metre }
+        Self { smooth_pixels: 0.0, pixmap, top_left, pixels_per_metre }
     }
 
     /// Paints square cells, given row by row from the corner `origin`. A pixel that covers several
@@ -77,8 +81,13 @@ impl Canvas {
 
     /// Joins points with a line.
     pub fn line(&mut self, points: impl IntoIterator<Item = Point>, width: f32, color: Color) {
-        if let Some(path) = self.trace(points).finish() {
+        let Some(path) = self.trace(points).finish() else { return };
+        let length: f32 = path.points().windows(2).map(|step| step[0].distance(step[1])).sum();
+        if self.smooth_pixels + length <= MAX_SMOOTH_PIXELS {
+            self.smooth_pixels += length;
             self.stroke(&path, width, color);
+        } else {
+            self.stroke_roughly(&path, width, color);
         }
     }
 
@@ -177,6 +186,23 @@ impl Canvas {
         self.pixmap.fill_path(path, &paint(color), FillRule::Winding, Transform::identity(), None);
     }
 
+    /// Paints a square of whole pixels at each step along the path.
+    fn stroke_roughly(&mut self, path: &Path, width: f32, color: Color) {
+        let side = width.round().max(1.0) as u8;
+        let offsets = || (0..side).map(|index| f64::from(index) - f64::from(side - 1) / 2.0);
+        let brush: Vec<_> = offsets().flat_map(|x| offsets().map(move |y| Point::new(x, y))).collect();
+        // Only a segment that leads far out of the picture is longer.
+        let max_steps = f64::from(self.pixmap.width() + self.pixmap.height());
+        for ends in path.points().windows(2) {
+            let [from, to] = [ends[0], ends[1]].map(|end| Point::new(end.x.into(), end.y.into()));
+            let steps = from.distance(to).ceil().clamp(1.0, max_steps);
+            for step in 0..steps as u32 {
+                let at = from + (to - from) * (f64::from(step) / steps);
+                brush.iter().for_each(|offset| self.paint_pixel(at + *offset, color));
+            }
+        }
+    }
+
     fn stroke(&mut self, path: &Path, width: f32, color: Color) {
         let stroke = Stroke { width, line_join: LineJoin::Bevel, ..Stroke::default() };
         self.pixmap.stroke_path(path, &paint(color), &stroke, Transform::identity(), None);
@@ -216,6 +242,16 @@ mod tests {
         let dark: Vec<_> =
             pixels.filter(|(_, pixel)| **pixel == Color::INK.0).map(|(index, _)| index).collect();
         assert_eq!(dark, [at.y as usize * width + at.x as usize]);
+    }
+
+    #[test]
+    fn a_line_of_many_laps_is_whole_and_as_wide_as_asked() {
+        let ends = [Point::ZERO, Point::new(10.0, 0.0)];
+        let mut canvas = Canvas::new(Bounds::around(ends), 1052);
+        canvas.line(ends.into_iter().cycle().take(1000), 2.0, Color::INK);
+        let inked = canvas.pixels().iter().filter(|pixel| **pixel == Color::INK.0).count();
+        assert!((2000..2010).contains(&inked), "{inked}");
+        assert_eq!(canvas.smooth_pixels, 0.0);
     }
 
     #[test]
