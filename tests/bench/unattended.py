@@ -7,8 +7,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import Bench, Figure
-from soak import usage
+from harness import Bench, Figure, usage
 
 ROOT = Path(__file__).resolve().parents[2]
 HOURS = 8
