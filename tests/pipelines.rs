@@ -315,6 +315,24 @@ fn if_has_asks_for_an_earlier_stage_of_a_kind() {
 }
 
 #[test]
+fn if_has_asks_for_an_earlier_stage_that_opens_a_scheme() {
+    let entries = "  rear: { open: 'sick://127.0.0.1:1' }
+  a: { if_has: 'sick://', use: truth-files }
+  b: { if_has: 'unheard-of://', use: cluster }\n";
+    let (stages, _) = shape(&with_parts(entries), &["p.yaml"]);
+    assert!(stages.ends_with(" a(truth-files)"), "{stages}");
+}
+
+#[test]
+#[cfg(not(any(feature = "ros2", feature = "zenoh")))]
+fn a_build_without_an_optional_plugin_says_how_to_get_it() {
+    for command in [&["run", "slam", "ros2://"][..], &["info", "ros2://"]] {
+        Sandbox::new().refuse(command, 2, &["--features ros2"]);
+    }
+    refused("  a: { use: publish }\n", &["--features zenoh"]);
+}
+
+#[test]
 fn only_with_leaves_out_a_stage_that_nothing_would_supply() {
     let optional = "  lines: { use: split-and-merge, only_with: Cluster }
   cars: { use: vehicle-hypotheses, only_with: Segment }\n";

@@ -8,6 +8,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use include_dir::{Dir, DirEntry, include_dir};
 use scanloom_cli::{CExample, Distribution, Failure, Libraries, Scorer, print};
+use scanloom_core::OptionalPlugin;
 
 static PIPELINES: Dir = include_dir!("$CARGO_MANIFEST_DIR/pipelines");
 static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/scripts");
@@ -21,6 +22,17 @@ const C_EXAMPLE: CExample = CExample {
     components: &["Scan"],
 };
 
+const OPTIONAL_PLUGINS: [OptionalPlugin; 2] = [
+    OptionalPlugin {
+        names: &["ros2", "ros2-results"],
+        advice: "install Scanloom with ROS 2: cargo install --path . --locked --features ros2",
+    },
+    OptionalPlugin {
+        names: &["publish", "subscribe"],
+        advice: "install Scanloom with Zenoh: cargo install --path . --locked --features zenoh",
+    },
+];
+
 /// Laser perception for robots and cars. Start with `scanloom run car-park`.
 #[derive(Parser)]
 #[command(name = "scanloom", version)]
@@ -29,7 +41,7 @@ enum Command {
     Engine(scanloom_cli::Command),
     /// Show what a recording holds, and anything that will hurt a run
     Info {
-        /// A CARMEN log, a ROS 1 or ROS 2 bag, an MCAP file, or a file that a plugin opens
+        /// A CARMEN log, a ROS 1 or ROS 2 bag, an MCAP file, a file that a plugin opens, or ros2://
         recording: PathBuf,
         /// Print JSON
         #[arg(long)]
@@ -70,6 +82,7 @@ fn distribution() -> Distribution {
             scanloom_slam::LINKED,
             scanloom_outputs::LINKED,
         ],
+        optional_plugins: &OPTIONAL_PLUGINS,
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),
         script_helpers: scanloom_scripting::register,
         subject: scanloom_layers::LASER_PERCEPTION,

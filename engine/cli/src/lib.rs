@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Error;
-use scanloom_core::{Bundle, Catalog, Level, STACK_BYTES, ScriptHelpers};
+use scanloom_core::{Bundle, Catalog, Level, OptionalPlugin, STACK_BYTES, ScriptHelpers};
 use scanloom_sdk::{Json, Linked};
 use scanloom_viewer::Subject;
 
@@ -21,6 +21,8 @@ pub use crate::console::print;
 pub struct Distribution {
     /// The linked-in plugins.
     pub plugins: Vec<Linked>,
+    /// Those that other builds link in.
+    pub optional_plugins: &'static [OptionalPlugin],
     /// The bundled pipelines, scenes and scripts.
     pub files: Bundle,
     /// The functions that scripts have beyond the engine's.
@@ -96,7 +98,8 @@ impl Distribution {
             std::env::split_paths(&search_path).filter(|folder| !folder.as_os_str().is_empty()).collect();
         let probe = vec![own_program()?, "probe-plugin".into()];
         Ok(Catalog::new(&self.plugins, self.files.clone(), search_path, probe)
-            .with_script_helpers(self.script_helpers))
+            .with_script_helpers(self.script_helpers)
+            .with_optional_plugins(self.optional_plugins))
     }
 }
 

@@ -25,6 +25,6 @@ pub use engine::{
 pub use pipeline::{
     Blueprint, Catalog, NotAPipeline, Pipeline, Planned, Request, Warning, Wire, pipeline_schema,
 };
-pub use plugins::{Registry, ScriptHelpers, probe};
+pub use plugins::{OptionalPlugin, Registry, ScriptHelpers, probe};
 pub use script::Entity as ScriptEntity;
 pub use world::{EntityView, Store, TableView};

@@ -10,7 +10,9 @@ use scanloom_sdk::Linked;
 use scanloom_sdk::settings::suggest;
 
 use crate::document::{BUNDLED, Bundle, Files};
-use crate::plugins::{Libraries, Plugin, Registry, ScriptHelpers, find_library, libraries_in};
+use crate::plugins::{
+    Libraries, OptionalPlugin, Plugin, Registry, ScriptHelpers, find_library, libraries_in,
+};
 use crate::script;
 
 /// Everything that pipelines can be made of.
@@ -21,6 +23,7 @@ pub struct Catalog {
     pub(crate) bundle: Arc<Bundle>,
     pub(crate) libraries: Arc<Libraries>,
     pub(crate) script_helpers: ScriptHelpers,
+    pub(crate) optional_plugins: &'static [OptionalPlugin],
 }
 
 /// The error for a PIPELINE that is something else, and most likely the INPUT.
@@ -76,12 +79,18 @@ impl Catalog {
             bundle: Arc::new(bundle),
             libraries: Arc::new(Libraries::new(probe_command)),
             script_helpers: |_| {},
+            optional_plugins: &[],
         }
     }
 
     /// Gives all scripts these further functions.
     pub fn with_script_helpers(self, script_helpers: ScriptHelpers) -> Self {
         Self { script_helpers, ..self }
+    }
+
+    /// Has errors say how to get these plugins, where a pipeline needs one that is missing.
+    pub fn with_optional_plugins(self, optional_plugins: &'static [OptionalPlugin]) -> Self {
+        Self { optional_plugins, ..self }
     }
 
     /// The names of the bundled pipelines.

@@ -99,6 +99,7 @@ impl Loader<'_> {
     fn check(&self, outline: &Arc<Outline>, registry: Registry, mistakes: &mut Mistakes) -> Result<Pipeline> {
         let Self { catalog, request, files, replaced } = *self;
         let mut registry = registry.with_script_helpers(catalog.script_helpers);
+        registry.optional_plugins = catalog.optional_plugins;
         definitions::define_components(outline, files, &mut registry)?;
         let registry = Arc::new(registry);
         for kind in &outline.tested_kinds {

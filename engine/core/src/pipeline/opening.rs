@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use scanloom_sdk::annotations::Claims;
-use scanloom_sdk::settings::suggest;
 
 use crate::document::{Files, Node};
 use crate::plugins::{NativeStage, Registry};
@@ -52,7 +51,7 @@ pub fn find(target: &Node, registry: &Registry, files: &Files) -> Result<Opener>
     // Of equals the last wins, so that a library can take over from a built-in plugin.
     let Some((reason, plugin, stage)) = offers.max_by_key(|(reason, ..)| *reason) else {
         let schemes = registry.stages().flat_map(|(_, info)| &info.opens).filter(|scheme| *scheme != "file");
-        let hint = suggest(scheme, schemes.map(String::as_str));
+        let hint = registry.hint(scheme, schemes.map(String::as_str));
         return Err(target.error(format_args!("no stage opens `{scheme}://`{hint}")));
     };
     let why = match reason {

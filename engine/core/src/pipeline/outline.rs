@@ -100,9 +100,13 @@ impl Draft {
         if let Choice::Use(kind) = &self.choice { kind.as_text().unwrap_or_default() } else { "" }
     }
 
-    /// Whether its `use:` names this kind of stage.
+    /// Whether its `use:` names this kind of stage or, for a kind like `sick://`, it opens such a URL.
     pub fn uses(&self, kind: &str) -> bool {
-        !kind.is_empty() && self.kind().eq_ignore_ascii_case(kind)
+        match (&self.choice, kind.strip_suffix("://")) {
+            (Choice::Open(target), Some(scheme)) => (target.as_text().and_then(|url| url.split_once("://")))
+                .is_some_and(|(own, _)| own.eq_ignore_ascii_case(scheme)),
+            _ => !kind.is_empty() && self.kind().eq_ignore_ascii_case(kind),
+        }
     }
 }
 

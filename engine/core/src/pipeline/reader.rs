@@ -148,7 +148,9 @@ impl Reader<'_> {
             }
         }
         let Some(kinds) = variables.expand_key(entry, "if_has")? else { return Ok(true) };
-        self.outline.tested_kinds.extend_from_slice(kinds.items());
+        // A scheme may belong to a plugin that this build lacks.
+        let is_scheme = |kind: &&Node| kind.as_text().is_some_and(|kind| kind.ends_with("://"));
+        self.outline.tested_kinds.extend(kinds.items().iter().filter(|kind| !is_scheme(kind)).cloned());
         let kinds = kinds.items().iter().map(Node::text).collect::<Result<Vec<_>>>()?;
         Ok(self.nearest(|draft| kinds.iter().any(|kind| draft.uses(kind))).is_some())
     }

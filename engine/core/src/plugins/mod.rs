@@ -16,5 +16,5 @@ mod services;
 pub use instance::{Instance, StageConfig};
 pub use library::{Libraries, find_library, libraries_in, probe};
 pub use plugin::{NativeStage, Plugin};
-pub use registry::{Registry, ScriptHelpers};
+pub use registry::{OptionalPlugin, Registry, ScriptHelpers};
 pub use services::Services;

@@ -15,6 +15,14 @@ use crate::world::Declared;
 /// Registers the functions that a field of work adds to all scripts.
 pub type ScriptHelpers = fn(&mut rhai::Module);
 
+/// A plugin that only some builds of the program have.
+pub struct OptionalPlugin {
+    /// Its kinds of stage and the schemes that they open.
+    pub names: &'static [&'static str],
+    /// How to get it.
+    pub advice: &'static str,
+}
+
 /// The stages and components of a set of plugins that agree with each other.
 pub struct Registry {
     plugins: Vec<Arc<Plugin>>,
@@ -23,6 +31,7 @@ pub struct Registry {
     components: Components,
     script: StageInfo,
     pub(crate) script_helpers: ScriptHelpers,
+    pub(crate) optional_plugins: &'static [OptionalPlugin],
 }
 
 impl Registry {
@@ -45,8 +54,14 @@ impl Registry {
             }
         }
         let components = Components::of(&plugins)?;
-        let mut registry =
-            Self { plugins, stages: BTreeMap::new(), components, script, script_helpers: |_| {} };
+        let mut registry = Self {
+            plugins,
+            stages: BTreeMap::new(),
+            components,
+            script,
+            script_helpers: |_| {},
+            optional_plugins: &[],
+        };
         (0..registry.plugins.len()).try_for_each(|index| registry.index_stages(index))?;
         Ok(registry)
     }
@@ -93,12 +108,22 @@ impl Registry {
     /// The kind of stage with this name.
     pub fn stage(&self, name: &str) -> Result<&StageInfo> {
         let all = || self.stages().map(|(_, info)| info);
-        let unknown =
-            || anyhow!("there is no kind of stage `{name}`{}", suggest(name, all().map(|info| &*info.name)));
+        let unknown = || {
+            anyhow!("there is no kind of stage `{name}`{}", self.hint(name, all().map(|info| &*info.name)))
+        };
         all()
             .find(|info| info.name == name)
             .or_else(|| all().find(|info| info.name.eq_ignore_ascii_case(name)))
             .ok_or_else(unknown)
+    }
+
+    /// For the end of an error about a kind of stage or a scheme that is not among the `known` ones.
+    pub(crate) fn hint<'a>(&self, name: &str, known: impl Iterator<Item = &'a str>) -> String {
+        let has_it = |plugin: &&OptionalPlugin| plugin.names.iter().any(|own| own.eq_ignore_ascii_case(name));
+        match self.optional_plugins.iter().find(has_it) {
+            Some(plugin) => format!(" in this build; {}", plugin.advice),
+            None => suggest(name, known),
+        }
     }
 
     /// None for the engine's own stage.
