@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use scanloom_formats::Place;
-use scanloom_ros::{CloudBand, Event, Options, Tick};
+use scanloom_ros::{CloudBand, Event, Options, Tick, check_source_settings, with_max_range};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Scan};
 
@@ -54,11 +54,7 @@ pub struct Settings {
 }
 
 fn check(settings: &Settings) -> Result {
-    let is_near = settings.mounts.values().flatten().all(|part| part.abs() <= 1000.0);
-    ensure!(is_near, "`mounts` must lie within 1000 m of the vehicle's origin");
-    let is_ordered = settings.max_range.is_none_or(|max_range| settings.min_range < max_range);
-    ensure!(is_ordered, "`min_range` must lie below `max_range`");
-    Ok(())
+    check_source_settings(&settings.mounts, settings.min_range, settings.max_range)
 }
 
 /// Plays a CARMEN log, a ROS 1 bag, a ROS 2 bag or an MCAP file: each scan, with the odometry at its stamp.
@@ -91,15 +87,6 @@ pub fn recording(
         scans.spawn(with_max_range(scan, playback.max_range).with_min_range(playback.min_range));
     }
     Ok(())
-}
-
-fn with_max_range(mut scan: Scan, max_range: Option<f64>) -> Scan {
-    if let Some(max_range) = max_range {
-        scan.max_range = scan.max_range.min(max_range);
-        let beyond = scan.ranges.make_mut().iter_mut().filter(|range| **range >= max_range as f32);
-        beyond.for_each(|range| *range = Scan::NO_RETURN);
-    }
-    scan
 }
 
 pub struct Playback {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::Pose;
+use scanloom_types::{Pose, Scan};
 
 /// The choices that a recording leaves open. Names match with or without a leading slash.
 #[derive(Clone, Debug, Default)]
@@ -72,6 +72,29 @@ impl Options {
     pub fn advice(&self, setting: impl std::fmt::Display) -> String {
         format!("--set '{}.{setting}'", self.stage)
     }
+}
+
+/// Refuses what no source of scans can make sense of.
+pub fn check_source_settings(
+    mounts: &BTreeMap<String, [f64; 3]>,
+    min_range: f64,
+    max_range: Option<f64>,
+) -> Result {
+    let is_near = mounts.values().flatten().all(|part| part.abs() <= 1000.0);
+    ensure!(is_near, "`mounts` must lie within 1000 m of the vehicle's origin");
+    let is_ordered = max_range.is_none_or(|max_range| min_range < max_range);
+    ensure!(is_ordered, "`min_range` must lie below `max_range`");
+    Ok(())
+}
+
+/// Makes readings from `max_range` on mean "no return".
+pub fn with_max_range(mut scan: Scan, max_range: Option<f64>) -> Scan {
+    if let Some(max_range) = max_range {
+        scan.max_range = scan.max_range.min(max_range);
+        let beyond = scan.ranges.make_mut().iter_mut().filter(|range| **range >= max_range as f32);
+        beyond.for_each(|range| *range = Scan::NO_RETURN);
+    }
+    scan
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {

@@ -5,7 +5,7 @@ mod tally;
 
 use std::path::Path;
 
-use scanloom_ros::{Contents, Event, LaserSource, Options, Tick};
+use scanloom_ros::{Contents, Event, LaserSource, LiveContents, Options, Tick};
 use scanloom_sdk::Result;
 use scanloom_types::{Odometry, Scan};
 
@@ -60,6 +60,11 @@ impl Info {
             self.contents.odometry.get_or_insert_with(|| self.format.clone());
         }
         self.add(Tick { time, scans, odometry, ..Tick::default() });
+    }
+
+    /// Takes what a running system has, as its source tells it.
+    pub fn set_contents(&mut self, contents: LiveContents) {
+        self.contents = contents.into();
     }
 
     /// Ends that summary, with what the source has warned of.

@@ -84,7 +84,9 @@ impl fmt::Display for Info {
         }
         let width = topics.iter().map(|topic| topic.name.chars().count()).max().unwrap_or(0);
         for topic @ TopicCount { name, type_name, messages, .. } in topics {
-            write!(f, "\n  {name:width$}  {messages:8}  {:>9}  {type_name}", hertz(rate(topic)))?;
+            // A topic of a running system is counted only if it is subscribed to.
+            let messages = if *messages == 0 { String::new() } else { messages.to_string() };
+            write!(f, "\n  {name:width$}  {messages:>8}  {:>9}  {type_name}", hertz(rate(topic)))?;
         }
         for (source, tally) in self.lasers() {
             show_laser(f, &source, tally)?;

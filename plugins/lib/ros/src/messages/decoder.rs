@@ -113,11 +113,18 @@ impl<'a> Decoder<'a> {
         })
     }
 
-    pub fn header(&mut self) -> Result<Header<'a>> {
+    pub fn time(&mut self) -> Result<f64> {
         let seconds = match self.encoding {
-            Encoding::Ros1 => self.u32().and_then(|_sequence| self.u32()).map(f64::from)?,
+            Encoding::Ros1 => f64::from(self.u32()?),
             Encoding::Cdr => f64::from(self.u32()? as i32),
         };
-        Ok(Header { stamp: seconds + f64::from(self.u32()?) / 1e9, frame: self.frame()? })
+        Ok(seconds + f64::from(self.u32()?) / 1e9)
+    }
+
+    pub fn header(&mut self) -> Result<Header<'a>> {
+        if self.encoding == Encoding::Ros1 {
+            let _sequence = self.u32()?;
+        }
+        Ok(Header { stamp: self.time()?, frame: self.frame()? })
     }
 }

@@ -9,10 +9,10 @@ mod pose;
 
 pub(crate) use cloud::PointCloud;
 pub(crate) use decoder::{Decoder, Encoding};
-pub(crate) use encoder::Encoder;
+pub use encoder::Encoder;
 pub(crate) use imu::Imu;
 pub(crate) use laser::LaserScan;
-pub(crate) use pose::{Isometry, Transform, planar};
+pub(crate) use pose::{Isometry, PLANAR_AXES, Transform, planar};
 
 use crate::tick::TICK_TOPIC;
 

@@ -11,6 +11,13 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use scanloom_mapping::deskew::Deskewed;
 use scanloom_types::{Beam, Point, Pose, Scan, Twist, wrap_angle};
 
+use super::odometer::WINDOW;
+use crate::Tick;
+
+/// It looks at this many scans in motion.
+const MAX_SCANS: usize = 400;
+/// In metres plus radians.
+const MIN_MOTION: f64 = 1e-3;
 /// Two scans make a pair once the vehicle has moved this far (metres plus radians) between them...
 const BASELINE: f64 = 0.3;
 /// ...unless that takes more seconds than this, by when the odometry has drifted.
@@ -43,6 +50,30 @@ pub struct Correction {
     pub reversed: bool,
     /// Seconds by which the odometry leads it.
     pub delay: f64,
+}
+
+/// Scans with their odometry, less the time spent standing.
+#[derive(Default)]
+pub struct Drive(pub Vec<(Scan, Pose)>);
+
+impl Drive {
+    pub fn is_full(&self) -> bool {
+        self.0.len() >= MAX_SCANS
+    }
+
+    /// Whether the stamps stay steady with a scan at this time.
+    pub fn is_continued_at(&self, time: f64) -> bool {
+        self.0.last().is_none_or(|(last, _)| time > last.stamp && time < last.stamp + WINDOW)
+    }
+
+    pub fn add(&mut self, mut tick: Tick, min_range: f64) {
+        let (Some(scan), Some(odometry)) = (tick.scans.pop(), tick.odometry.first()) else { return };
+        let is_here = |(_, before): &(Scan, Pose)| distance(*before, odometry.pose) < MIN_MOTION;
+        if self.0.last_chunk::<2>().is_some_and(|last| last.iter().all(is_here)) {
+            self.0.pop();
+        }
+        self.0.push((scan.with_min_range(min_range), odometry.pose));
+    }
 }
 
 /// `drive` holds scans with their odometry, in order of rising stamps.
@@ -127,7 +158,7 @@ fn pairs(drive: &[(Scan, Pose)]) -> Vec<(usize, usize)> {
 }
 
 /// Metres plus radians.
-pub fn distance(from: Pose, to: Pose) -> f64 {
+fn distance(from: Pose, to: Pose) -> f64 {
     from.position().distance(to.position()) + wrap_angle(to.yaw - from.yaw).abs()
 }
 

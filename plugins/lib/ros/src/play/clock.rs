@@ -7,6 +7,8 @@ use crate::Options;
 const MAX_LATENCY_DIFFERENCE: f64 = 3.0;
 /// This much is either a slow transport or a clock that is off, and only the user can tell.
 const WARNING_DIFFERENCE: f64 = 1.0;
+/// A simulator's clock may really be at 0 if the log time, which runs at another rate, puts it this near.
+const START_SECONDS: f64 = 10.0;
 
 #[derive(Clone, Copy, Default)]
 pub struct Clock {
@@ -51,6 +53,10 @@ impl Clock {
         Self { latency: Some(leader_latency + lag), shift: if is_shifted { lag } else { 0.0 } }
     }
 
+    pub fn shift(self) -> f64 {
+        self.shift
+    }
+
     /// A log time less the topic's usual latency. Messages of the same moment then have the same one,
     /// whatever has happened to the clock that stamps them.
     pub fn logged(self, logged: f64) -> f64 {
@@ -62,9 +68,7 @@ impl Clock {
             + match self.latency {
                 None => logged,
                 // One empty stamp among good ones, unless the clock really is at 0.
-                Some(latency) if stamp == 0.0 && (logged - latency).abs() > WARNING_DIFFERENCE => {
-                    logged - latency
-                }
+                Some(latency) if stamp == 0.0 && (logged - latency).abs() > START_SECONDS => logged - latency,
                 Some(_) => stamp,
             }
     }

@@ -70,6 +70,10 @@ impl Gyro {
         Self { upward, heading: 0.0, last: None }
     }
 
+    pub fn continue_from(&mut self, old: &Self) {
+        (self.heading, self.last) = (old.heading, old.last);
+    }
+
     /// The heading at `stamp`; `None` for a reading that has no rate, or that was overtaken on its way.
     pub fn integrate(&mut self, imu: &Imu, stamp: f64, topic: &str, warnings: &mut Warnings) -> Option<f64> {
         let rate = imu.angular_velocity?.dot(&self.upward);

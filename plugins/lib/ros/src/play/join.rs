@@ -47,11 +47,11 @@ pub struct Joiner {
     exact: Option<Exact>,
 }
 
-struct WaitingScan {
-    scan: Scan,
-    logged: f64,
+pub struct WaitingScan {
+    pub scan: Scan,
+    pub logged: f64,
     /// The log time less the laser's usual latency.
-    expected: f64,
+    pub expected: f64,
 }
 
 impl Joiner {
@@ -76,6 +76,10 @@ impl Joiner {
             self.now = message.logged;
         }
         Ok(())
+    }
+
+    pub fn oldest(&self) -> Option<&WaitingScan> {
+        self.waiting.front()
     }
 
     /// The oldest scan, once there is nothing more to wait for.

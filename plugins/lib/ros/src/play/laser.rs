@@ -67,6 +67,10 @@ impl Laser {
         self.reversed = correction.reversed;
     }
 
+    pub fn mount(&self) -> Pose {
+        planar(&self.pose)
+    }
+
     fn upward(&self) -> f64 {
         (self.pose.rotation * Vector3::z()).z
     }
@@ -86,7 +90,7 @@ impl Laser {
 
     pub fn scan(&mut self, mut message: Decoder, logged: f64, warnings: &mut Warnings) -> Result<Scan> {
         let stamp = self.clock.stamp(message.header()?.stamp, logged);
-        let mount = planar(&self.pose);
+        let mount = self.mount();
         let (scan, mount) = match &mut self.slicer {
             Some(slicer) => {
                 let Slice { scan, lost_ground } = slicer.slice(&PointCloud::decode(message)?)?;

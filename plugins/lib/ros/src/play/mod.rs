@@ -9,6 +9,7 @@ mod gyro;
 mod heading;
 mod join;
 mod laser;
+pub(crate) mod live;
 mod merge;
 mod odometer;
 mod plan;
@@ -21,26 +22,22 @@ use std::path::Path;
 use std::sync::Arc;
 
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Odometry, Pose, Scan};
 
-use self::calibrate::{Correction, calibrate, distance};
+use self::calibrate::{Correction, Drive, calibrate};
 use self::join::{Joiner, Warnings};
 use self::laser::Laser;
 use self::merge::Merge;
-use self::odometer::{Odometer, WINDOW};
+use self::odometer::Odometer;
 use self::plan::{Plan, robot_among_several};
 use self::preview::prepare_slicers;
 use self::robot::Robot;
 use self::survey::Survey;
 use crate::messages::Kind;
-use crate::storage::{Topic, parts};
-use crate::{Event, Options, Tick};
+use crate::storage::{Message, Topic, parts};
+use crate::{Event, Options};
 
-/// Calibration looks at this many scans in motion, within this many seconds of the start.
-const CALIBRATION_SCANS: usize = 400;
+/// Calibration looks at this many seconds from the start.
 const CALIBRATION_SECONDS: f64 = 120.0;
-/// In metres plus radians.
-const MIN_MOTION: f64 = 1e-3;
 
 /// What a recording holds, as far as it has been played.
 #[derive(Clone, Debug, Default)]
@@ -86,7 +83,7 @@ pub struct LaserSource {
 /// Reads a ROS recording as ticks of one scan each, with the odometry at its stamp.
 pub struct Player {
     messages: Merge,
-    counts: BTreeMap<Arc<Topic>, TopicCount>,
+    counts: Counts,
     name: String,
     problem: Option<String>,
     ended: bool,
@@ -109,7 +106,7 @@ impl Player {
         }
         let start = |mut plan: Plan| -> Result<Self> {
             plan.lasers.retain(|laser| laser.used || options.every_laser && laser.topic.kind != Kind::Cloud);
-            prepare_slicers(&mut plan, &parts, &options);
+            prepare_slicers(&mut plan, &options, |preview| preview.read(&parts));
             let apart =
                 survey.topics.keys().filter(|topic| survey.appended && plan.reads(topic)).cloned().collect();
             Ok(Self {
@@ -130,7 +127,7 @@ impl Player {
             .map(|laser| !laser.placed)
         {
             let drive = start(trial)?.calibration_drive(options.calibration_min_range);
-            correction = calibrate(&drive, find_mount, options.odometry_delay == 0.0);
+            correction = calibrate(&drive.0, find_mount, options.odometry_delay == 0.0);
         }
         let mut plan = plan(&survey, correction)?;
         plan.warnings.extend(missing);
@@ -139,29 +136,20 @@ impl Player {
 
     /// The first stretch with steady stamps and odometry, less the time spent standing. Playing
     /// proper reports any error.
-    fn calibration_drive(mut self, min_range: f64) -> Vec<(Scan, Pose)> {
+    fn calibration_drive(mut self, min_range: f64) -> Drive {
         self.joiner.lasers.retain(|laser| laser.used);
-        let mut drive = Vec::<(Scan, Pose)>::new();
+        let mut drive = Drive::default();
         let mut began = None;
-        while drive.len() < CALIBRATION_SCANS
+        while !drive.is_full()
             && let Ok(Some(event)) = self.next_event()
         {
-            let Event::Tick(Tick { time, mut scans, odometry, .. }) = event else { continue };
-            let is_steady =
-                drive.last().is_none_or(|(last, _)| time > last.stamp && time < last.stamp + WINDOW);
-            if !is_steady || time > *began.get_or_insert(time) + CALIBRATION_SECONDS {
+            let Event::Tick(tick) = event else { continue };
+            if !drive.is_continued_at(tick.time)
+                || tick.time > *began.get_or_insert(tick.time) + CALIBRATION_SECONDS
+            {
                 break;
             }
-            let (Some(scan), Some(&Odometry { pose, .. })) = (scans.pop(), odometry.first()) else {
-                continue;
-            };
-            if drive
-                .last_chunk::<2>()
-                .is_some_and(|last| last.iter().all(|(_, before)| distance(*before, pose) < MIN_MOTION))
-            {
-                drive.pop();
-            }
-            drive.push((scan.with_min_range(min_range), pose));
+            drive.add(tick, min_range);
         }
         drive
     }
@@ -210,17 +198,7 @@ impl Player {
             self.joiner.warnings.waiting.extend(cuts.map(warning));
             return Ok(());
         };
-        let logged = message.logged;
-        let topic = self.counts.entry(message.topic.clone()).or_insert_with(|| TopicCount {
-            name: message.topic.name.clone(),
-            type_name: message.topic.type_name.clone(),
-            messages: 0,
-            logged: (logged, logged),
-        });
-        let (first, last) = topic.logged;
-        topic.logged = (first.min(logged), last.max(logged));
-        topic.messages += 1;
-        let count = topic.messages;
+        let count = count(&mut self.counts, &message);
         self.joiner.add(&message, || cursor.content(&message)).map_err(|error| {
             anyhow!("{}: message {count} on {} cannot be read: {error}", self.name, message.topic.name)
         })
@@ -228,6 +206,28 @@ impl Player {
 
     /// The topics, lasers and odometry.
     pub fn contents(&self) -> Contents {
+        Contents::new(&self.counts, &self.joiner)
+    }
+}
+
+type Counts = BTreeMap<Arc<Topic>, TopicCount>;
+
+/// Gives the message's number on its topic.
+fn count(counts: &mut Counts, Message { topic, logged }: &Message) -> u64 {
+    let count = counts.entry(topic.clone()).or_insert_with(|| TopicCount {
+        name: topic.name.clone(),
+        type_name: topic.type_name.clone(),
+        messages: 0,
+        logged: (*logged, *logged),
+    });
+    let (first, last) = count.logged;
+    count.logged = (first.min(*logged), last.max(*logged));
+    count.messages += 1;
+    count.messages
+}
+
+impl Contents {
+    fn new(counts: &Counts, joiner: &Joiner) -> Self {
         let laser = |laser: &Laser| LaserSource {
             name: laser.topic.name.clone(),
             frame: laser.frame.clone(),
@@ -236,10 +236,10 @@ impl Player {
             upside_down: laser.is_upside_down(),
             latency: laser.latency,
         };
-        Contents {
-            topics: self.counts.values().cloned().collect(),
-            lasers: self.joiner.lasers.iter().map(laser).collect(),
-            odometry: self.joiner.odometer.as_ref().map(|odometer| odometer.origin.to_string()),
+        Self {
+            topics: counts.values().cloned().collect(),
+            lasers: joiner.lasers.iter().map(laser).collect(),
+            odometry: joiner.odometer.as_ref().map(|odometer| odometer.origin.to_string()),
         }
     }
 }

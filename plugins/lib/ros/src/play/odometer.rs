@@ -55,7 +55,7 @@ struct Reading {
 
 pub struct Odometer {
     pub origin: Origin,
-    clock: Clock,
+    pub clock: Clock,
     /// The vehicle's frame in the frame that the odometry follows.
     base: Isometry,
     delay: f64,
@@ -65,6 +65,34 @@ pub struct Odometer {
 impl Odometer {
     pub fn new(origin: Origin, clock: Clock, base: Isometry, delay: f64) -> Self {
         Self { origin, clock, base, delay, readings: VecDeque::new() }
+    }
+
+    pub fn last_logged(&self) -> Option<f64> {
+        self.readings.back().map(|last| last.logged)
+    }
+
+    /// Takes over the readings of one that follows the same thing, or else says that it does not.
+    pub fn continue_from(&mut self, old: Self) -> bool {
+        if self.origin.to_string() != old.origin.to_string() || self.base != old.base {
+            return false;
+        }
+        let stamp_change = self.clock.shift() + self.delay - old.clock.shift() - old.delay;
+        let logged_change = self.clock.logged(0.0) - old.clock.logged(0.0);
+        self.readings = old.readings;
+        for reading in &mut self.readings {
+            reading.stamp += stamp_change;
+            reading.logged += logged_change;
+        }
+        if let (Origin::Imu { gyro, .. }, Origin::Imu { gyro: old, .. }) = (&mut self.origin, old.origin) {
+            gyro.continue_from(&old);
+        }
+        true
+    }
+
+    /// Its latest reading, moved on to `stamp` by the steps of `other`, which is at `other_pose` then.
+    pub fn propagated(&self, stamp: f64, other: &Self, other_pose: Pose) -> Option<Pose> {
+        let last = self.readings.back().filter(|last| (0.0..=MAX_HOLD).contains(&(stamp - last.stamp)))?;
+        Some(last.pose * other.between(last.stamp, last.logged, true)?.between(other_pose))
     }
 
     /// An IMU gives only the heading.

@@ -36,6 +36,10 @@ pub struct Plan {
     pub exact: bool,
     /// Whether more messages may yet put an IMU in the odometry's place, or take it out again.
     pub may_need_imu: bool,
+    /// The vehicle's frame.
+    pub base: Option<String>,
+    /// The vehicle in tf's odometry frame, which may not be where `odometer` puts it.
+    pub tf_odometer: Option<Odometer>,
 }
 
 impl Plan {
@@ -80,6 +84,7 @@ impl Plan {
             found.iter().map(|(topic, stream)| planner.place(topic, stream, base.as_deref())).collect();
         choose(&mut lasers, options);
         lasers.iter_mut().filter(|laser| laser.used).for_each(|laser| laser.correct(correction));
+        let in_tf = planner.odometry_in_tf(frame);
         let mut warnings = [planner.warnings, explain(&lasers, correction, options)].concat();
 
         let leader =
@@ -88,16 +93,18 @@ impl Plan {
             let stream = &survey.topics[&laser.topic];
             laser.clock = Clock::new(&laser.topic.name, stream, leader, options, &mut warnings);
         }
-        let odometer = odometry.map(|(origin, stream)| {
-            let clock = Clock::new(&origin.to_string(), stream, leader, options, &mut warnings);
+        let follow = |(origin, stream): (Origin, &Stream), warnings: &mut Vec<String>| {
+            let clock = Clock::new(&origin.to_string(), stream, leader, options, warnings);
             let base = base.as_deref().and_then(|base| survey.frames.locate(base, &stream.child));
             let base = base.map_or(Isometry::identity(), |(pose, _)| pose);
             Odometer::new(origin, clock, base, options.odometry_delay + correction.delay)
-        });
+        };
+        let odometer = odometry.map(|found| follow(found, &mut warnings));
+        let tf_odometer = in_tf.map(|found| follow(found, &mut Vec::new()));
         if exact {
             return Ok(Self { exact, odometer, ..Self::default() });
         }
-        Ok(Self { lasers, odometer, warnings, exact, may_need_imu })
+        Ok(Self { lasers, odometer, warnings, exact, may_need_imu, base, tf_odometer })
     }
 
     /// Whether no more of tf is needed.
@@ -219,8 +226,7 @@ impl<'a> Planner<'a> {
         let is_chosen = self.options.odometry.is_some();
         let Some((topic, stream)) = imu else {
             if odometry.is_none() && !is_chosen {
-                self.warnings
-                    .push("the recording has no odometry, so motion must come from the scans alone".into());
+                self.warnings.push("there is no odometry, so motion must come from the scans alone".into());
             }
             return odometry;
         };

@@ -1,6 +1,7 @@
 //! A look at the first clouds of each 3D lidar, from which its slicer learns how it is mounted.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use nalgebra::Vector3;
 use scanloom_sdk::prelude::*;
@@ -9,8 +10,8 @@ use super::laser::Laser;
 use super::plan::Plan;
 use crate::Options;
 use crate::cloud::{MAX_POINTS, Points};
-use crate::messages::{Kind, PointCloud};
-use crate::storage::{Cursor, Topic};
+use crate::messages::{Decoder, Kind, PointCloud};
+use crate::storage::{Cursor, Message, Topic};
 
 /// So many clouds are taken, one in every so many, within so many seconds of the first.
 const SAMPLES: usize = 5;
@@ -30,45 +31,60 @@ impl Sample {
     }
 }
 
-/// Gives each of the plan's 3D lidars its slicer, and says what that assumes.
-pub fn prepare_slicers(plan: &mut Plan, parts: &[PathBuf], options: &Options) {
-    let mut lidars: Vec<&mut Laser> =
-        plan.lasers.iter_mut().filter(|laser| laser.topic.kind == Kind::Cloud).collect();
-    let mut samples: Vec<_> = lidars.iter().map(|_| Sample::default()).collect();
-    if !lidars.is_empty() && !options.cloud.is_level() {
-        let topics: Vec<_> = lidars.iter().map(|lidar| &*lidar.topic).collect();
-        // Playing proper reports any damage, with its place.
-        _ = read_samples(parts, &topics, &mut samples);
-    }
-    for (lidar, sample) in lidars.iter_mut().zip(samples) {
-        let mut slicer = lidar.new_slicer(options.cloud.clone());
-        slicer.learn(&sample.clouds);
-        plan.warnings.extend(slicer.explain(&lidar.topic.name, options));
-        lidar.slicer = Some(slicer);
-    }
+/// The clouds that are taken from the messages.
+pub struct Preview {
+    samples: Vec<(Arc<Topic>, Sample)>,
+    /// For so many more points.
+    room: usize,
 }
 
-fn read_samples(parts: &[PathBuf], topics: &[&Topic], samples: &mut [Sample]) -> Result {
-    let mut cursor = Cursor::open(parts)?;
-    let mut room = MAX_POINTS;
-    while let Some(message) = cursor.next()? {
-        if samples.iter().all(|sample| sample.is_complete(message.logged)) {
-            break;
+impl Preview {
+    /// Says whether more messages are wanted.
+    pub fn add<'a>(&mut self, message: &Message, content: impl Fn() -> Result<Decoder<'a>>) -> Result<bool> {
+        if self.samples.iter().all(|(_, sample)| sample.is_complete(message.logged)) {
+            return Ok(false);
         }
-        let Some(index) = topics.iter().position(|topic| **topic == *message.topic) else { continue };
-        let sample = &mut samples[index];
+        let Some((_, sample)) = self.samples.iter_mut().find(|(topic, _)| *topic == message.topic) else {
+            return Ok(true);
+        };
         sample.first_logged.get_or_insert(message.logged);
         if sample.messages.is_multiple_of(STRIDE) && sample.clouds.len() < SAMPLES {
-            let mut content = cursor.content(&message)?;
+            let mut content = content()?;
             content.header()?;
             let cloud = PointCloud::decode(content)?;
-            let Some(left) = room.checked_sub(cloud.count()) else { break };
-            room = left;
+            let Some(left) = self.room.checked_sub(cloud.count()) else { return Ok(false) };
+            self.room = left;
             let mut points = Vec::with_capacity(cloud.count());
             cloud.for_each(|point| points.push(point.cast()));
             sample.clouds.push(points);
         }
         sample.messages += 1;
+        Ok(true)
     }
-    Ok(())
+
+    pub fn read(&mut self, parts: &[PathBuf]) -> Result {
+        let mut cursor = Cursor::open(parts)?;
+        while let Some(message) = cursor.next()?
+            && self.add(&message, || cursor.content(&message))?
+        {}
+        Ok(())
+    }
+}
+
+/// Gives each of the plan's 3D lidars its slicer, and says what that assumes. `fill` supplies the messages.
+pub fn prepare_slicers(plan: &mut Plan, options: &Options, fill: impl FnOnce(&mut Preview) -> Result) {
+    let lidars: Vec<&mut Laser> =
+        plan.lasers.iter_mut().filter(|laser| laser.topic.kind == Kind::Cloud).collect();
+    let samples = lidars.iter().map(|lidar| (lidar.topic.clone(), Sample::default())).collect();
+    let mut preview = Preview { samples, room: MAX_POINTS };
+    if !lidars.is_empty() && !options.cloud.is_level() {
+        // Playing proper reports any damage, with its place.
+        _ = fill(&mut preview);
+    }
+    for (lidar, (_, sample)) in lidars.into_iter().zip(preview.samples) {
+        let mut slicer = lidar.new_slicer(options.cloud.clone());
+        slicer.learn(&sample.clouds);
+        plan.warnings.extend(slicer.explain(&lidar.topic.name, options));
+        lidar.slicer = Some(slicer);
+    }
 }

@@ -10,7 +10,7 @@ use crate::storage::Topic;
 pub type Children = BTreeMap<Arc<Topic>, BTreeSet<String>>;
 
 /// The robot that is played. By default it owns every topic.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Robot {
     /// The namespaces of the other robots.
     others: BTreeSet<String>,

@@ -11,11 +11,11 @@ use super::gyro::ImuSurvey;
 use super::plan::Plan;
 use super::robot::{Children, Robot};
 use crate::median::median;
-use crate::messages::{Imu, Isometry, Kind, Transform};
+use crate::messages::{Decoder, Imu, Isometry, Kind, Transform};
 use crate::storage::{Cursor, Message, Topic};
 
 /// Seconds of scans after which every regular publisher has been heard.
-const MIN_SURVEY_SECONDS: f64 = 5.0;
+pub const MIN_SURVEY_SECONDS: f64 = 5.0;
 /// Seconds to wait for a missing mount, or for a topic that the run can do without.
 const MAX_WAIT_SECONDS: f64 = 120.0;
 /// A topic that starts this many seconds in the past was appended to the file, not recorded into it.
@@ -25,6 +25,8 @@ const SAMPLES: usize = 64;
 /// Later messages are kept ever more sparsely: at steps of this fraction of the time since the first.
 const THINNING: f64 = 1.0 / 32.0;
 const MAX_TIMES: usize = 512;
+/// A running system is judged by its last so many seconds, as its nodes may restart with other clocks.
+const LIVE_SECONDS: f64 = 3.0;
 
 /// What a topic with headers, or a link of tf, has shown so far.
 #[derive(Default)]
@@ -36,7 +38,8 @@ pub struct Stream {
     pub moves: bool,
     pub imu: ImuSurvey,
     first_pose: Option<Isometry>,
-    /// The first [`SAMPLES`], a few of the later ones, and the latest.
+    is_live: bool,
+    /// The first [`SAMPLES`], a few of the later ones, and the latest. If it is live, the recent ones.
     times: Vec<MessageTime>,
 }
 
@@ -50,7 +53,12 @@ impl Stream {
         if self.times.is_empty() {
             (self.frame, self.child) = (frame.into(), child.into());
         }
-        if let [first, .., kept, latest] = &self.times[..]
+        if self.is_live {
+            let is_old = |time: &MessageTime| time.logged < logged - LIVE_SECONDS;
+            while self.times.len() == MAX_TIMES || self.times.get(1).is_some_and(is_old) {
+                self.times.remove(0);
+            }
+        } else if let [first, .., kept, latest] = &self.times[..]
             && self.times.len() > SAMPLES
             && (latest.logged - kept.logged <= THINNING * (kept.logged - first.logged)
                 || self.times.len() == MAX_TIMES)
@@ -58,6 +66,10 @@ impl Stream {
             self.times.pop();
         }
         self.times.push(MessageTime { stamp, logged });
+    }
+
+    fn live(is_live: bool) -> Self {
+        Self { is_live, ..Self::default() }
     }
 
     fn add_transform(&mut self, transform: &Transform, logged: f64) {
@@ -123,6 +135,7 @@ pub struct Survey {
     /// Whether the file holds its topics one after the other, instead of in order of time.
     pub appended: bool,
     pub cut_off: bool,
+    pub is_live: bool,
 }
 
 impl Survey {
@@ -141,7 +154,7 @@ impl Survey {
                 && message.logged < latest - APPENDED_SECONDS
                 && !survey.topics.contains_key(&message.topic);
             // Playing reports a damaged message, if its topic is one that matters.
-            _ = survey.add(&cursor, &message);
+            _ = survey.add(&message, || cursor.content(&message));
             latest = latest.max(message.logged);
             if kind.is_laser() {
                 let elapsed = message.logged - *first_scan.get_or_insert(message.logged);
@@ -171,30 +184,28 @@ impl Survey {
         })
     }
 
-    fn add(&mut self, cursor: &Cursor, message: &Message) -> Result {
-        let stream = self.topics.entry(message.topic.clone()).or_default();
+    pub fn add<'a>(&mut self, message: &Message, content: impl Fn() -> Result<Decoder<'a>>) -> Result {
+        let stream = self.topics.entry(message.topic.clone()).or_insert_with(|| Stream::live(self.is_live));
         let kind = message.topic.kind;
         match kind {
             Kind::Other | Kind::Tick => Ok(()),
             Kind::LaserScan | Kind::MultiEcho | Kind::Cloud => {
-                let header = cursor.content(message)?.header()?;
+                let header = content()?.header()?;
                 stream.add(&header.frame, "", header.stamp, message.logged);
                 Ok(())
             }
             Kind::Imu => {
-                let mut content = cursor.content(message)?;
+                let mut content = content()?;
                 let header = content.header()?;
                 stream.add(&header.frame, "", header.stamp, message.logged);
                 let time = if header.stamp == 0.0 { message.logged } else { header.stamp };
                 stream.imu.add(&Imu::decode(content)?, time);
                 Ok(())
             }
-            Kind::Odometry | Kind::PoseStamped => {
-                Transform::each(cursor.content(message)?, kind, |transform| {
-                    stream.add_transform(&transform, message.logged);
-                })
-            }
-            Kind::Tf | Kind::TfStatic => Transform::each(cursor.content(message)?, kind, |transform| {
+            Kind::Odometry | Kind::PoseStamped => Transform::each(content()?, kind, |transform| {
+                stream.add_transform(&transform, message.logged);
+            }),
+            Kind::Tf | Kind::TfStatic => Transform::each(content()?, kind, |transform| {
                 let Transform { parent, child, pose: Some(pose), .. } = &transform else { return };
                 if !self.robot.takes_link(&message.topic, child) {
                     return;
@@ -209,7 +220,7 @@ impl Survey {
                 } else if kind == Kind::Tf && self.frames.upwards(child).next().is_some() {
                     self.links
                         .entry(child.to_string())
-                        .or_default()
+                        .or_insert_with(|| Stream::live(self.is_live))
                         .add_transform(&transform, message.logged);
                 }
             }),

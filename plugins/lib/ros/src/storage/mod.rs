@@ -40,7 +40,7 @@ pub(crate) struct Topic {
 }
 
 impl Topic {
-    fn new(name: &str, type_name: &str, encoding: &str) -> Arc<Self> {
+    pub fn new(name: &str, type_name: &str, encoding: &str) -> Arc<Self> {
         // Both end up on a terminal.
         let tame = |text: &str| text.chars().filter(|c| !c.is_control()).take(256).collect::<String>();
         let name = tame(name);
@@ -57,6 +57,7 @@ impl Topic {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Message {
     pub topic: Arc<Topic>,
     /// When the recorder got it, in seconds.

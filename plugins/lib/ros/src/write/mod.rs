@@ -2,7 +2,6 @@
 
 mod disk;
 mod file;
-mod messages;
 mod schemas;
 
 use std::path::{Path, PathBuf};
@@ -12,9 +11,8 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, Grid, Landmark, Odometry, Pose, Scan, Track, Twist, VehiclePose};
 
 use self::file::McapFile;
-use self::messages::{BASE, MAP, ODOM};
 use crate::Tick;
-use crate::messages::Encoder;
+use crate::encode::{self, BASE, Encoder, MAP, ODOM};
 use crate::tick::{TICK_TOPIC, numbered};
 
 /// Log times never step back. A stamp this many seconds early means that the clock was reset.
@@ -181,14 +179,14 @@ impl Output<'_> {
             self.write(
                 "/pose",
                 "geometry_msgs/PoseWithCovarianceStamped",
-                messages::pose_with_covariance(estimate),
+                encode::pose_with_covariance(estimate, MAP),
             )?;
         }
         links.extend(estimate.map(|estimate| match self.state.has_odometry {
             true => (estimate.stamp, MAP, ODOM, estimate.pose * self.state.odometry.inverse()),
             false => (estimate.stamp, MAP, BASE, estimate.pose),
         }));
-        if links.is_empty() { Ok(()) } else { self.write("/tf", "tf2_msgs/TFMessage", messages::tf(&links)) }
+        if links.is_empty() { Ok(()) } else { self.write("/tf", "tf2_msgs/TFMessage", encode::tf(&links)) }
     }
 
     /// The twist is that of the step since the last reading.
@@ -208,7 +206,7 @@ impl Output<'_> {
         state.odometry_stamp = reading.stamp;
         state.has_odometry = true;
         let message =
-            messages::odometry(reading, state.odometry_covariance, state.twist, twist_covariance.into());
+            encode::odometry(reading, state.odometry_covariance, state.twist, twist_covariance.into());
         self.write("/odom", "nav_msgs/Odometry", message)
     }
 
@@ -216,7 +214,7 @@ impl Output<'_> {
         if tick.frames.is_empty() && tick.detections.is_empty() {
             return Ok(());
         }
-        let markers = messages::detection_markers(&tick.detections, tick.time);
+        let markers = encode::detection_markers(&tick.detections, tick.time);
         self.write("/detections", "visualization_msgs/MarkerArray", markers)
     }
 
@@ -241,12 +239,12 @@ impl Output<'_> {
                 .zip(&*mounts)
                 .map(|(frame, mount)| (scan.stamp, BASE, frame.as_str(), *mount))
                 .collect();
-            self.write("/tf_static", "tf2_msgs/TFMessage", messages::tf(&links))?;
+            self.write("/tf_static", "tf2_msgs/TFMessage", encode::tf(&links))?;
         }
         self.write(
             &numbered("/scan", index),
             "sensor_msgs/LaserScan",
-            messages::laser_scan(scan, &numbered("laser", index), period),
+            encode::laser_scan(scan, &numbered("laser", index), period),
         )?;
         Ok(index)
     }
@@ -254,7 +252,11 @@ impl Output<'_> {
     fn tracks(&mut self, tracks: &[&Track], stamp: f64) -> Result {
         let shows_tracks = tracks.iter().any(|track| track.confirmed);
         if std::mem::replace(&mut self.state.shows_tracks, shows_tracks) || shows_tracks {
-            self.write("/tracks", "visualization_msgs/MarkerArray", messages::track_markers(tracks, stamp))?;
+            self.write(
+                "/tracks",
+                "visualization_msgs/MarkerArray",
+                encode::track_markers(tracks, stamp, MAP),
+            )?;
         }
         Ok(())
     }
@@ -265,14 +267,14 @@ impl Output<'_> {
             self.write(
                 "/map",
                 "nav_msgs/OccupancyGrid",
-                messages::occupancy_grid(grid, stamp, free, occupied),
+                encode::occupancy_grid(grid, stamp, MAP, free, occupied),
             )?;
         }
         if !results.landmarks.is_empty() {
             self.write(
                 "/landmarks",
                 "visualization_msgs/MarkerArray",
-                messages::landmark_markers(&results.landmarks, stamp),
+                encode::landmark_markers(&results.landmarks, stamp, MAP),
             )?;
         }
         Ok(())
