@@ -11,6 +11,8 @@ use crate::frame::MAX_FRAME_BYTES;
 
 const MAX_KEY_LENGTH: usize = 200;
 
+const ANY_PORT: &str = "tcp/0.0.0.0:0";
+
 const NO_ENDPOINT: &str = "give an endpoint under `network`, as in `network: { connect: [tcp/HOST:7447] }`";
 
 /// A place in a Zenoh network.
@@ -35,7 +37,8 @@ pub struct Network {
     connect: Vec<String>,
     /// This process's place in the network. By default that in `config`, or else `peer`.
     role: Option<Role>,
-    /// Whether to find others by multicast and gossip, and to be found by them.
+    /// Whether to find others by multicast and gossip, and to be found by them. Without any endpoint
+    /// or `config`, a free TCP port is opened for that on every interface.
     #[param(default)]
     discover: bool,
     /// A Zenoh configuration in JSON5, for TLS, access control and all else. The other settings outrank it.
@@ -107,7 +110,11 @@ impl Network {
             }
         }
         let role = self.role.map(|role| format!("{role:?}").to_lowercase());
+        // Of two peers that have found each other, one has to accept the connection.
+        let only_discovers =
+            self.discover && self.listen.is_empty() && self.connect.is_empty() && self.config.is_none();
         let settings = [
+            ("listen/endpoints", json!([ANY_PORT]), only_discovers && self.role != Some(Role::Client)),
             ("listen/endpoints", json!(self.listen), !self.listen.is_empty()),
             ("connect/endpoints", json!(self.connect), !self.connect.is_empty()),
             ("mode", json!(role), role.is_some()),
@@ -158,5 +165,6 @@ mod tests {
         assert!(is(&config, "scouting/gossip/enabled", "true"));
         let config = Network { discover: true, ..client() }.configure("{}").unwrap();
         assert!(is(&config, "scouting/multicast/enabled", "true"));
+        assert!(is(&config, "listen/endpoints", "[]"));
     }
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 use scanloom_sdk::{Json, json};
 use zenoh::{Config, Session, Wait};
 
-use crate::rig::{PUBLISHER, Rig, SUBSCRIBER};
+use crate::rig::{PUBLISHER, Rig, SUBSCRIBER, checkout};
 
 /// A plain Zenoh router, as `zenohd` is.
 fn router(rig: &Rig, mut config: Json) -> Session {
@@ -38,6 +38,41 @@ fn clients_wait_for_their_router_and_lose_nothing_when_it_restarts() {
     [publisher, subscriber, second].into_iter().for_each(|live| live.finish());
     rig.assert_complete();
     assert_eq!((rig.ticks("second"), rig.warnings("second")), (300, "[]".into()));
+}
+
+/// Whether this process has no network but loopback.
+fn is_isolated() -> bool {
+    let interfaces = std::fs::read_to_string("/proc/self/net/dev").unwrap();
+    interfaces.lines().skip(2).all(|line| line.trim_start().starts_with("lo:"))
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn two_peers_connect_by_discovery_alone() {
+    const INSIDE: &str = "SCANLOOM_TEST_IS_ISOLATED";
+    if std::env::var_os(INSIDE).is_none() {
+        let mut again = Command::new(checkout("tests/common/isolated"));
+        again
+            .arg(std::env::current_exe().unwrap())
+            .args(["--ignored", "by_discovery_alone"])
+            .env(INSIDE, "1");
+        let output = again.output().unwrap();
+        let said = String::from_utf8_lossy(&output.stdout);
+        assert!(said.contains("1 passed"), "{said}{}", String::from_utf8_lossy(&output.stderr));
+        return;
+    }
+    assert!(is_isolated(), "discovery would reach the network");
+    // Zenoh announces no address of 127.0.0.0/8, so loopback gets one of those for documentation too.
+    assert!(
+        Command::new("ip").args(["address", "add", "192.0.2.1/32", "dev", "lo"]).status().unwrap().success()
+    );
+    let rig = Rig::new();
+    rig.write("pub.yaml", &PUBLISHER.replace(r#"connect: ["${endpoint}"]"#, "discover: true"));
+    rig.write("sub.yaml", &SUBSCRIBER.replace(r#"listen: ["${endpoint}"]"#, "discover: true"));
+    let subscriber = rig.start("sub.yaml", "");
+    rig.start("pub.yaml", "--ticks 100 --set send.patience=30").finish();
+    subscriber.finish();
+    rig.assert_complete();
 }
 
 /// Makes `NAME.pem` and `NAME.key`, signed by the authority `ca` unless it is that.
