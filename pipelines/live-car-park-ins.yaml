@@ -22,3 +22,4 @@ stages:
   slam:       { from: { odometry: laser } }
   grid-files: { enabled: false }
   picture:    { from: { grids: [] } }
+  ros2:       { if_has: "ros2://", from: { poses: reckoned } }

@@ -11,3 +11,4 @@ stages:
   map: { if: "${input}", otherwise: { with: { fallback: scenes/office-map/map.yaml } } }
   # The map is the input, and is not written again.
   grid-files: { enabled: false }
+  ros2: { if_has: "ros2://", with: { amcl_pose: true } }

@@ -12,6 +12,8 @@ use scanloom_sdk::Component;
 const SOURCE_ALONE: &str = "bundled:/parts/laser.yaml";
 /// The built-in source. Its readers say more of a recording than its frames do.
 const RECORDING: &str = "recording";
+/// A running system has no end. This is long enough for its source to say what is missing.
+const LISTEN_BRIEFLY: &str = "laser.duration=7";
 
 /// Describes a recording as the source that a run would choose reads it.
 pub fn describe(
@@ -19,9 +21,16 @@ pub fn describe(
     plugins: Vec<String>,
     distribution: &Distribution,
 ) -> Result<Info, Failure> {
-    if let Some(input) = recording.to_str().filter(|_| recording.exists()) {
-        let request =
-            Request { pipeline: SOURCE_ALONE.into(), input: input.into(), plugins, ..Request::default() };
+    let is_ros2 = recording.to_string_lossy().to_lowercase().starts_with("ros2://");
+    if let Some(input) = recording.to_str().filter(|_| recording.exists() || is_ros2) {
+        let sets = Vec::from_iter(is_ros2.then(|| LISTEN_BRIEFLY.into()));
+        let request = Request {
+            pipeline: SOURCE_ALONE.into(),
+            input: input.into(),
+            plugins,
+            sets,
+            ..Request::default()
+        };
         let pipeline =
             distribution.catalog().and_then(|catalog| catalog.load(&request)).map_err(Failure::Usage)?;
         let kind = pipeline.stages()[0].info().name.clone();
@@ -59,6 +68,7 @@ impl Observer for Tally {
     fn after_tick(&mut self, engine: &Engine) {
         let mut add = || {
             self.info.add_frame(engine.time(), all(engine)?, all(engine)?);
+            all(engine)?.into_iter().for_each(|contents| self.info.set_contents(contents));
             Ok(())
         };
         self.error = add().err().or(self.error.take());

@@ -81,6 +81,10 @@ fn distribution() -> Distribution {
             scanloom_parking::LINKED,
             scanloom_slam::LINKED,
             scanloom_outputs::LINKED,
+            #[cfg(feature = "ros2")]
+            scanloom_ros2::LINKED,
+            #[cfg(feature = "zenoh")]
+            scanloom_zenoh::LINKED,
         ],
         optional_plugins: &OPTIONAL_PLUGINS,
         files: files(&PIPELINES, "").into_iter().chain(files(&SCRIPTS, "scripts/")).collect(),

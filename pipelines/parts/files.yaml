@@ -8,3 +8,5 @@ stages:
   grid-files:      { only_with: Grid, auxiliary: true, use: grid-files }
   picture:         { use: map-picture }
   truth-files:     { use: truth-files }
+  # A running robot gets its results back.
+  ros2:            { if_has: "ros2://", auxiliary: true, use: ros2-results }

@@ -25,4 +25,5 @@ enum Mode {
 }
 
 plugin!("zenoh", [publish::publish, subscribe::subscribe]);
+#[cfg(feature = "shared-library")]
 export!(plugin);
