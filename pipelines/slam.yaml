@@ -5,3 +5,5 @@ stages:
   source: { include: parts/laser.yaml }
   path:   { include: parts/slam.yaml }
   files:  { include: parts/files.yaml, rename: { trajectory-file: trajectory, truth-files: truth } }
+  # It writes the refined map, or what a later stage makes of that, and not the live one.
+  grid-files: { auxiliary: false }

@@ -9,6 +9,7 @@ mod timing;
 mod vote;
 
 use scanloom_mapping::deskew::other_velocities;
+use scanloom_mapping::diagnosis::NEW_MAP;
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_mapping::occupancy::Instructions;
 use scanloom_sdk::prelude::*;
@@ -116,8 +117,7 @@ pub fn match_grid(
     state.outcome = agreement.outcome(params.min_quality);
     state.failures = if state.outcome == Outcome::Failed { state.failures + 1 } else { 0 };
     if state.failures >= params.patience {
-        let fault = "the scans stopped fitting the map, so a new map was started from the predicted pose";
-        state.diagnosis.warn(fault, cx.log());
+        state.diagnosis.warn(NEW_MAP, cx.log());
         state.outcome = Outcome::Restarted;
         state.failures = 0;
     }

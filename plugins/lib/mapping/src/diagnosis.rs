@@ -19,6 +19,10 @@ const RECENT_SCANS: f64 = 30.0;
 /// A kind of warning is repeated no sooner than this (seconds), and twice as late each time.
 const FIRST_PAUSE: f64 = 30.0;
 
+/// What to tell the user when a scan matcher gives its map up.
+pub const NEW_MAP: &str = "the scans stopped fitting the map, so a new map was started from the predicted pose. \
+                           Is the laser level, and was the vehicle carried?";
+
 /// What a scan matcher makes of one match.
 #[derive(Clone, Copy)]
 pub struct MatchReport {

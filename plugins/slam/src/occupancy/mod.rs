@@ -88,10 +88,10 @@ pub struct LiveMap {
 #[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn live_map(
     params: Params<Settings>,
-    matched: Query<&MatchedScan>,
-    keyframes: Query<&Keyframe>,
-    submaps: Query<&Submap>,
-    transform: Query<&MapTransform>,
+    matched: OptionalQuery<&MatchedScan>,
+    keyframes: OptionalQuery<&Keyframe>,
+    submaps: OptionalQuery<&Submap>,
+    transform: OptionalQuery<&MapTransform>,
     refined: OptionalQuery<&Grid>,
     mut state: State<LiveMap>,
     mut worker: Cache<Worker<Redrawing>>,

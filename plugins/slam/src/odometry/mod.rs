@@ -12,7 +12,7 @@ mod tests;
 use scanloom_estimation::covariance::{inverse, vector};
 use scanloom_mapping::beam_timing::{self, BeamTiming};
 use scanloom_mapping::deskew::{Deskewed, other_velocities};
-use scanloom_mapping::diagnosis::{Diagnosis, MatchReport};
+use scanloom_mapping::diagnosis::{self, Diagnosis, MatchReport};
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_mapping::gap::{self, Bridge};
 use scanloom_mapping::matching::{Alignment, Surfel, SurfelMap, icp, surfels_of};
@@ -30,9 +30,11 @@ const POOR_MATCH: f64 = 0.75;
 const FAILED_MATCH: f64 = 0.5;
 /// Loop closures may overrule a match that is wrong with more than this probability.
 const DOUBTFUL: f64 = 0.5;
-/// The user hears of matches below this quality too, if their scans have at least `MIN_SURFELS`.
+/// It has also failed below this quality, if its scan has at least `MIN_SURFELS`.
 const MIN_QUALITY: f64 = 0.35;
 const MIN_SURFELS: usize = 30;
+/// Without odometry, the local map is given up after this many failures in a row.
+const PATIENCE: u32 = 3;
 /// The weight of each scan in the recent quality.
 const QUALITY_GAIN: f64 = 0.2;
 /// Stamps that step back by more than this are a new recording's. Seconds.
@@ -66,6 +68,8 @@ pub struct LaserOdometry {
     /// A running mean of the matches' quality.
     #[alias("usual_quality")]
     recent_quality: f64,
+    /// Matches in a row that have failed without odometry.
+    failures: u32,
     diagnosis: Diagnosis,
 }
 
@@ -112,7 +116,7 @@ impl LaserOdometry {
         let scan = beam_timing::retimed(recorded, &*timings);
         let sweep_time = Deskewed::new(&scan, Twist::default()).sweep_time();
         let mut prediction = self.motion.predict(scan.stamp, settings.odometry_noise);
-        let (surfels, mut found, is_lost) = match prediction.gap.filter(|_| !self.views.is_empty()) {
+        let (mut surfels, mut found, is_lost) = match prediction.gap.filter(|_| !self.views.is_empty()) {
             Some(gap) => {
                 let Bridge { found, velocity, is_sure } = gap.bridge(&scan, &self.map, &self.views);
                 prediction.velocity = velocity;
@@ -133,8 +137,9 @@ impl LaserOdometry {
         found.pose =
             self.motion.standstill.update(scan.stamp, found.pose, found.support(), wheels.translation);
         let step_covariance = self.step_covariance(&prediction, &found, is_lost, &settings.keyframes);
-        let doubtful = is_lost || self.is_doubtful(&prediction, &found);
-        self.diagnose(scan.stamp, &prediction, &found, surfels.len(), log);
+        let doubtful = is_lost || self.failures > 0 || self.is_doubtful(&prediction, &found);
+        let has_failed = self.has_failed(&found, surfels.len());
+        self.diagnose(scan.stamp, &prediction, &found, has_failed, log);
         if is_lost {
             self.diagnosis.warn(gap::UNBRIDGED, log);
             if self.doubt(&found) > DOUBTFUL {
@@ -143,6 +148,12 @@ impl LaserOdometry {
         }
         if let Some(finding) = self.motion.correct(scan.stamp, &prediction, &found, sweep_time) {
             self.diagnosis.warn(finding, log);
+        }
+        self.failures = if has_failed && wheels.whole().is_none() { self.failures + 1 } else { 0 };
+        if self.failures >= PATIENCE {
+            self.start_over(log);
+            prediction.velocity = Twist::default();
+            surfels = surfels_of(&scan, prediction.velocity);
         }
 
         let velocity = prediction.velocity;
@@ -221,14 +232,26 @@ impl LaserOdometry {
         is_blind || (prediction.gap.is_none() && self.doubt(found) > DOUBTFUL)
     }
 
-    fn diagnose(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment, surfels: usize, log: Log) {
+    fn has_failed(&self, found: &Alignment, surfels: usize) -> bool {
         let can_be_judged = surfels >= MIN_SURFELS && !self.map.surfels().is_empty();
+        can_be_judged && found.quality < MIN_QUALITY.max(FAILED_MATCH * self.recent_quality)
+    }
+
+    /// Forgets the map, and the velocity that failed matches gave and that would run away.
+    fn start_over(&mut self, log: Log) {
+        self.diagnosis.warn(diagnosis::NEW_MAP, log);
+        self.clear_map();
+        self.motion.stop();
+        self.failures = 0;
+    }
+
+    fn diagnose(&mut self, stamp: f64, prediction: &Prediction, found: &Alignment, is_poor: bool, log: Log) {
         let report = MatchReport {
             stamp,
             support: found.support(),
             distance: self.motion.pose().between(found.pose).position().norm(),
             has_odometry: prediction.has_odometry(self.motion.standstill.is_standing()),
-            is_poor: can_be_judged && found.quality < MIN_QUALITY.max(FAILED_MATCH * self.recent_quality),
+            is_poor,
         };
         self.diagnosis.observe(report, log);
     }

@@ -101,6 +101,13 @@ impl MotionModel {
         Self { odometry: self.odometry.restarted(), ..Self::default() }
     }
 
+    /// Forgets the velocity.
+    pub fn stop(&mut self) {
+        self.last_step = Pose::default();
+        self.velocity = Twist::default();
+        self.baseline_half_sweep.pose = Pose::default();
+    }
+
     /// For a scan with this stamp. `noise` is that of odometry, as a fraction of the step.
     pub fn predict(&mut self, stamp: f64, noise: f64) -> Prediction {
         let reported = Some(self.odometry.advance(stamp)).filter(|_| self.started).unwrap_or(Step::Missing);

@@ -1,4 +1,4 @@
-use scanloom_mapping::testing::{assert_near, room, scan, sweep};
+use scanloom_mapping::testing::{assert_near, room, scan, sweep, walls};
 use scanloom_sdk::TestHost;
 use scanloom_types::Pose;
 
@@ -68,4 +68,18 @@ fn a_sweep_that_fills_the_period_does_not_make_the_pose_swing() {
         assert_near(matched(&mut host, scan).local, truth, 0.06);
         truth = truth * velocity.over(0.1);
     }
+}
+
+#[test]
+fn a_vehicle_that_is_carried_elsewhere_is_followed_again_within_a_few_scans() {
+    let mut host = host();
+    let elsewhere = walls(&[[-1.5, -0.8], [2.0, -1.6], [0.5, 0.4], [1.0, 2.0], [-2.0, 0.9], [-1.5, -0.8]]);
+    let truth = |index: i32| Pose::new(0.02 * f64::from(index - 20), 0.0, 0.03 * f64::from(index));
+    let follow = |index: i32| {
+        let seen = scan(&if index < 20 { room() } else { elsewhere.clone() }, truth(index));
+        matched(&mut host, Scan { stamp: 0.2 * f64::from(index), beam_interval: 0.0, ..seen })
+    };
+    let matched: Vec<_> = (0..40).map(follow).collect();
+    assert!(matched[20].doubtful && !matched[39].doubtful);
+    assert_near(matched[25].local.between(matched[39].local), truth(25).between(truth(39)), 0.05);
 }

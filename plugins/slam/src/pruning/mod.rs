@@ -39,13 +39,13 @@ pub struct Pruning {
 /// Graph pruning: removes the submaps and keyframes of places that have been visited before and since.
 ///
 /// Their constraints and their stretch of the path pass to a submap that stays.
-#[stage]
+#[stage(may_idle)]
 pub fn prune_map(
     params: Params<Settings>,
-    submaps: Query<(Id, &Submap)>,
-    keyframes: Query<(Id, &Keyframe)>,
+    submaps: OptionalQuery<(Id, &Submap)>,
+    keyframes: OptionalQuery<(Id, &Keyframe)>,
     mut constraints: Every<(Id, &mut Constraint)>,
-    mut path: Query<&mut LocalPath>,
+    mut path: OptionalQuery<&mut LocalPath>,
     mut state: State<Pruning>,
 ) -> Result {
     let newest = submaps.iter().map(|(_, submap)| submap.index).max().unwrap_or(0);
