@@ -22,7 +22,7 @@ fn every_bundled_pipeline_is_sound_and_described() {
     let sandbox = Sandbox::new();
     let names = sandbox.bundled();
     for promised in
-        "car-park detect-cars landmarks outdoor indoor track track-fused hidden-obstacles live-car-park slam"
+        "car-park detect-cars landmarks outdoor indoor track track-fused hidden-obstacles live-car-park slam people"
             .split(' ')
     {
         assert!(names.iter().any(|name| name == promised), "{promised} is missing");

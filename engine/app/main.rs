@@ -77,6 +77,7 @@ fn distribution() -> Distribution {
             scanloom_fastslam::LINKED,
             scanloom_grid::LINKED,
             scanloom_tracking::LINKED,
+            scanloom_people::LINKED,
             scanloom_hidden::LINKED,
             scanloom_parking::LINKED,
             scanloom_slam::LINKED,

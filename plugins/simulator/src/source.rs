@@ -19,6 +19,9 @@ pub struct Settings {
     /// Nearer returns are invalid, such as those from the vehicle's own body.
     #[param(default = 0.0, min = 0.0, max = 100.0, unit = "m")]
     min_range: f64,
+    /// What the detections say of themselves where the scene does not state it; 0.5 is no opinion.
+    #[param(default = 0.5, min = 0.0, max = 1.0)]
+    confidence: f64,
 }
 
 pub struct Simulation {
@@ -52,7 +55,10 @@ fn seconds(time: u64) -> f64 {
 impl Resource for Simulation {
     type Settings = Settings;
 
-    fn create(Settings { scene, min_range }: Settings, setup: &Setup) -> Result<Self> {
+    fn create(Settings { mut scene, min_range, confidence }: Settings, setup: &Setup) -> Result<Self> {
+        for detector in scene.detectors.values_mut() {
+            detector.confidence.get_or_insert(confidence);
+        }
         let world = World::new(&scene, setup.seed(), &|path| setup.read(path)).context("`scene`")?;
         world.warning.iter().for_each(|warning| setup.log().warn(warning));
         Ok(Self { scene, min_range, world, last: None, odometry: Pose::default() })

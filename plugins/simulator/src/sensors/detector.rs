@@ -54,9 +54,9 @@ pub struct Detector {
     /// The mean number of false detections in a frame, spread evenly over the sector.
     #[param(default = 0.2, min = 0.0, max = 1e5)]
     clutter: f64,
-    /// What every detection says of itself, false ones too; 0.5 is no opinion.
-    #[param(default = 0.5, min = 0.0, max = 1.0)]
-    confidence: f64,
+    /// What every detection says of itself, false ones too; by default the stage's `confidence`.
+    #[param(min = 0.0, max = 1.0)]
+    pub confidence: Option<f64>,
     /// Whether it reports sizes.
     #[param(default = false)]
     sizes: bool,
@@ -118,7 +118,7 @@ impl Detector {
             stamp: frame.stamp,
             position: to_vehicle(place),
             covariance: self.covariance(place.norm(), view.mount.yaw + place.angle()),
-            confidence: self.confidence,
+            confidence: self.confidence.unwrap_or_default(),
             length,
             width,
             sensors: 1,

@@ -124,11 +124,12 @@ impl Laser {
             // A mover is caught where it is when the sweep passes its middle.
             let beam =
                 (fan.bearing(body.solid.centre) - opening / 2.0 + PI).rem_euclid(TAU) - PI + opening / 2.0;
-            let mut solid = body.solid;
-            solid.centre += body.truth.velocity * (self.sweep * (beam / opening).clamp(0.0, 1.0));
-            fan.cast(&solid, |ray, range| {
-                Some(Echo { body: Some(index), ..self.echo(ray, range, &solid, random)? })
-            });
+            for mut solid in body.parts().iter().copied() {
+                solid.centre += body.truth.velocity * (self.sweep * (beam / opening).clamp(0.0, 1.0));
+                fan.cast(&solid, |ray, range| {
+                    Some(Echo { body: Some(index), ..self.echo(ray, range, &solid, random)? })
+                });
+            }
         }
 
         let mut hits = vec![0; state.bodies.len()];

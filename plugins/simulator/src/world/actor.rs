@@ -6,6 +6,7 @@ use std::sync::Arc;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{ObjectClass, Point, Pose, Rectangle, TrueObject};
 
+use super::gait;
 use crate::motion::Trajectory;
 use crate::solid::Solid;
 use crate::surface::{Openings, Surface};
@@ -20,6 +21,8 @@ pub enum Class {
     Car,
     /// 10 m by 2.5 m.
     Truck,
+    /// A pedestrian of whom lasers see the two legs, which swing as they walk.
+    Legs,
 }
 
 #[derive(Clone, Copy)]
@@ -29,19 +32,20 @@ pub struct Shape {
     pub width: f64,
     pub corner_radius: f64,
     pub surface: Surface,
+    pub has_legs: bool,
 }
 
 impl Class {
     pub fn shape(self) -> Shape {
         let (class, length, width, corner_radius, height) = match self {
-            Self::Pedestrian => (ObjectClass::Pedestrian, 0.45, 0.45, 0.225, 1.75),
+            Self::Pedestrian | Self::Legs => (ObjectClass::Pedestrian, 0.45, 0.45, 0.225, 1.75),
             Self::TwoWheeler => (ObjectClass::TwoWheeler, 1.8, 0.6, 0.2, 1.7),
             Self::Car => (ObjectClass::Car, 4.3, 1.8, 0.3, 1.45),
             Self::Truck => (ObjectClass::Truck, 10.0, 2.5, 0.15, 3.5),
         };
         let openings = match self {
             Self::Car | Self::Truck => Openings::Bodywork(0.0),
-            Self::Pedestrian | Self::TwoWheeler => Openings::Everywhere(0.0),
+            Self::Pedestrian | Self::Legs | Self::TwoWheeler => Openings::Everywhere(0.0),
         };
         Shape {
             class,
@@ -49,6 +53,7 @@ impl Class {
             width,
             corner_radius,
             surface: Surface { height, openings, ..Surface::OPAQUE },
+            has_legs: self == Self::Legs,
         }
     }
 }
@@ -93,14 +98,24 @@ pub struct Actor {
 pub struct Body {
     pub truth: TrueObject,
     pub solid: Solid,
+    /// What lasers see instead of the solid.
+    legs: Option<[Solid; 2]>,
+}
+
+impl Body {
+    /// What a laser's beams can hit.
+    pub fn parts(&self) -> &[Solid] {
+        self.legs.as_ref().map_or(std::slice::from_ref(&self.solid), |legs| legs)
+    }
 }
 
 impl Actor {
     pub fn at(&self, time: f64, id: u64) -> Option<Body> {
         let (pose, velocity) = self.motion.at(time)?;
-        let Shape { class, length, width, corner_radius, surface } = self.shape;
+        let Shape { class, length, width, corner_radius, surface, has_legs } = self.shape;
         let outline = Rectangle { pose, length, width };
         let truth = TrueObject { id, outline, velocity, class, visible: false };
-        Some(Body { truth, solid: Solid::new(outline, corner_radius).with_surface(surface) })
+        let legs = has_legs.then(|| gait::legs(&truth, time));
+        Some(Body { truth, solid: Solid::new(outline, corner_radius).with_surface(surface), legs })
     }
 }

@@ -65,6 +65,7 @@ impl CarShapes {
         let size = (random.random::<f64>() + random.random::<f64>()) / 2.0;
         Shape {
             class: ObjectClass::Car,
+            has_legs: false,
             length: lerp(length, size),
             width: lerp(width, (size + random.random::<f64>()) / 2.0),
             corner_radius: lerp(self.corner_radius, random.random()),

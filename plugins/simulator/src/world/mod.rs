@@ -3,6 +3,7 @@
 mod actor;
 mod cars;
 mod crowd;
+mod gait;
 mod movers;
 mod parking;
 mod scenery;

@@ -122,7 +122,8 @@ impl Scenery {
             let solid = match self.kind {
                 Kind::Trees => {
                     let class = ObjectClass::Unknown;
-                    let shape = Shape { class, length: width, width, corner_radius: width, surface };
+                    let shape =
+                        Shape { class, length: width, width, corner_radius: width, surface, has_legs: false };
                     world.add_actor(Actor { shape, motion: Motion::Stands(pose) })?;
                     continue;
                 }

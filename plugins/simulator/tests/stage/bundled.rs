@@ -38,10 +38,11 @@ fn the_vehicle_runs_into_nothing() {
         "crossing",
         "crowd",
         "office",
+        "lobby",
         "trees",
         "traffic",
     ] {
-        let clearance = if matches!(name, "crowd" | "office") { 0.3 } else { 1.0 };
+        let clearance = if matches!(name, "crowd" | "office" | "lobby") { 0.3 } else { 1.0 };
         run(&mut host(scene(name)).unwrap(), |stamp, host| {
             let vehicle = host.made::<TruePose>()[0].pose.position();
             let touches = |object: &TrueObject| object.outline.grown(clearance).contains(vehicle);

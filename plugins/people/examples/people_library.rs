@@ -1,0 +1,3 @@
+//! This plugin as a shared library, for `--plugin`.
+
+scanloom_sdk::export!(scanloom_people::plugin);
