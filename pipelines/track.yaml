@@ -6,25 +6,21 @@ stages:
   odometry:
     if: ${input}
     use: csv-odometry
-    with: { path: "${input}/odometry.csv" }
-    otherwise: { use: simulator, with: { scene: "${scene}" } }
+    with: { path: "${input}/odometry.csv", describe: { file: sensors.yaml } }
+    otherwise: { use: simulator, with: { scene: "${scene}", confidence: 0.7 } }
   lidar:
     if: ${input}
     use: csv-detections
     with:
       path: ${input}/lidar.csv
       frames: ${input}/odometry.csv
-      field_of_view: 1.5
-      max_range: 70
-      noise: { range: 0.2, range_growth: 0.003, across: 0.15, bearing: 0.003 }
-      score: { min: 0, midpoint: 3.3, scale: 1.25 }
+      describe: { file: sensors.yaml, fallback: sensors/kitti.yaml }
+      usual_noise: { range: 0.2, range_growth: 0.003, across: 0.15, bearing: 0.003 }
   pose: { use: dead-reckoning }
   # A trained detector repeats its mistakes from frame to frame, but its scores tell them apart.
   tracker:
-    if: ${input}
     use: tracker
     with: { recurring_clutter: 0.5, confirm_hits: 1, confirm_probability: 0.9, coast: 0.2 }
-    otherwise: { use: tracker }
   tracks-file:     { use: tracks-file }
   trajectory-file: { use: trajectory-file }
   truth-files:     { use: truth-files }

@@ -11,7 +11,7 @@ detectors:
   trees:
     mount: [1, 0, 0]
     rate: 5
-    field_of_view: 180
+    field_of_view: 270
     range: 30
     range_noise: [0.1, 0.005, 0]
     bearing_noise: [0.02, 0.5]

@@ -1,14 +1,16 @@
 //! The `csv-detections` source.
 
 use std::f64::consts::TAU;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use scanloom_estimation::covariance::ellipse;
 use scanloom_formats::{Column, Row, Table};
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Covariance2, Detection, FieldOfView, Point, Pose, SensorFrame};
+use scanloom_types::{Detection, Point, SensorFrame};
 
+use crate::assumptions;
+use crate::description::Lookup;
 use crate::replay::{Frames, Replay};
+use crate::sensor::{Noise, Score, Sensor};
 
 const MAX_DETECTIONS: usize = 100_000;
 /// A longer gap is a pause in the recording or a jump of its clock, and `period` does not fill it.
@@ -19,79 +21,49 @@ const SAME_FRAME: f64 = 1e-6;
 #[settings(check = check)]
 pub(crate) struct Settings {
     /// The CSV file.
-    path: PathBuf,
+    pub path: PathBuf,
     /// A CSV file whose `time` column lists the sensor's frames, so that those without a row count too.
     frames: Option<PathBuf>,
     /// Instead of `frames`: the time between frames, by which gaps between rows are filled.
     #[param(min = 0.001, unit = "s")]
     period: Option<f64>,
-    /// The sensor's x, y and yaw in the vehicle frame. The rows are in the sensor's frame.
-    #[param(default, unit = "m, m, rad")]
-    mount: [f64; 3],
-    /// The whole opening of the sector that the sensor covers.
-    #[param(default = TAU, above = 0.0, max = 6.3, unit = "rad")]
-    field_of_view: f64,
-    /// How far that sector reaches.
-    #[param(default = 100.0, above = 0.0, max = 1e6, unit = "m")]
-    max_range: f64,
+    /// The sensor's x, y and yaw in the vehicle frame; by default 0. The rows are in the sensor's frame.
+    #[param(unit = "m, m, rad")]
+    mount: Option<[f64; 3]>,
+    /// The whole opening of the sector that the sensor covers; by default a full circle.
+    #[param(above = 0.0, max = 6.3, unit = "rad")]
+    field_of_view: Option<f64>,
+    /// How far that sector reaches; by default 100.
+    #[param(above = 0.0, max = 1e6, unit = "m")]
+    max_range: Option<f64>,
     /// The standard deviations of a detection's position.
     #[param(default)]
     noise: Noise,
     /// How the `score` column becomes a confidence.
     #[param(default)]
     score: Score,
+    /// Where to look for what these settings leave open. With it, a sector that nothing states is that of the first rows.
+    #[param(default)]
+    pub describe: Lookup,
+    /// The noise of such sensors in general, for what neither `noise` nor a description states.
+    #[param(default)]
+    pub usual_noise: Noise,
+}
+
+impl Settings {
+    pub fn sensor(&self) -> Sensor {
+        let Self { mount, field_of_view, max_range, noise, score, .. } = *self;
+        Sensor { mount, field_of_view, max_range, noise, score }
+    }
 }
 
 fn check(settings: &Settings) -> Result {
     ensure!(settings.frames.is_none() || settings.period.is_none(), "set `frames` or `period`, not both");
     ensure!(
-        settings.mount.iter().all(|part| part.abs() <= 1e6),
+        settings.mount.iter().flatten().all(|part| part.abs() <= 1e6),
         "`mount` must lie within 1e6 m of the vehicle"
     );
     Ok(())
-}
-
-#[settings]
-struct Noise {
-    /// Along the line of sight, at no distance.
-    #[param(default = 0.2, min = 1e-6, max = 1e3, unit = "m")]
-    range: f64,
-    /// What each metre of distance adds to `range`.
-    #[param(default = 0.0, min = 0.0, max = 10.0, unit = "m/m")]
-    range_growth: f64,
-    /// Across the line of sight, at no distance.
-    #[param(default = 0.2, min = 1e-6, max = 1e3, unit = "m")]
-    across: f64,
-    /// Of the bearing: what each metre of distance adds to `across`.
-    #[param(default = 0.0, min = 0.0, max = 3.2, unit = "rad")]
-    bearing: f64,
-}
-
-impl Noise {
-    /// For a detection at the end of this line of sight.
-    fn covariance(&self, line_of_sight: Point) -> Covariance2 {
-        let along = self.range + self.range_growth * line_of_sight.norm();
-        let across = self.across + self.bearing * line_of_sight.norm();
-        ellipse(line_of_sight.angle(), along, across)
-    }
-}
-
-#[settings]
-struct Score {
-    /// Rows with a lower score are left out.
-    min: Option<f64>,
-    /// The score at which half of the detections are real, for a logistic curve. Without it, scores
-    /// are taken as probabilities.
-    midpoint: Option<f64>,
-    /// The rise in score that multiplies the odds by e.
-    #[param(default = 1.0, above = 0.0)]
-    scale: f64,
-}
-
-impl Score {
-    fn confidence(&self, score: f64) -> f64 {
-        self.midpoint.map_or(score, |midpoint| 1.0 / (1.0 + ((midpoint - score) / self.scale).exp()))
-    }
 }
 
 /// Reads a sensor's detections from a CSV file. Neighbouring rows with the same time are one frame.
@@ -105,15 +77,10 @@ pub(crate) fn csv_detections(
     mut frames: Spawn<SensorFrame>,
     cx: Context,
 ) -> Result {
-    let Some((stamp, found)) = file.take() else { return Ok(()) };
-    let Format { settings, sensor, score, .. } = &file.frames.format;
-    let view = FieldOfView {
-        mount: settings.mount.into(),
-        angle: settings.field_of_view,
-        range: settings.max_range,
-    };
-    frames.spawn(SensorFrame { sensor: sensor.clone(), stamp, view });
-    if score.is_none() && settings.score != Score::default() && !found.is_empty() {
+    let Some((_, Frame { frame, found, lacks_scores })) = file.take() else { return Ok(()) };
+    let sensor = frame.sensor.clone();
+    frames.spawn(frame);
+    if lacks_scores && !found.is_empty() {
         cx.log().warn("the file has no `score` column, so every detection is taken as certain");
     }
     for detection in found {
@@ -129,10 +96,15 @@ pub(crate) fn csv_detections(
     Ok(())
 }
 
-/// How a row becomes a detection.
-struct Format {
-    settings: Settings,
-    sensor: Text,
+pub(crate) struct Frame {
+    frame: SensorFrame,
+    found: Vec<Detection>,
+    /// Whether scores were to be mapped, but there are none.
+    lacks_scores: bool,
+}
+
+/// Where a table has what.
+pub(crate) struct Columns {
     time: Column,
     position: [Column; 2],
     polar: bool,
@@ -141,39 +113,81 @@ struct Format {
     width: Option<Column>,
 }
 
-impl Format {
-    fn detection(&self, row: Row, stamp: f64) -> Result<Option<Detection>> {
+impl Columns {
+    pub fn of(table: &Table) -> Result<Self> {
+        let [time] = table.columns(["time"])?;
+        let (position, polar) = match (table.find_all(["x", "y"])?, table.find_all(["range", "bearing"])?) {
+            (Some(columns), _) => (columns, false),
+            (_, Some(columns)) => (columns, true),
+            _ => return Err(table.lacks("`x, y` or `range, bearing`")),
+        };
+        let diameter = table.find("diameter")?;
+        let length = table.find("length")?.or(diameter);
+        let width = table.find("width")?.or(diameter);
+        Ok(Self { time, position, polar, score: table.find("score")?, length, width })
+    }
+
+    /// In the sensor's frame; `None` for a row with only a time.
+    pub fn position(&self, row: Row) -> Result<Option<Point>> {
         if self.position.iter().all(|column| row.text(*column).is_empty()) {
             return Ok(None);
         }
-        let position_in_sensor = match row.numbers(self.position)? {
-            [range, _] if self.polar && range < 0.0 => return Err(row.error("the range is negative")),
+        match row.numbers(self.position)? {
+            [range, _] if self.polar && range < 0.0 => Err(row.error("the range is negative")),
             [_, bearing] if self.polar && bearing.abs() > 2.0 * TAU => {
-                return Err(
-                    row.error("the bearing is not in radians; for degrees, name the column `bearing [deg]`")
-                );
+                Err(row.error("the bearing is not in radians; for degrees, name the column `bearing [deg]`"))
             }
-            [range, bearing] if self.polar => Point::polar(range, bearing),
-            [x, y] => Point::new(x, y),
-        };
-        let optional = |column: Option<Column>| column.map_or(Ok(None), |column| row.optional_number(column));
-        let score = optional(self.score)?;
-        if score.zip(self.settings.score.min).is_some_and(|(score, min)| score < min) {
+            [range, bearing] if self.polar => Ok(Some(Point::polar(range, bearing))),
+            [x, y] => Ok(Some(Point::new(x, y))),
+        }
+    }
+
+    pub fn score(&self, row: Row) -> Result<Option<f64>> {
+        optional_number(row, self.score)
+    }
+}
+
+fn optional_number(row: Row, column: Option<Column>) -> Result<Option<f64>> {
+    column.map_or(Ok(None), |column| row.optional_number(column))
+}
+
+/// How a row becomes a detection.
+struct Format {
+    settings: Settings,
+    name: Text,
+    sensor: Sensor,
+    columns: Columns,
+}
+
+impl Format {
+    fn detection(&self, row: Row, stamp: f64) -> Result<Option<Detection>> {
+        let Some(position_in_sensor) = self.columns.position(row)? else { return Ok(None) };
+        let score = self.columns.score(row)?;
+        if score.zip(self.sensor.score.min).is_some_and(|(score, min)| score < min) {
             return Ok(None);
         }
-        let side = |column| optional(column).map(|side| side.unwrap_or(0.0).max(0.0));
-        let (length, width) = (side(self.length)?, side(self.width)?);
-        let mount = Pose::from(self.settings.mount);
+        let side = |column| optional_number(row, column).map(|side| side.unwrap_or(0.0).max(0.0));
+        let (length, width) = (side(self.columns.length)?, side(self.columns.width)?);
+        let mount = self.sensor.view().mount;
         Ok(Some(Detection {
-            sensor: self.sensor.clone(),
+            sensor: self.name.clone(),
             stamp,
             position: mount * position_in_sensor,
-            covariance: self.settings.noise.covariance(position_in_sensor.rotated(mount.yaw)),
-            confidence: score.map_or(1.0, |score| self.settings.score.confidence(score)),
+            covariance: self.sensor.noise.covariance(position_in_sensor.rotated(mount.yaw)),
+            confidence: score.map_or(1.0, |score| self.sensor.score.confidence(score)),
             length: length.max(width),
             width: length.min(width),
             sensors: 1,
         }))
+    }
+
+    fn frame(&self, stamp: f64, found: Vec<Detection>) -> Frame {
+        let frame = SensorFrame { sensor: self.name.clone(), stamp, view: self.sensor.view() };
+        Frame {
+            frame,
+            found,
+            lacks_scores: self.columns.score.is_none() && self.sensor.score != Score::default(),
+        }
     }
 }
 
@@ -194,7 +208,7 @@ struct FrameList {
 }
 
 impl FrameList {
-    fn open(path: &std::path::Path) -> Result<Self> {
+    fn open(path: &Path) -> Result<Self> {
         let table = Table::open(path, &["time"])?;
         let [time] = table.columns(["time"])?;
         Ok(Self { table, time, next: None })
@@ -213,7 +227,7 @@ impl Detections {
     fn read_row(&mut self) -> Result {
         self.row = match self.table.next_row()? {
             Some(row) => {
-                let stamp = row.number(self.format.time)?;
+                let stamp = row.number(self.format.columns.time)?;
                 Some((stamp, self.format.detection(row, stamp)?))
             }
             None => None,
@@ -237,36 +251,24 @@ impl Detections {
 
 impl Frames for Detections {
     type Settings = Settings;
-    type Frame = Vec<Detection>;
+    type Frame = Frame;
 
-    fn open(settings: Settings, name: &str) -> Result<Self> {
+    fn paths(settings: &Settings) -> impl Iterator<Item = &Path> {
+        std::iter::once(&*settings.path).chain(settings.frames.as_deref())
+    }
+
+    fn open(settings: Settings, setup: &Setup) -> Result<Self> {
         let table = Table::open(&settings.path, &["time"])?;
-        let [time] = table.columns(["time"])?;
-        let (position, polar) = match (table.find_all(["x", "y"])?, table.find_all(["range", "bearing"])?) {
-            (Some(columns), _) => (columns, false),
-            (_, Some(columns)) => (columns, true),
-            _ => return Err(table.lacks("`x, y` or `range, bearing`")),
-        };
-        let diameter = table.find("diameter")?;
-        let length = table.find("length")?.or(diameter);
-        let width = table.find("width")?.or(diameter);
+        let columns = Columns::of(&table)?;
         let listed = settings.frames.as_deref().map(FrameList::open).transpose()?;
-        let format = Format {
-            settings,
-            sensor: name.into(),
-            time,
-            position,
-            polar,
-            score: table.find("score")?,
-            length,
-            width,
-        };
+        let sensor = assumptions::complete(&settings, setup)?;
+        let format = Format { settings, name: setup.name().into(), sensor, columns };
         let mut detections = Self { table, format, row: None, listed, last_stamp: None };
         detections.read_row()?;
         Ok(detections)
     }
 
-    fn next(&mut self) -> Result<Option<(f64, Vec<Detection>)>> {
+    fn next(&mut self) -> Result<Option<(f64, Frame)>> {
         let Some(stamp) = self.empty_frame()?.or(self.row.as_ref().map(|(stamp, _)| *stamp)) else {
             return Ok(None);
         };
@@ -281,7 +283,7 @@ impl Frames for Detections {
             );
             self.read_row()?;
         }
-        Ok(Some((stamp, found)))
+        Ok(Some((stamp, self.format.frame(stamp, found))))
     }
 
     fn table(&self) -> &Table {

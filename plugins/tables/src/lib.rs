@@ -1,8 +1,11 @@
 //! The sources of odometry and detections from CSV files.
 
+mod assumptions;
+mod description;
 mod detections;
 mod odometry;
 mod replay;
+mod sensor;
 
 pub use scanloom_formats::{Column, Place, Row, Table, plain_text, text_cell};
 

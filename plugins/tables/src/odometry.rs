@@ -1,12 +1,13 @@
 //! The `csv-odometry` source.
 
 use std::f64::consts::FRAC_PI_2;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use scanloom_formats::{Column, Table};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Pose, Twist, wrap_angle};
 
+use crate::description::{Ackermann, Found, Lookup};
 use crate::replay::{Frames, Replay};
 
 /// A row that is later than this many seconds means that the clock was set back.
@@ -19,9 +20,35 @@ pub(crate) struct Settings {
     /// Between the axles. A file with `steering` needs it.
     #[param(min = 0.01, max = 100.0, unit = "m")]
     wheelbase: Option<f64>,
-    /// With `steering`: how far left of the rear axle's centre the wheel lies whose `speed` is given.
-    #[param(default = 0.0, min = -10.0, max = 10.0, unit = "m")]
-    wheel_offset: f64,
+    /// With `steering`: how far left of the rear axle's centre the wheel lies whose `speed` is given; by default 0.
+    #[param(min = -10.0, max = 10.0, unit = "m")]
+    wheel_offset: Option<f64>,
+    /// Where to look for what these settings leave open.
+    #[param(default)]
+    describe: Lookup,
+}
+
+impl Settings {
+    /// These settings come first, then the description.
+    fn geometry(&self, found: &Found, log: Log) -> Ackermann {
+        let described = match found {
+            Found::Own(description) => description.odometry,
+            // Another vehicle's wheel offset does not go with a wheelbase that is stated.
+            Found::Fallback(fallback) if self.wheelbase.is_none() => fallback.odometry,
+            Found::Fallback(_) | Found::Nothing => Ackermann::default(),
+        };
+        let wheelbase = self.wheelbase.or(described.wheelbase);
+        let wheel_offset = self.wheel_offset.or(described.wheel_offset);
+        if let (Found::Fallback(fallback), Some(wheelbase)) = (found, described.wheelbase) {
+            log.warn(format_args!(
+                "steering angles need the vehicle's geometry, so `wheelbase: {wheelbase}` and `wheel_offset: {}` are assumed, as for {}; {}",
+                wheel_offset.unwrap_or(0.0),
+                fallback.subject(),
+                self.describe.advice()
+            ));
+        }
+        Ackermann { wheelbase, wheel_offset }
+    }
 }
 
 /// Reads odometry from a CSV file, one reading for each row.
@@ -51,7 +78,12 @@ impl Frames for Readings {
     type Settings = Settings;
     type Frame = Pose;
 
-    fn open(settings: Settings, name: &str) -> Result<Self> {
+    fn paths(settings: &Settings) -> impl Iterator<Item = &Path> {
+        std::iter::once(&*settings.path)
+    }
+
+    fn open(settings: Settings, setup: &Setup) -> Result<Self> {
+        let found = settings.describe.find(&settings.path, setup)?;
         let table = Table::open(&settings.path, &["time"])?;
         let [time] = table.columns(["time"])?;
         let kind = if let Some(columns) = table.find_all(["x", "y", "yaw"])? {
@@ -59,13 +91,15 @@ impl Frames for Readings {
         } else if let Some(columns) = table.find_all(["speed", "yaw_rate"])? {
             Kind::Rates(columns)
         } else if let Some(columns) = table.find_all(["speed", "steering"])? {
-            let Some(wheelbase) = settings.wheelbase else {
+            let geometry = settings.geometry(&found, setup.log());
+            let Some(wheelbase) = geometry.wheelbase else {
+                let name = setup.name();
                 bail!(
                     "{} holds steering angles, which need `--set {name}.wheelbase=METRES`",
                     settings.path.display()
                 );
             };
-            Kind::Ackermann { columns, wheelbase, wheel_offset: settings.wheel_offset }
+            Kind::Ackermann { columns, wheelbase, wheel_offset: geometry.wheel_offset.unwrap_or(0.0) }
         } else {
             return Err(table.lacks("`x, y, yaw` or `speed, yaw_rate` or `speed, steering`"));
         };
