@@ -33,8 +33,8 @@ fn on_real_drives(pipeline: &str) -> (f64, u64) {
 #[ignore = "needs SCANLOOM_DATA"]
 fn real_traffic_is_tracked_well_and_better_with_fusion() {
     let ((alone, switches), (fused, _)) = (on_real_drives("track"), on_real_drives("track-fused"));
-    assert!(alone >= 0.90 && switches <= 12, "MOTA {alone} with {switches} switches");
-    assert!(fused >= 0.92 && fused > alone, "MOTA {fused} with fusion, {alone} without");
+    assert!(alone >= 0.905 && switches <= 12, "MOTA {alone} with {switches} switches");
+    assert!(fused >= 0.935 && fused > alone, "MOTA {fused} with fusion, {alone} without");
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn the_script_warns_once_of_the_car_in_our_lane_and_not_of_the_one_beside_it() {
     for frame in 0..45 {
         let (time, gap) = (f64::from(frame) / 10.0, 55 - frame);
         writeln!(odometry, "{time},{frame},0,0").unwrap();
-        writeln!(lidar, "{time},{gap},0,9,4.5,1.8\n{time},{},3.5,9,4.5,1.8", gap - 10).unwrap();
+        writeln!(lidar, "{time},{gap},0,0.99,4.5,1.8\n{time},{},3.5,0.99,4.5,1.8", gap - 10).unwrap();
     }
     let pipeline = "version: 1
 stages:

@@ -15,6 +15,8 @@ def accuracy(bench: Bench, name: str, outs: dict[Path, Path]) -> Iterator[Figure
     scores = bench.eval("tracks", *(file for run in runs for file in run), *LIMITS)
     yield Figure(f"{name}: MOTA", scores["mota"])
     yield Figure(f"{name}: identity switches", scores["switches"])
+    for drive, run in zip(outs, runs, strict=True):
+        yield Figure(f"{name}: MOTA on {drive.name}", bench.eval("tracks", *run, *LIMITS)["mota"])
 
 
 def traffic(bench: Bench) -> Iterator[Figure]:

@@ -1,5 +1,7 @@
 //! Fusion of several sensors' detections (section III-C).
 
+mod bias;
+mod silence;
 #[cfg(test)]
 mod tests;
 
@@ -7,6 +9,7 @@ use scanloom_association::assignment::Costs;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, Point, SensorFrame, wrap_angle};
 
+use self::bias::{ObjectBias, ObjectBiases};
 use crate::gaussian::{Gaussian, clamped_confidence, log_odds, probability};
 use crate::lists::{List, lists};
 
@@ -25,6 +28,8 @@ const REFERENCE_VARIANCE: f64 = 0.25;
 /// A range scale starts as if this many pairs had shown it to be 1, and follows the last so many.
 const PRIOR_PAIRS: f64 = 20.0;
 const REMEMBERED_PAIRS: f64 = 1000.0;
+/// A pair counts for no greater ratio of ranges than this, so that one odd object does not set the scale of all.
+const MAX_RATIO: f64 = 1.2;
 
 #[settings]
 pub struct Settings {
@@ -41,9 +46,26 @@ pub struct Settings {
     /// 1 suits sensors that are often blocked where others are not.
     #[param(default = 1.0, above = 0.0, max = 1.0)]
     unseen_odds: f64,
+    /// Instead of `unseen_odds`, if the sensor has more exact ranges and detects something straight behind the place.
+    #[param(above = 0.0, max = 1.0)]
+    seen_through_odds: Option<f64>,
+    /// Instead of `unseen_odds`, if something that the sensor detects stands in its way.
+    #[param(above = 0.0, max = 1.0)]
+    occluded_odds: Option<f64>,
+    /// The fraction by which a coarse sensor may misjudge one object's range for as long as it sees it, as a
+    /// camera does a tall van's. That bias is learned against more exact sensors and taken out. 0 learns none.
+    #[param(default = 0.0, min = 0.0, max = 0.9)]
+    max_bias: f64,
     /// Whether to learn and remove a scale error in a sensor's ranges, against more exact sensors.
     #[param(default = true)]
     calibrate: bool,
+}
+
+impl Settings {
+    /// A squared difference in units of its gate, which widens with the variance.
+    fn gated(&self, difference: f64, gate: f64, variance: f64) -> f64 {
+        difference.powi(2) / gate.powi(2).max(self.noise_gate.powi(2) * variance)
+    }
 }
 
 /// What `fuse` has learned about its sensors.
@@ -77,11 +99,10 @@ impl RangeCalibration {
 }
 
 impl RangeScale {
-    fn learn(&mut self, scaled: &Polar, reference: &Polar) {
-        if reference.depth_variance < REFERENCE_VARIANCE * scaled.depth_variance {
-            self.pairs = (self.pairs + 1.0).min(REMEMBERED_PAIRS);
-            self.scale *= (reference.depth / scaled.depth).powf(self.pairs.recip());
-        }
+    /// Takes in the ratio of a more exact depth to a scaled one.
+    fn learn(&mut self, ratio: f64) {
+        self.pairs = (self.pairs + 1.0).min(REMEMBERED_PAIRS);
+        self.scale *= ratio.clamp(MAX_RATIO.recip(), MAX_RATIO).powf(self.pairs.recip());
     }
 }
 
@@ -97,6 +118,21 @@ struct Object {
 }
 
 impl Object {
+    fn new(detection: &Detection, position: Gaussian, list: usize) -> Self {
+        Self {
+            position,
+            log_odds: log_odds(clamped_confidence(detection.confidence)),
+            length: detection.length,
+            width: detection.width,
+            sensors: detection.sensors.max(1),
+            lists: vec![list],
+        }
+    }
+
+    fn scale_range(&mut self, sensor: Point, scale: f64) {
+        self.position.mean = (sensor + (self.position.point() - sensor) * scale).into();
+    }
+
     fn fuse(&mut self, other: Self) {
         self.position = self.position.fused(&other.position);
         self.log_odds += other.log_odds;
@@ -128,31 +164,69 @@ impl Polar {
 
     /// The squared distance in units of the gates; infinite outside them.
     fn distance(&self, other: &Self, settings: &Settings) -> f64 {
-        let normalised = |apart: f64, gate: f64, variance: f64| {
-            apart.powi(2) / gate.powi(2).max(settings.noise_gate.powi(2) * variance)
-        };
         let depth_gate = settings.depth_gate * self.depth.max(other.depth);
         let depth =
-            normalised(self.depth - other.depth, depth_gate, self.depth_variance + other.depth_variance);
+            settings.gated(self.depth - other.depth, depth_gate, self.depth_variance + other.depth_variance);
+        if depth < 1.0 { depth + self.bearing_distance(other, settings) } else { f64::INFINITY }
+    }
+
+    /// The same, with the depth's gate as wide as a bias may be.
+    fn biased_distance(&self, reference: &Self, settings: &Settings) -> f64 {
+        let depth = ((self.depth / reference.depth - 1.0) / settings.max_bias).powi(2);
+        let is_possible = depth < 1.0 && self.is_checked_by(reference);
+        if is_possible { depth + self.bearing_distance(reference, settings) } else { f64::INFINITY }
+    }
+
+    fn bearing_distance(&self, other: &Self, settings: &Settings) -> f64 {
         let turn = wrap_angle(self.bearing - other.bearing);
-        let bearing = normalised(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
-        if depth < 1.0 && bearing < 1.0 { depth + bearing } else { f64::INFINITY }
+        let distance =
+            settings.gated(turn, settings.bearing_gate, self.bearing_variance + other.bearing_variance);
+        if distance < 1.0 { distance } else { f64::INFINITY }
+    }
+
+    fn is_checked_by(&self, reference: &Self) -> bool {
+        reference.depth_variance < REFERENCE_VARIANCE * self.depth_variance
     }
 }
 
 /// Each row's partner among the columns, such that the sum of their distances is least.
-fn nearest_neighbours(rows: &[Polar], columns: &[Polar], settings: &Settings) -> Vec<Option<usize>> {
+fn nearest_neighbours(
+    rows: usize,
+    columns: usize,
+    distance: impl Fn(usize, usize) -> f64,
+) -> Vec<Option<usize>> {
     let (mut costs, mut near) = (Costs::default(), Vec::new());
-    for (index, row) in rows.iter().enumerate() {
-        let distances = columns.iter().map(|column| row.distance(column, settings)).enumerate();
+    for row in 0..rows {
+        let distances = (0..columns).map(|column| (column, distance(row, column)));
         near.extend(distances.filter(|(_, distance)| distance.is_finite()));
         if near.len() > MAX_PARTNERS {
             near.select_nth_unstable_by(MAX_PARTNERS, |(_, a), (_, b)| a.total_cmp(b));
             near.truncate(MAX_PARTNERS);
         }
-        costs.push_row(near.drain(..).chain([(columns.len() + index, UNPAIRED_COST)]));
+        costs.push_row(near.drain(..).chain([(columns + row, UNPAIRED_COST)]));
     }
-    costs.partners(columns.len())
+    costs.partners(columns)
+}
+
+/// Pairs a list's detections with the objects so far: first within the gates, and then those that are
+/// left with a likely object on the same bearing, if a bias can explain the rest.
+fn pair(rows: &[Polar], columns: &[Polar], objects: &[Object], settings: &Settings) -> Vec<Option<usize>> {
+    let gated = nearest_neighbours(rows.len(), columns.len(), |row, column| {
+        rows[row].distance(&columns[column], settings)
+    });
+    if settings.max_bias == 0.0 || gated.iter().all(Option::is_some) {
+        return gated;
+    }
+    let mut is_open: Vec<_> = objects.iter().map(|object| object.log_odds > 0.0).collect();
+    gated.iter().flatten().for_each(|column| is_open[*column] = false);
+    let biased = nearest_neighbours(rows.len(), columns.len(), |row, column| {
+        if gated[row].is_none() && is_open[column] {
+            rows[row].biased_distance(&columns[column], settings)
+        } else {
+            f64::INFINITY
+        }
+    });
+    gated.into_iter().zip(biased).map(|(gated, biased)| gated.or(biased)).collect()
 }
 
 fn mean_variance(list: &List) -> f64 {
@@ -161,35 +235,52 @@ fn mean_variance(list: &List) -> f64 {
 }
 
 /// Merges lists of the same time two by two, keeping the objects that find no partner.
-fn merge(lists: &[List], settings: &Settings, calibration: &mut RangeCalibration) -> Vec<Object> {
+fn merge(
+    lists: &[List],
+    settings: &Settings,
+    calibration: &mut RangeCalibration,
+    known: &mut ObjectBiases,
+) -> Vec<Object> {
     let mut objects: Vec<Object> = Vec::new();
     for (index, list) in lists.iter().enumerate() {
         let sensor = list.views.first().map_or(Point::ZERO, |view| view.mount.position());
+        let polar = |objects: &[Object]| -> Vec<_> {
+            objects.iter().map(|at| Polar::of(&at.position, sensor)).collect()
+        };
+        let mut new: Vec<_> =
+            list.detections.iter().map(|(detection, at)| Object::new(detection, *at, index)).collect();
+
         let ranges = calibration.of(list.sensor);
         let scale = if settings.calibrate { ranges.scale } else { 1.0 };
-        let object = |&(detection, position): &(&Detection, Gaussian)| Object {
-            position: Gaussian { mean: (sensor + (position.point() - sensor) * scale).into(), ..position },
-            log_odds: log_odds(clamped_confidence(detection.confidence)),
-            length: detection.length,
-            width: detection.width,
-            sensors: detection.sensors.max(1),
-            lists: vec![index],
-        };
-        let new: Vec<Object> = list.detections.iter().map(object).collect();
+        new.iter_mut().for_each(|object| object.scale_range(sensor, scale));
+        let mut rows = polar(&new);
+        let mut biases =
+            if settings.max_bias > 0.0 { known.take(list.sensor, list.stamp, &rows) } else { Vec::new() };
+        for ((object, row), bias) in new.iter_mut().zip(&mut rows).zip(&biases) {
+            object.scale_range(sensor, bias.scale());
+            row.depth *= bias.scale();
+        }
 
-        let polar = |objects: &[Object]| objects.iter().map(|at| Polar::of(&at.position, sensor)).collect();
-        let (rows, columns): (Vec<_>, Vec<_>) = (polar(&new), polar(&objects));
-        let partners = nearest_neighbours(&rows, &columns, settings);
-        for (row, (object, partner)) in new.into_iter().zip(partners).enumerate() {
+        let columns = polar(&objects);
+        let partners = pair(&rows, &columns, &objects, settings);
+        for (row, (mut object, partner)) in new.into_iter().zip(partners).enumerate() {
             let Some(partner) = partner else {
                 objects.push(object);
                 continue;
             };
-            objects[partner].fuse(object);
-            if settings.calibrate {
-                ranges.learn(&rows[row], &columns[partner]);
+            if rows[row].is_checked_by(&columns[partner]) {
+                let corrected = biases.get(row).map_or(1.0, ObjectBias::scale);
+                if settings.calibrate {
+                    ranges.learn(columns[partner].depth / (rows[row].depth / corrected));
+                }
+                if let Some(bias) = biases.get_mut(row) {
+                    bias.learn(columns[partner].depth);
+                    object.scale_range(sensor, bias.scale() / corrected);
+                }
             }
+            objects[partner].fuse(object);
         }
+        known.keep(biases);
     }
     objects
 }
@@ -199,6 +290,7 @@ fn merge(lists: &[List], settings: &Settings, calibration: &mut RangeCalibration
 /// Neighbours in depth and bearing become one detection, weighted by their inverse covariances. All
 /// others are kept, so a sensor that reports at a time of its own passes through.
 #[stage(if_empty = "no sensor reported anything")]
+#[allow(clippy::too_many_arguments, reason = "each is a port")]
 pub fn fuse(
     cx: Context,
     settings: Params<Settings>,
@@ -207,6 +299,7 @@ pub fn fuse(
     mut fused: Spawn<Detection>,
     mut fused_frames: Spawn<SensorFrame>,
     mut calibration: State<RangeCalibration>,
+    mut biases: State<ObjectBiases>,
 ) -> Result {
     let name = Text::from(FUSED);
     for lists in lists(frames.iter(), detections.iter(), cx.log()).chunk_by_mut(|a, b| a.stamp == b.stamp) {
@@ -215,17 +308,20 @@ pub fn fuse(
         let stamp = lists[0].stamp;
         let views = lists.iter().flat_map(|list| &list.views);
         fused_frames.extend(views.map(|&view| SensorFrame { sensor: name.clone(), stamp, view }));
-        for object in merge(lists, &settings, &mut calibration) {
+        for object in merge(lists, &settings, &mut calibration, &mut biases) {
             let position = object.position.point();
-            let silent = lists.iter().enumerate().filter(|(index, list)| {
-                !object.lists.contains(index) && list.views.iter().any(|view| view.covers(position))
-            });
+            let silent = lists.iter().enumerate().filter(|(index, _)| !object.lists.contains(index));
+            let silence: f64 = silent
+                .map(|(_, list)| {
+                    silence::log_likelihood_ratio(list, &object.position, object.width, &settings)
+                })
+                .sum();
             fused.spawn(Detection {
                 sensor: name.clone(),
                 stamp,
                 position,
                 covariance: object.position.covariance.into(),
-                confidence: probability(object.log_odds + silent.count() as f64 * settings.unseen_odds.ln()),
+                confidence: probability(object.log_odds + silence),
                 length: object.length,
                 width: object.width,
                 sensors: object.sensors,

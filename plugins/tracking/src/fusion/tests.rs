@@ -90,3 +90,27 @@ fn senseless_detections_are_skipped_with_a_warning() {
     assert_eq!(found.iter().map(|found| found.position).collect::<Vec<_>>(), [Point::ZERO]);
     assert!(host.warnings()[0].contains("skipping detections of `a`"));
 }
+
+#[test]
+fn a_bias_stays_with_its_own_object_when_the_laser_loses_both() {
+    let mut host = TestHost::new::<fuse>(json!({ "max_bias": 0.4, "calibrate": false })).unwrap();
+    let camera: Report = ("camera", [0.0; 2], 0.5, &[[15.0, 0.0], [20.0, 6.0]]);
+    let both = tick(&mut host, &[camera, ("laser", [0.0; 2], 0.1, &[[20.0, 0.0], [20.0, 6.0]])]);
+    assert_eq!(counts(&both), [2, 2]);
+    let alone = tick(&mut host, &[camera]);
+    assert!(
+        alone.len() == 2 && alone.iter().all(|found| (found.position.x - 20.0).abs() < 1e-6),
+        "{alone:?}"
+    );
+}
+
+#[test]
+fn a_clear_view_through_a_place_counts_against_a_coarse_detection_there() {
+    let confidence = |laser: &[[f64; 2]]| {
+        let reports = [("laser", [0.0; 2], 0.1, laser), ("camera", [0.0; 2], 1.0, &[[15.0, 0.0]])];
+        fused(json!({ "seen_through_odds": 0.25 }), &reports)[1].confidence
+    };
+    assert!((confidence(&[[40.0, 1.0]]) - 0.5).abs() < 1e-9);
+    assert!((confidence(&[[40.0, 5.0]]) - 0.8).abs() < 1e-9, "beside it");
+    assert!((confidence(&[[6.0, 0.0]]) - 0.8).abs() < 1e-9, "before it");
+}
