@@ -101,6 +101,23 @@ fn a_signal_ends_a_run_on_a_quiet_pipe() {
 }
 
 #[test]
+fn a_signal_ends_a_run_on_a_quiet_pipe_of_csv() {
+    let sandbox = Sandbox::new();
+    let mut pipe = open_pipe(&sandbox, "pipe");
+    writeln!(pipe, "time,x,y,yaw").unwrap();
+    (1..=20).for_each(|stamp| writeln!(pipe, "{stamp},0,0,0").unwrap());
+    let stages = "  wheels: { use: csv-odometry, with: { path: pipe } }
+  say: { use: script, with: { code: print(tick) } }
+";
+    sandbox.write("p.yaml", format!("version: 1\nstages:\n{stages}"));
+    let mut live = Live::start(sandbox.command(&["run", "p.yaml"]));
+    live.wait_for("say: 19");
+    live.signal("TERM");
+    live.finish();
+    assert_eq!(sandbox.json("out/summary.json")["ticks"], 20);
+}
+
+#[test]
 fn a_signal_ends_a_run_whose_pipe_never_speaks() {
     let sandbox = Sandbox::new();
     make_pipe(&sandbox, "pipe");

@@ -19,7 +19,7 @@ use self::header::{Header, is_base_unit};
 use crate::plain_text;
 
 /// The header must lie within this many bytes of the start.
-const HEAD_BYTES: u64 = 64 << 10;
+const HEAD_BYTES: usize = 64 << 10;
 const MAX_ROW_BYTES: usize = 1 << 20;
 /// Far above any stamp in seconds or any distance, and far below what overflows when squared.
 const MAX_NUMBER: f64 = 1e12;
@@ -71,8 +71,7 @@ impl Table {
 
     fn new(name: &str, bytes: Box<dyn Read + Send>, size: u64, required: &[&str]) -> Result<Self> {
         let mut text = plain_text(bytes);
-        let mut head = Vec::new();
-        text.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+        let mut head = read_head(&mut text, required)?;
         let header = Header::find(&head, required)?;
         let above: usize =
             head.split_inclusive(|byte| *byte == b'\n').take(header.line + 1).map(<[u8]>::len).sum();
@@ -163,6 +162,25 @@ impl Table {
     pub fn progress(&self) -> f64 {
         (self.reader.position().byte() as f64 / self.size.max(1) as f64).min(1.0)
     }
+}
+
+/// The start of the text. It ends once it holds the header, since a pipe may have no more for a long time.
+fn read_head(text: &mut impl Read, required: &[&str]) -> io::Result<Vec<u8>> {
+    let (mut head, mut buffer) = (Vec::new(), vec![0; HEAD_BYTES]);
+    while head.len() < HEAD_BYTES {
+        let piece = match text.read(&mut buffer[head.len()..]) {
+            Ok(0) => break,
+            Ok(read) => &buffer[head.len()..][..read],
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+            Err(error) => return Err(error),
+        };
+        let line_end = piece.iter().rposition(|byte| *byte == b'\n').map(|end| head.len() + end);
+        head.extend_from_slice(piece);
+        if line_end.is_some_and(|end| Header::find(&head[..end], required).is_ok()) {
+            break;
+        }
+    }
+    Ok(head)
 }
 
 /// One row of a [`Table`].
