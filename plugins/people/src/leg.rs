@@ -110,8 +110,9 @@ impl Leg {
     /// The LLR of what lies around it. `partner` is the person's other leg, which may hide or touch it.
     pub fn surroundings_llr(&self, outline: &Outline, partner: Option<&Self>) -> f64 {
         let is_foreign = |index: &usize| partner.is_none_or(|partner| !partner.hits.contains(index));
-        let before = (0..self.hits.start).rev().take(MAX_NEIGHBOURS);
-        let after = (self.hits.end..outline.hits.len()).take(MAX_NEIGHBOURS);
+        let neighbours = ((CLEARANCE / self.spacing).ceil() as usize).min(MAX_NEIGHBOURS);
+        let before = (0..self.hits.start).rev().take(neighbours);
+        let after = (self.hits.end..outline.hits.len()).take(neighbours);
 
         let edges = [(before.clone().next(), self.hits.start), (after.clone().next(), self.hits.end - 1)];
         let occluded = edges.into_iter().filter(|&(neighbour, edge)| {

@@ -1,12 +1,11 @@
 //! The `pose-among-people` stage.
 
 use scanloom_estimation::odometry::OdometryReader;
-use scanloom_mapping::deskew::Deskewed;
 use scanloom_mapping::ego_motion::EgoMotion;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Odometry, Pose, Scan, Twist, VehiclePose};
 
-use crate::segment::{Outline, length};
+use crate::segment::visible_length;
 
 /// Scan matching is trusted with this many metres of surfaces in view: the legs of some eight people.
 const MIN_VISIBLE_LENGTH: f64 = 2.0;
@@ -42,8 +41,9 @@ pub fn pose_among_people(
     let Some(&matched) = ego_motion.first().filter(|_| !scans.is_empty()) else { return Ok(()) };
     let before = std::mem::replace(&mut state.matched, matched);
     let wheel_step = state.odometry.advance(matched.stamp).measured();
+    let in_view: f64 = scans.iter().map(|scan| visible_length(scan, MIN_VISIBLE_LENGTH)).sum();
     let (step, velocity, quality) = match wheel_step {
-        _ if matched.scans > 1 && scans.iter().map(visible_length).sum::<f64>() >= MIN_VISIBLE_LENGTH => {
+        _ if matched.scans > 1 && in_view >= MIN_VISIBLE_LENGTH => {
             (before.pose.between(matched.pose), matched.velocity, 1.0)
         }
         Some(step) => (step, wheel_velocity(step, matched.stamp - before.stamp), ODOMETRY_QUALITY),
@@ -58,9 +58,4 @@ pub fn pose_among_people(
 
 fn wheel_velocity(step: Pose, seconds: f64) -> Twist {
     if seconds >= MIN_INTERVAL { Twist::reaching(step, seconds) } else { Twist::default() }
-}
-
-/// The total length of the surfaces in view.
-fn visible_length(scan: &Scan) -> f64 {
-    Outline::of(Deskewed::new(scan, Twist::default()), scan).segments().map(length).sum()
 }

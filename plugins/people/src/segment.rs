@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use scanloom_mapping::deskew::Deskewed;
-use scanloom_types::{Beam, Point, Scan};
+use scanloom_types::{Beam, Point, Scan, Twist};
 
 /// Neighbouring returns of one surface lie within this many metres, plus so many beam spacings.
 const BREAK_DISTANCE: f64 = 0.06;
@@ -38,9 +38,10 @@ pub struct Outline<'a> {
 impl<'a> Outline<'a> {
     pub fn of(view: Deskewed, measured: &'a Scan) -> Self {
         let scan = view.scan;
-        let hit = |(beam, point)| Hit { beam, range: f64::from(scan.ranges[beam]), point };
-        let hits = view.returns().map(hit).collect();
-        let mut outline = Self { measured, hits, laser: scan.mount.position(), step: scan.angle_step.abs() };
+        let mut all = Vec::with_capacity(scan.ranges.len());
+        all.extend(hits(view));
+        let mut outline =
+            Self { measured, hits: all, laser: scan.mount.position(), step: scan.angle_step.abs() };
         if is_full_circle(scan) {
             outline.move_seam(scan.ranges.len());
         }
@@ -70,12 +71,36 @@ impl<'a> Outline<'a> {
 
     /// The runs of returns that lie on one surface each.
     pub fn segments(&self) -> impl Iterator<Item = &[Hit]> {
-        self.hits.chunk_by(|a, b| {
-            let spacing = self.step * a.range.min(b.range);
-            (b.beam - a.beam - 1) as f64 * spacing <= MAX_DROPOUT
-                && a.point.distance(b.point) <= BREAK_DISTANCE + BREAK_SPACINGS * spacing
-        })
+        self.hits.chunk_by(|a, b| is_continuous(a, b, self.step))
     }
+}
+
+fn hits(view: Deskewed) -> impl Iterator<Item = Hit> {
+    view.returns().map(move |(beam, point)| Hit { beam, range: f64::from(view.scan.ranges[beam]), point })
+}
+
+fn is_continuous(a: &Hit, b: &Hit, step: f64) -> bool {
+    let spacing = step * a.range.min(b.range);
+    (b.beam - a.beam - 1) as f64 * spacing <= MAX_DROPOUT
+        && a.point.distance(b.point) <= BREAK_DISTANCE + BREAK_SPACINGS * spacing
+}
+
+/// The total length of a scan's segments. It stops adding once it has reached `enough`.
+pub fn visible_length(scan: &Scan, enough: f64) -> f64 {
+    let mut hits = hits(Deskewed::new(scan, Twist::default()));
+    let Some(mut first) = hits.next() else { return 0.0 };
+    let (mut last, mut finished) = (first, 0.0);
+    for hit in hits {
+        if !is_continuous(&last, &hit, scan.angle_step.abs()) {
+            finished += first.point.distance(last.point);
+            first = hit;
+        }
+        last = hit;
+        if finished + first.point.distance(last.point) >= enough {
+            break;
+        }
+    }
+    finished + first.point.distance(last.point)
 }
 
 fn is_full_circle(scan: &Scan) -> bool {

@@ -25,8 +25,7 @@ pub(crate) struct Description {
     /// Of this format.
     version: u32,
     /// What it describes, in a few words.
-    #[param(default)]
-    description: String,
+    description: Option<String>,
     /// The geometry that turns `speed, steering` into motion.
     #[param(default)]
     pub odometry: Ackermann,
@@ -81,7 +80,10 @@ impl Description {
         let Some(version) = json.get("version") else {
             bail!("a description of sensors must have the line `version: {VERSION}`");
         };
-        ensure!(*version == VERSION, "`version` is {version}, but this program reads only version {VERSION}");
+        ensure!(
+            *version == VERSION,
+            "`version` is {version}, but this program reads only version {VERSION}, as a plain number"
+        );
         check(&Self::schema(), json).map_err(|Problem { path, message, .. }| {
             let name = |step: &Step| match step {
                 Step::Key(key) => key.clone(),
@@ -106,6 +108,6 @@ impl Description {
     }
 
     pub fn subject(&self) -> &str {
-        if self.description.is_empty() { "the fallback" } else { &self.description }
+        self.description.as_deref().unwrap_or("the fallback")
     }
 }
