@@ -12,6 +12,7 @@ from isolation import ISOLATED
 HERE = Path(__file__).resolve().parent
 # They spend most of their time waiting.
 AT_ONCE = 4
+SLOWEST = "4000_by_4000"
 
 
 def passes(test: str) -> bool:
@@ -30,6 +31,7 @@ def main() -> None:
         for name in re.findall(r"def (test_\w+)", file.read_text())
     ]
     chosen = [test for test in tests if any(word in test for word in sys.argv[1:] or [""])]
+    chosen.sort(key=lambda test: SLOWEST not in test)
     with ThreadPoolExecutor(AT_ONCE) as pool:
         outcomes = list(pool.map(passes, chosen))
     sys.exit(0 if outcomes and all(outcomes) else 1)

@@ -5,6 +5,7 @@ import math
 import signal
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import cyclone
@@ -48,6 +49,10 @@ def identity(parent: str, child: str) -> bytes:
     parts = new("geometry_msgs/Vector3", 0, 0, 0), new("geometry_msgs/Quaternion", 0, 0, 0, 1)
     link = new("geometry_msgs/TransformStamped", header, child, new("geometry_msgs/Transform", *parts))
     return bytes(TYPES.serialize_cdr(new("tf2_msgs/TFMessage", [link]), TF))
+
+
+def has_message_in(frame: str, reader: Any) -> bool:
+    return any(message.header.frame_id == frame for message, _ in fast_dds.take(reader))
 
 
 def cells(grid: Any) -> Any:
@@ -140,6 +145,20 @@ class Tests(Rig):
             wait_for("the map on Cyclone", lambda: cyclone.take(on_cyclone))[0], GRID
         )
         self.assertTrue(np.array_equal(cells(grid), expected))
+
+    def test_results_go_on_when_the_source_is_retuned(self) -> None:
+        bag, user = self.simulated(), FastDds("user")
+        pipeline = self.folder / "mine.yaml"
+        pipeline.write_text("version: 1\nstages:\n  all: { include: slam.yaml }\n")
+        poses = user.reader("/pose", POSE)
+        live = self.start(pipeline, "ros2://", "--watch")
+        self.robot(bag, "--rate 2")
+        wait_for_pose(poses, 4)
+        pipeline.write_text(pipeline.read_text() + "  laser: { with: { map_frame: floor } }\n")
+        maps = user.reader("/map", GRID, latched=True)
+        for reader in (poses, maps):
+            wait_for("the new frame", partial(has_message_in, "floor", reader))
+        self.assertNotIn("another node", live.said())
 
     def test_tracks_are_markers_and_a_table_and_leave_the_map_to_another_node(self) -> None:
         bag, user = self.simulated(), FastDds("user")
