@@ -2,6 +2,8 @@
 
 mod gap;
 mod motion;
+mod odometry;
+mod recent_path;
 mod refine;
 mod search;
 mod state;
@@ -97,11 +99,14 @@ pub fn match_grid(
             let mut found = matcher(&seen).locate(last, &motion, &mut cx.random());
             // The velocity was that before the sweep, and the match tells of that during it.
             let (used, start) = (motion.velocity, found.0.pose);
-            let matched = state.velocity_up_to(start, &motion, sweep_time).filter(|_| params.refine);
+            let matched =
+                state.velocity_up_to(start, &motion, sweep_time).filter(|_| found.0.support.is_complete());
             for (velocity, shift) in other_velocities(sweep_time, used, matched.unwrap_or(used)) {
                 let steadier: Vec<_> = seen.iter().map(|sweep| sweep.with_velocity(velocity)).collect();
                 let again = matcher(&steadier).refine_from(start * shift, last, motion.step);
-                if again.1.quality() >= found.1.quality() {
+                if again.1.outcome(params.min_quality) == Outcome::Matched
+                    && again.1.quality() >= found.1.quality()
+                {
                     (found, motion.velocity) = (again, velocity);
                     sweeps.iter_mut().zip(steadier).for_each(|(sweep, steadier)| *sweep = steadier);
                 }
@@ -133,7 +138,9 @@ pub fn match_grid(
         false => state.standstill.leave(motion.stamp, estimate.pose),
     };
     state.advance(pose, &motion, sweep_time, cx.log());
-    sweeps.first().into_iter().for_each(|sweep| state.recent.keep(sweep, pose));
+    if let Some(sweep) = sweeps.first() {
+        state.recent.keep(sweep, pose);
+    }
     let velocity = state.velocity().unwrap_or(motion.velocity);
     ego_motion.advance(motion.stamp, pose, motion.velocity, wheel_step);
     poses.spawn(VehiclePose {

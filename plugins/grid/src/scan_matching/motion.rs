@@ -1,11 +1,12 @@
 //! The control u of equation 2: how the vehicle has moved since the last scan, and how surely.
 
-use scanloom_estimation::odometry::{self, OdometryReader};
-use scanloom_estimation::odometry_check::{OdometryCheck, TrustedStep};
+use scanloom_estimation::odometry_check::TrustedStep;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{Odometry, Pose, Scan, StampedPose, Twist};
+use scanloom_types::{Odometry, Pose, Scan, Twist};
 
-use super::{GridMatch, Outcome};
+use super::GridMatch;
+use super::odometry::OdometryMemory;
+use super::recent_path::RecentPath;
 
 /// A guess at the vehicle's motion from one scan to the next.
 #[data]
@@ -37,61 +38,6 @@ pub struct PredictedMotion {
     pub wheel_step: Pose,
     /// Whether odometry measured the step's turn.
     pub has_turn: bool,
-}
-
-/// What `predict-motion` remembers of the odometry.
-#[component(private)]
-#[derive(Default)]
-pub struct OdometryMemory {
-    /// The stamp of the last scan.
-    stamp: f64,
-    /// The readings at the last scans, back to the first scan that had none.
-    path: RecentPath,
-    /// The newest reading since the last scan, if there is one.
-    pending: Buf<Pose>,
-    pending_stamp: f64,
-    reader: OdometryReader,
-    check: OdometryCheck,
-    /// What odometry reported for the last step, if anything, and whether it jumped instead.
-    last_reported: Buf<Pose>,
-    has_jumped: bool,
-    /// The stamp of the first scan, once there has been one.
-    first_stamp: Buf<f64>,
-}
-
-/// The last few poses, for a velocity that jittering stamps do not spoil.
-#[data]
-#[derive(Default)]
-pub struct RecentPath {
-    /// The oldest first.
-    pub poses: Buf<StampedPose>,
-}
-
-impl RecentPath {
-    /// A velocity is taken over at least this many seconds.
-    const BASELINE: f64 = 0.15;
-    /// Bounds the memory if stamps stand still.
-    const MAX_POSES: usize = 64;
-
-    pub(super) fn push(&mut self, stamp: f64, pose: Pose) {
-        let old_enough = self.poses.iter().rposition(|old| stamp - old.stamp >= Self::BASELINE);
-        let first = old_enough.unwrap_or(0).max(self.poses.len().saturating_sub(Self::MAX_POSES));
-        self.poses = self.poses[first..].iter().copied().chain([StampedPose { stamp, pose }]).collect();
-    }
-
-    pub(super) fn last(&self) -> Option<Pose> {
-        self.poses.last().map(|last| last.pose)
-    }
-
-    fn last_step(&self) -> Option<Pose> {
-        self.poses.last_chunk().map(|[before, last]| before.pose.between(last.pose))
-    }
-
-    pub(super) fn velocity(&self) -> Option<Twist> {
-        let (first, last) = (self.poses.first()?, self.poses.last()?);
-        let seconds = last.stamp - first.stamp;
-        (seconds > Self::BASELINE / 10.0).then(|| Twist::reaching(first.pose.between(last.pose), seconds))
-    }
 }
 
 #[settings]
@@ -135,8 +81,7 @@ pub fn predict_motion(
     mut motion: Spawn<PredictedMotion>,
 ) -> Result {
     if let Some(reading) = odometry.iter().last() {
-        memory.pending = Buf::filled(1, reading.pose);
-        memory.pending_stamp = reading.stamp;
+        memory.hear(*reading);
     }
     let Some(stamp) = scans.iter().map(|scan| scan.stamp).find(|stamp| stamp.is_finite()) else {
         return Ok(());
@@ -161,14 +106,8 @@ pub fn predict_motion(
         memory.wheel_step(stamp, matched.is_none_or(|matched| matched.support.is_sparse()), cx.log());
     let step =
         combined(wheels, measured(wheels.or(constant_velocity.mean), expected, &params), constant_velocity);
-    let velocity = memory
-        .path
-        .velocity()
-        .filter(|_| wheels.whole().is_some() && memory.check.is_proven())
-        .or(matched_velocity)
-        .unwrap_or_default();
-    let both_stand = matched.is_some_and(|matched| matched.standstill.is_standing())
-        && *memory.last_reported == [Pose::default()];
+    let velocity = wheels.whole().and(memory.velocity()).or(matched_velocity).unwrap_or_default();
+    let both_stand = memory.reports_no_motion() && matched.is_some_and(|last| last.standstill.is_standing());
     let has_odometry = wheels.translation.is_some() || both_stand;
     let wheel_step = if both_stand { Pose::default() } else { step.mean };
     motion.spawn(PredictedMotion {
@@ -181,44 +120,6 @@ pub fn predict_motion(
         has_turn: wheels.turn.is_some(),
     });
     Ok(())
-}
-
-impl OdometryMemory {
-    /// What odometry measured from the last scan to the one with this stamp, as far as it is trusted.
-    fn wheel_step(&mut self, stamp: f64, scans_are_sparse: bool, log: Log) -> TrustedStep {
-        let reading = std::mem::take(&mut self.pending)
-            .first()
-            .map(|&pose| Odometry { stamp: self.pending_stamp, pose });
-        if let Some(fault) = reading.and_then(|reading| self.reader.read(reading)) {
-            log.warn(fault);
-        }
-        let step = self.reader.advance(stamp);
-        self.last_reported = step.measured().into_iter().collect();
-        self.has_jumped = step == odometry::Step::Jumped;
-        if step.measured().is_none() {
-            self.path = RecentPath::default();
-        }
-        if let Some(pose) = self.reader.frame_pose() {
-            self.path.push(stamp, pose);
-        }
-        self.check.trusted(step, scans_are_sparse)
-    }
-
-    /// Compares what odometry reported a scan ago with what the matcher then found.
-    fn check_last_step(&mut self, matched: &GridMatch, stamp: f64, log: Log) {
-        if self.first_stamp.is_empty() {
-            self.first_stamp.push(stamp);
-        }
-        let reported = match self.last_reported.first() {
-            Some(step) => odometry::Step::Measured(*step),
-            None if self.has_jumped => odometry::Step::Jumped,
-            None => odometry::Step::Missing,
-        };
-        let is_measured = matched.outcome == Outcome::Matched && matched.support.is_complete();
-        if let Some(finding) = self.check.learn(reported, matched.path.last_step().filter(|_| is_measured)) {
-            log.warn(format!("{:.1} s after the first scan, {finding}", stamp - self.first_stamp[0]));
-        }
-    }
 }
 
 /// Each part of the step from odometry if that is trusted, and else from the constant velocity.

@@ -8,7 +8,7 @@ use scanloom_sdk::prelude::*;
 use scanloom_types::{Pose, Twist};
 
 use super::gap::RecentScans;
-use super::motion::RecentPath;
+use super::recent_path::RecentPath;
 use super::{Outcome, PredictedMotion};
 use crate::Sweep;
 

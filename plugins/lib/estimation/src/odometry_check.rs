@@ -133,6 +133,7 @@ pub struct OdometryCheck {
     has_driven: bool,
     /// How far the scans have moved since the readings last changed.
     unreported: Pose,
+    last_step_agreed: bool,
 }
 
 impl OdometryCheck {
@@ -157,7 +158,7 @@ impl OdometryCheck {
 
     /// Whether the scans have borne its distances out. Until then, they may be in any unit.
     pub fn is_proven(&self) -> bool {
-        self.translation.credit > 0
+        self.translation.credit > 0 || self.last_step_agreed
     }
 
     /// Whether a jump of this odometry means anything.
@@ -165,8 +166,12 @@ impl OdometryCheck {
         self.translation.credit >= 0 && !self.is_frozen()
     }
 
-    /// Takes in a step by both. `matched` is nothing if the scans could not measure it by themselves.
-    pub fn learn(&mut self, reported: Step, matched: Option<Pose>) -> Option<Finding> {
+    /// Takes in a step by both. The match says less unless the scans have measured it by themselves.
+    pub fn learn(&mut self, reported: Step, matched: Pose, is_measured: bool) -> Option<Finding> {
+        self.last_step_agreed = reported.measured().is_some_and(|step| {
+            step.position().distance(matched.position()) < MAX_ERROR * matched.position().norm()
+        });
+        let matched = is_measured.then_some(matched);
         let step = match reported {
             Step::Measured(step) => step,
             Step::Missing => return None,
@@ -228,7 +233,7 @@ mod tests {
 
     /// Which parts are trusted after a drive on which odometry reports each step so, and what was found.
     fn drive(check: &mut OdometryCheck, reported: Pose) -> ([bool; 2], Vec<Finding>) {
-        let findings = (0..100).filter_map(|_| check.learn(Step::Measured(reported), Some(STEP))).collect();
+        let findings = (0..100).filter_map(|_| check.learn(Step::Measured(reported), STEP, true)).collect();
         let trusted = check.trusted(Step::Measured(reported), false);
         ([trusted.translation.is_some(), trusted.turn.is_some()], findings)
     }

@@ -192,7 +192,10 @@ mod tests {
     use crate::testing::{Wall, assert_near, corridor, room, scan};
 
     fn bridged(walls: &[Wall], truth: Pose) -> Bridge {
-        let seen = |pose| PlacedScan { scan: scan(walls, pose), ..PlacedScan::default() };
+        let seen = |pose| PlacedScan {
+            scan: Scan { beam_interval: 0.0, ..scan(walls, pose) },
+            ..PlacedScan::default()
+        };
         let (before, after) = (seen(Pose::default()), seen(truth));
         let surfels = |placed: &PlacedScan| surfels_of(&placed.scan, Twist::default());
         let velocity = Twist { forward: 1.0, ..Twist::default() };

@@ -68,9 +68,9 @@ impl SubmapSet<'_> {
             attempt(&candidate.submaps.collect::<Vec<_>>(), Some(window), search)
         };
 
-        let mut found: Vec<_> = (self.candidates(index, &covariances).into_iter())
-            .filter_map(|candidate| search_near(candidate, self.search))
-            .collect();
+        let candidates = self.candidates(index, &covariances).into_iter();
+        let mut found: Vec<_> =
+            candidates.filter_map(|candidate| search_near(candidate, self.search)).collect();
         if found.is_empty() && self.submaps[index].index.is_multiple_of(WIDE_SEARCH_EVERY) {
             let strict =
                 CorrelativeSearch { min_score: self.search.min_score.max(WIDE_MIN_SCORE), ..self.search };
@@ -91,11 +91,8 @@ impl SubmapSet<'_> {
                 covariances[*old].is_none()
                     && self.submaps[*old].component == self.submaps[unconnected].component
             };
-            found.extend(attempt(
-                &(0..index).filter(in_its_component).collect::<Vec<_>>(),
-                None,
-                self.search,
-            ));
+            let old: Vec<_> = (0..index).filter(in_its_component).collect();
+            found.extend(attempt(&old, None, self.search));
         }
         found
     }

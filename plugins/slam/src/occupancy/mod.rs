@@ -99,7 +99,7 @@ pub fn live_map(
     cx: Context,
 ) -> Result {
     if cx.finishing() {
-        refined.first().into_iter().for_each(|refined| grids.assign([refined.clone()]));
+        grids.assign(refined.first().cloned());
         return Ok(());
     }
     let state = &mut *state;

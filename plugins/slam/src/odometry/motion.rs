@@ -219,7 +219,7 @@ impl MotionModel {
         self.started = true;
         self.last = now;
         self.support = found.support();
-        self.check.learn(prediction.reported, self.support.is_complete().then_some(step))
+        self.check.learn(prediction.reported, step, self.support.is_complete())
     }
 
     /// Adapts the heading's process noise by the normalised innovation, so that a gyroscope is trusted

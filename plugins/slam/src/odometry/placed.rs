@@ -6,8 +6,9 @@ use scanloom_mapping::matching::{displacement, surfels_of};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Scan, StampedPose, VehiclePose};
 
+use super::MAX_STEP_BACK;
 use super::keyframes::{self, LaserKeyframes, Spacing};
-use super::{FAILED_MATCH, MAX_STEP_BACK};
+use super::verdict::FAILED_MATCH;
 use crate::MatchedScan;
 
 /// Keeps the covariance of a step invertible while the vehicle stands. Metres.

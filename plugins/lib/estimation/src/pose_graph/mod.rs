@@ -28,8 +28,8 @@ use crate::least_squares::{cauchy_weight, geman_mcclure_weight};
 pub const OUTLIER_CHI_SQUARE: f64 = 30.0;
 /// How far off a doubtful step may be.
 pub const BLUNDER: PoseSigma = PoseSigma { metres: 1.5, radians: 0.25 };
-/// The χ² beyond which it gives way.
-const DOUBTFUL_CHI_SQUARE: f64 = 6.0;
+/// The most that it can cost to overrule one.
+const DOUBTFUL_CHI_SQUARE: f64 = 2.5 * OUTLIER_CHI_SQUARE;
 /// Loop closures into this many of the latest poses are also tried at full weight.
 const RECENT_POSES: usize = 8;
 /// Iterations end when no pose moves farther than this (metres), or after `MAX_ITERATIONS`.
@@ -58,7 +58,7 @@ pub struct Edge {
 pub enum EdgeKind {
     /// Odometry that is as good as its covariance says: the squared loss.
     Odometry,
-    /// Odometry that may hold a blunder: Cauchy's loss, under which a few loop closures overrule it.
+    /// Odometry that may hold a blunder: the Geman-McClure loss, capped so that three loop closures overrule it.
     DoubtfulOdometry,
     /// A loop closure, which may be false: the Geman-McClure loss.
     Loop,
@@ -117,7 +117,7 @@ impl Graph<'_> {
             let error = edge.error(poses);
             match edge.kind {
                 EdgeKind::Odometry => error,
-                EdgeKind::DoubtfulOdometry => DOUBTFUL_CHI_SQUARE * (error / DOUBTFUL_CHI_SQUARE).ln_1p(),
+                EdgeKind::DoubtfulOdometry => error * cauchy_weight(error, DOUBTFUL_CHI_SQUARE),
                 EdgeKind::Loop => error * cauchy_weight(error, OUTLIER_CHI_SQUARE),
             }
         };
@@ -135,7 +135,7 @@ impl Graph<'_> {
             for edge in self.edges {
                 let information = match edge.kind {
                     EdgeKind::DoubtfulOdometry if trusted.is_empty() => {
-                        edge.information * cauchy_weight(edge.error(poses), DOUBTFUL_CHI_SQUARE)
+                        edge.information * geman_mcclure_weight(edge.error(poses), DOUBTFUL_CHI_SQUARE)
                     }
                     EdgeKind::DoubtfulOdometry => inverse(inverse(edge.information) + BLUNDER.covariance()),
                     EdgeKind::Loop if !trusted.contains(&edge) => {
@@ -185,8 +185,8 @@ mod tests {
                 .map(|(index, pose)| pose.position().distance(truth(index).position()))
                 .fold(0.0, f64::max)
         };
-        assert!(worst_error(EdgeKind::DoubtfulOdometry) < 0.1);
-        assert!(worst_error(EdgeKind::Odometry) > 2.0);
+        let [doubtful, trusted] = [EdgeKind::DoubtfulOdometry, EdgeKind::Odometry].map(worst_error);
+        assert!(doubtful < 0.4 && trusted > 10.0, "{doubtful} m and {trusted} m");
     }
 
     #[test]
