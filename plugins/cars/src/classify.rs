@@ -1,10 +1,11 @@
 //! Past the paper: the [classifier](crate::classifier)'s opinion of each hypothesis, from its scan alone.
 
+use scanloom_estimation::log_odds::logistic;
 use scanloom_mapping::deskew::Deskewed;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Hypothesis, Point, Scan, Twist, Verdict};
 
-use crate::classifier::{self, Classifier, Evidence, LENGTHS, View, probability};
+use crate::classifier::{self, Classifier, Evidence, LENGTHS, View};
 use crate::reasons;
 
 /// The rejections that a sure classifier overrules. Those of the paper's steps stand.
@@ -37,7 +38,7 @@ pub fn classify_cars(
                 classifier::write_example(&candidate, Default::default(), "scan_examples.bin", &cx);
             }
             hypothesis.score += candidate.log_odds;
-            let probability = probability(candidate.log_odds);
+            let probability = logistic(candidate.log_odds);
             if probability < UNLIKELY && crate::stands(hypothesis) {
                 crate::reject(hypothesis, reasons::UNLIKE_A_CAR);
             } else if probability > SURE && !crate::stands(hypothesis) {

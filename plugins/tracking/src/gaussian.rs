@@ -2,6 +2,7 @@
 
 use nalgebra::{Matrix2, Vector2};
 use scanloom_estimation::covariance::rotated_2d;
+pub use scanloom_estimation::log_odds::{logistic as probability, logit as log_odds};
 use scanloom_types::{Detection, Point, Pose};
 
 /// No sensor is taken to be better than a millimetre, which keeps every covariance invertible.
@@ -89,12 +90,4 @@ impl Gaussian {
 /// A detection's confidence, kept away from 0 and 1. One that is not a number says nothing.
 pub fn clamped_confidence(confidence: f64) -> f64 {
     if confidence.is_nan() { 0.5 } else { confidence.clamp(1.0 - MAX_CONFIDENCE, MAX_CONFIDENCE) }
-}
-
-pub fn log_odds(probability: f64) -> f64 {
-    (probability / (1.0 - probability)).ln()
-}
-
-pub fn probability(log_odds: f64) -> f64 {
-    1.0 / (1.0 + (-log_odds).exp())
 }

@@ -21,7 +21,7 @@ pub use self::examples::write_example;
 pub use self::features::{Features, MARGIN};
 pub use self::fit::{Fit, LENGTHS, USUAL_LENGTH, fit};
 pub use self::guesses::guesses;
-pub use self::model::{CarContext, ContextModel, Model, probability};
+pub use self::model::{CarContext, ContextModel, Model};
 pub use self::view::{CELL, MAX_RANGE, View, pass_weight};
 
 /// A box whose middle is freer than this is not worth fitting.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use scanloom_estimation::log_odds::logistic;
 use scanloom_sdk::prelude::*;
 use serde::Deserialize;
 
@@ -52,7 +53,7 @@ pub struct CarContext {
 impl ContextModel {
     pub fn probability(&self, log_odds: f64, context: CarContext) -> f64 {
         let row = self.beside * context.beside + self.in_line * context.in_line;
-        probability(self.shape * log_odds + row + self.detections * context.detections + self.bias)
+        logistic(self.shape * log_odds + row + self.detections * context.detections + self.bias)
     }
 }
 
@@ -103,8 +104,4 @@ impl Layer {
         }
         outputs
     }
-}
-
-pub fn probability(log_odds: f64) -> f64 {
-    1.0 / (1.0 + (-log_odds).exp())
 }

@@ -1,10 +1,11 @@
 //! The cars found so far: one for each place, each anchored to the path.
 
 use scanloom_estimation::covariance::rotated;
+use scanloom_estimation::log_odds::logistic;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Covariance3, MapTransform, Point, Pose, Rectangle, wrap_axis};
 
-use crate::classifier::{Candidate, CarContext, ContextModel, probability};
+use crate::classifier::{Candidate, CarContext, ContextModel};
 
 /// Cars may each reach this far into the other. In metres.
 pub const OVERLAP_MARGIN: f64 = 0.3;
@@ -107,9 +108,9 @@ pub fn context_of(outline: Rectangle, detections: u32, cars: &[Car]) -> CarConte
             continue;
         }
         if across < MAX_BESIDE && along < MAX_STAGGER * across {
-            context.beside = context.beside.max(probability(car.log_odds));
+            context.beside = context.beside.max(logistic(car.log_odds));
         } else if across < outline.width / 2.0 {
-            context.in_line = context.in_line.max(probability(car.log_odds));
+            context.in_line = context.in_line.max(logistic(car.log_odds));
         }
     }
     context

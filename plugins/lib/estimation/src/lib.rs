@@ -5,6 +5,7 @@
 //! | [`covariance`] | covariances of SE(2) poses: propagation, adjoint, χ² |
 //! | [`least_squares`] | the normal equations of a Gauss-Newton step, and robust losses |
 //! | [`line`](mod@line) | the total-least-squares line through points |
+//! | [`log_odds`] | the logistic function and its inverse |
 //! | [`odometry`] | one step for each frame from readings at any rate, without resets and wild values |
 //! | [`odometry_check`] | which parts of odometry agree with scan matching, and can be used |
 //! | [`pose_graph`] | sparse pose graph optimisation that survives false loop closures |
@@ -21,6 +22,7 @@
 pub mod covariance;
 pub mod least_squares;
 pub mod line;
+pub mod log_odds;
 pub mod odometry;
 pub mod odometry_check;
 pub mod pose_graph;
