@@ -1,5 +1,6 @@
 //! The `tracker` stage: detections into the odom frame, and track trees into tracks in the map frame.
 
+mod tally;
 #[cfg(test)]
 mod tests;
 
@@ -9,6 +10,7 @@ use scanloom_frames::{OdomFrame, Transformable};
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, FieldOfView, MapTransform, Pose, SensorFrame, Track, VehiclePose};
 
+use self::tally::DetectionTally;
 use crate::gaussian::{Gaussian, clamped_confidence};
 use crate::imm::Step;
 use crate::lists::{List, lists};
@@ -33,12 +35,10 @@ pub struct TrackerPose {
 /// Follows detected objects with multiple hypothesis tracking and IMM filters.
 ///
 /// Each sensor's frame is taken in by itself, so sensors may have any rates, with or without `fuse`.
-/// Tracks get a class from their size and speed, and a predicted path. The filters run in the odom frame,
+/// Tracks get a class from their shape, speed and gait, and a predicted path. The filters run in the odom frame,
 /// so a closed loop moves the tracks and does not break them. A track that a script or another stage removes is
 /// deleted; if its object is detected again, that starts a new one.
-#[stage(
-    if_empty = "no object was detected twice: check the detections, the poses, `motion.speed` and `forget`"
-)]
+#[stage(finish)]
 #[allow(clippy::too_many_arguments)]
 pub fn tracker(
     cx: Context,
@@ -50,9 +50,14 @@ pub fn tracker(
     mut tracks: Owned<Track>,
     mut forest: State<TrackForest>,
     mut vehicle: State<TrackerPose>,
+    mut tally: State<DetectionTally>,
     mut workspace: Cache<Workspace>,
     mut path: Cache<Vec<Step>>,
 ) -> Result {
+    if cx.finishing() {
+        tally.conclude(cx.log());
+        return Ok(());
+    }
     delete_removed(&mut forest, &tracks);
     let change = vehicle.odom.follow(transform.first());
     let odom = vehicle.odom;
@@ -64,6 +69,7 @@ pub fn tracker(
         *vehicle = TrackerPose { known: true, last: odom.to_odom(*last), odom };
     }
     let lists = lists(frames.iter(), detections.iter(), cx.log());
+    lists.iter().for_each(|list| tally.count(list));
     // A tick of some other source leaves the tracks as they are, until the sensors have long been silent.
     let idle = lists.is_empty() && poses.is_empty() && cx.time() - forest.now <= settings.forget;
     if idle || !vehicle.known {
@@ -95,6 +101,7 @@ pub fn tracker(
         path.extend(points.map(|point| Step::new(settings.motion, f64::from(point) * PATH_INTERVAL)));
     }
     let reported = report(&mut forest, stamp, &path, &settings);
+    tally.confirmed |= reported.iter().any(|track| track.confirmed);
     tracks.assign_by_key(reported.into_iter().map(|track| odom.to_map(track)), |track| track.id);
     Ok(())
 }

@@ -138,6 +138,20 @@ fn odd_stamps_keep_a_track_and_silence_or_a_jump_of_the_clock_ends_it() {
 }
 
 #[test]
+fn an_empty_road_is_no_warning_and_detections_that_confirm_nothing_are() {
+    let warnings = |confidence: f64, cars: usize| {
+        let mut drive = Drive::new(json!({}));
+        for stamp in (0..20).map(|frame| 0.1 * f64::from(frame)) {
+            drive.pose(stamp).see("lidar", stamp, confidence, vec![oncoming(stamp); cars]).confirmed(stamp);
+        }
+        drive.0.finish().unwrap();
+        drive.0.warnings().join("\n")
+    };
+    assert_eq!(warnings(0.9, 0) + &warnings(0.9, 1), "");
+    assert!(warnings(0.1, 1).contains("20 detections in 20 frames never confirmed a track"));
+}
+
+#[test]
 fn a_flood_of_detections_is_cut_short_with_a_warning() {
     let mut drive = Drive::new(json!({}));
     for stamp in [0.0, 0.1] {
