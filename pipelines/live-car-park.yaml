@@ -10,6 +10,9 @@ stages:
   loop-closure: { include: parts/loop-closure.yaml, auxiliary: true }
   movers:       { include: parts/movers-outdoor.yaml }
 
+  # A car that stops here has parked.
+  follow: { with: { rest: 4 } }
+
   # A lost track becomes a density, until a new track claims it.
   model:      { use: obstacle-model, with: { speed: 0, turn_rate: 0.3, turn_deviation: 0.6, diffusion: 0.1 } }
   predict:    { use: predict-densities, with: { interval: 0.5 } }

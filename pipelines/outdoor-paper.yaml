@@ -7,7 +7,7 @@ stages:
   pose:    { with: { samples: 400, refine: false, min_quality: 0 } }
   sight:   { enabled: false }
   timing:  { enabled: false }
-  blobs:   { with: { gap: 0.3, beam_spacings: 0, stride: 0, with_unknown: false } }
+  blobs:   { with: { gap: 0.3, moving_gap: 0, beam_spacings: 0, stride: 0, with_unknown: false } }
   follow:  { enabled: false }
   movers:  { with: { confidence: 0.6 } }
   grid:    { with: { static_only: false } }

@@ -51,6 +51,83 @@ fn the_hidden_car_keeps_one_track_with_fusion_and_not_without() {
     assert!(before.len() == 1 && after.len() == 1 && before != after, "{before:?} and {after:?}");
 }
 
+/// Runs `outdoor` for some seconds in a walled yard with these movers, and gives its tracks.
+fn in_a_yard(seconds: u32, movers: &str) -> (Sandbox, Vec<BTreeMap<String, f64>>) {
+    let sandbox = Sandbox::new();
+    let yard = format!(
+        "duration: {seconds}
+vehicle: {{ points: [[0, 0], [5, 0]], speed: 1, stops: [{{ at: 0, wait: 100 }}] }}
+lasers: {{ front: {{ beams: 361, field_of_view: 180, rate: 10, range: 60, noise: 0.02 }} }}
+movers: [{movers}]
+scenery: [{{ kind: wall, points: [[-5, -25], [30, -25], [30, 25], [-5, 25]], closed: true }}]"
+    );
+    sandbox.write("yard.yaml", yard).succeed(&["run", "outdoor", "--set", "scene=yard.yaml", "--no-report"]);
+    let rows = sandbox.rows("out/tracks.csv");
+    (sandbox, rows)
+}
+
+fn track_count(sandbox: &Sandbox) -> usize {
+    sandbox.rows("out/tracks.csv").iter().map(|row| row["id"] as u64).collect::<BTreeSet<_>>().len()
+}
+
+#[test]
+fn a_car_keeps_one_track_while_it_waits_at_a_light() {
+    let car = "{ route: { points: [[15, -22], [15, 22]], speed: 5, stops: [{ at: 20, wait: 20 }] } }";
+    let (sandbox, rows) = in_a_yard(29, car);
+    let waiting = rows.iter().filter(|row| (10.0..20.0).contains(&row["time"])).count();
+    assert_eq!((track_count(&sandbox), waiting), (1, 100));
+    assert!(rows.last().unwrap()["y"] > 0.0, "it drives on");
+}
+
+#[test]
+fn a_mover_in_plain_view_is_reported_within_three_tenths_of_a_second() {
+    for (class, speed) in [("car", 8.0), ("pedestrian", 1.4)] {
+        let mover =
+            format!("{{ class: {class}, start: 2, route: {{ points: [[14, 3], [1, 2]], speed: {speed} }} }}");
+        let (sandbox, rows) = in_a_yard(3, &mover);
+        let delay = rows[0]["time"] - sandbox.rows("out/moving.truth.csv")[0]["time"];
+        assert!(delay < 0.301 && track_count(&sandbox) == 1, "{class}: {delay} s");
+    }
+}
+
+#[test]
+fn a_scene_without_movers_is_no_warning() {
+    let (sandbox, rows) = in_a_yard(2, "");
+    assert!(rows.is_empty());
+    assert_eq!(sandbox.json("out/summary.json")["warnings"], serde_json::json!([]));
+}
+
+#[test]
+fn the_people_in_an_office_are_tracked_as_pedestrians() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "indoor", "--no-report"]);
+    let mota = mota(&sandbox, "out/moving.truth.csv", &["--radius", "0.6", "--range", "10"]);
+    let tracks = sandbox.read("out/tracks.csv");
+    let on_foot = tracks.matches("pedestrian").count() as f64 / tracks.lines().skip(1).count() as f64;
+    assert!(mota >= 0.85 && on_foot >= 0.95, "MOTA {mota}, {on_foot} on foot");
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn walls_and_trees_get_hardly_any_tracks() {
+    // Some of those among the trees are real walkers.
+    for (log, most) in [("acfr/scans.clf.bz2", 1), ("slam/ual-car.clf.bz2", 20)] {
+        let sandbox = Sandbox::new();
+        sandbox.succeed(&["run", "outdoor", &data(log), "--no-report"]);
+        assert!(track_count(&sandbox) <= most, "{log}: {}", track_count(&sandbox));
+    }
+}
+
+#[test]
+#[ignore = "needs SCANLOOM_DATA"]
+fn walkers_who_come_towards_a_wheelchair_are_tracked() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "indoor", &data("people/corridor/scans.clf.bz2"), "--no-report"]);
+    let truth = data("people/corridor/moving.truth.csv");
+    let mota = mota(&sandbox, &truth, &["--radius", "0.75", "--bearing", "46"]);
+    assert!(mota >= 0.4, "{mota}");
+}
+
 #[test]
 fn the_papers_settings_hold_the_pose_and_find_the_traffic() {
     let sandbox = Sandbox::new();

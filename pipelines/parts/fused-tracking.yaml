@@ -5,5 +5,5 @@ stages:
   tracker:
     use: tracker
     from: { detections: fuse, frames: fuse }
-    # The first level has already followed each laser object over three scans.
-    with: { confirm_hits: 2, recurring_clutter: 0.1, coast: 0.25 }
+    # A laser detection's confidence already holds the evidence of the scans before it.
+    with: { confirm_hits: 2, recurring_clutter: 0.1, coast: 0.15 }

@@ -6,7 +6,7 @@ stages:
   classes: { use: classify-returns }
   sight:   { use: compare-sweeps }
   timing:  { if_has: time-beams, after: sight }
-  blobs:   { use: cluster-returns }
+  blobs:   { use: cluster-returns, with: { moving_gap: 0.8 } }
   follow:  { use: follow-blobs }
   movers:  { use: detect-movers }
   grid:    { if_has: local-grid, after: movers, otherwise: { use: local-grid } }

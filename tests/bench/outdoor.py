@@ -17,25 +17,27 @@ def scene(name: str) -> tuple[str, str]:
 
 
 def recordings(bench: Bench) -> Iterator[Figure]:
-    drive = bench.data / "drives" / "kitti-0005"
-    for pipeline in ("outdoor", "outdoor-paper"):
-        run = bench.run(pipeline, drive / "drive.clf.bz2")
-        score = mota(bench, run, drive / "moving.truth.csv", "--radius", 3, "--range", 30, "--bearing", 38)
-        yield Figure(f"{pipeline} on kitti-0005: MOTA", score)
-    for name in ("overtakes", "overtake_red"):
+    for drive in sorted((bench.data / "drives").iterdir()):
+        bearing = 38 if drive.name.startswith("kitti") else 180 if drive.name.endswith("360") else 90
+        limits = ("--radius", 3, "--range", 30, "--bearing", bearing)
+        run = bench.run("outdoor", drive / "drive.clf.bz2")
+        yield Figure(f"outdoor on {drive.name}: MOTA", mota(bench, run, drive / "moving.truth.csv", *limits))
+    for name in ("overtakes", "overtake_red", "two_robots"):
         cars = bench.data / "model-cars"
         run = bench.run("indoor", cars / f"{name}.clf.bz2")
         score = mota(bench, run, cars / f"{name}.truth.csv", "--radius", 0.4, "--range", 3)
         yield Figure(f"indoor on {name}: MOTA", score)
+    corridor = bench.data / "people/corridor"
+    run = bench.run("indoor", corridor / "scans.clf.bz2")
+    score = mota(bench, run, corridor / "moving.truth.csv", "--radius", 0.75, "--bearing", 46)
+    yield Figure("indoor on the corridor: MOTA", score)
     for name in ("intel", "fr079"):
         run = bench.run("indoor", bench.data / f"slam/{name}.clf.bz2")
         relations = ("relations", run.out / "trajectory.tum", bench.data / f"slam/{name}.relations")
         yield Figure(f"indoor on {name}: under 60 s", bench.eval(*relations, "--under", 60)["metres"], "m")
         yield Figure(f"indoor on {name}: all relations", bench.eval(*relations)["metres"], "m")
-    yield Figure(
-        "outdoor on ual-car: tracks",
-        len(identities(bench.run("outdoor", bench.data / "slam/ual-car.clf.bz2"))),
-    )
+    for log in ("acfr/scans.clf.bz2", "slam/ual-car.clf.bz2"):
+        yield Figure(f"outdoor on {log}: tracks", len(identities(bench.run("outdoor", bench.data / log))))
 
 
 def identities(run: Run) -> set[str]:

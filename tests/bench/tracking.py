@@ -39,6 +39,9 @@ def traffic(bench: Bench) -> Iterator[Figure]:
     yield from accuracy(bench, "Stone Soup", outs)
     yield Figure("Stone Soup: tracking alone", tracking, "s")
     yield Figure("track: times as fast as Stone Soup", tracking / seconds["track"])
+    # Stone Soup draws nothing, and the report is much of a run this short.
+    bare = sum(min(bench.run("track", drive, "--no-report").seconds for _ in range(3)) for drive in drives)
+    yield Figure("track --no-report: times as fast as Stone Soup", tracking / bare)
 
 
 def swarm(bench: Bench, name: str, count: int, radius: float) -> Iterator[Figure]:

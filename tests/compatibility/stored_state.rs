@@ -21,6 +21,12 @@ pub const NOT_KEPT: &[&str] = &[
     "LaserOdometry.motion.reading_at_last_scan",
     // Trials of the beam order, which is learned again within a few scans.
     "LaserOdometry.lasers.sweep",
+    // The tallies by which a blob was accepted. A mover stays one, and any other gathers evidence anew.
+    "FollowedBlob.evidence",
+    "FollowedBlob.support",
+    "FollowedBlob.surprise",
+    "FollowedBlob.milestone.vehicle",
+    "FollowedBlob.milestone.velocity",
     // A search's answer that awaited a second one. The next search finds it again.
     "Localization.has_proposal",
     "Localization.proposal",

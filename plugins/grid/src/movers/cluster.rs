@@ -27,13 +27,17 @@ pub struct Settings {
     /// Returns closer together than this belong to the same object.
     #[param(default = 0.3, above = 0.0, max = 10.0, unit = "m")]
     gap: f64,
+    /// Two moving returns may be this far apart instead, as the wheels of a bicycle are.
+    #[param(default = 0.0, min = 0.0, max = 10.0, unit = "m")]
+    moving_gap: f64,
     /// The gap grows by this many times the distance between neighbouring beams at that range.
     #[param(default = 2.0, min = 0.0, max = 20.0)]
     beam_spacings: f64,
     /// Two blobs this close, each less than half as long, are a walker's legs. 0 pairs none.
     #[param(default = 0.6, min = 0.0, max = 2.0, unit = "m")]
     stride: f64,
-    /// Whether unknown returns count too, so that a mover is whole where only its front shows motion.
+    /// Whether unknown returns count too, and static ones among many that move, so that a mover is whole
+    /// where only its front shows motion.
     #[param(default = true)]
     with_unknown: bool,
 }
@@ -42,6 +46,8 @@ pub struct Settings {
 const LOOK_BACK: usize = 24;
 /// On a straight surface seen at a grazing angle, neighbours may be this many gaps apart.
 const GRAZING_GAPS: f64 = 3.0;
+/// An object is taken whole if this fraction of its returns move.
+const MOVING_FRACTION: f64 = 0.25;
 
 /// Groups the returns that may move into blobs, each with its centroid.
 #[stage]
@@ -64,6 +70,7 @@ fn cluster(sweep: &Sweep, settings: &Settings) -> Vec<Blob> {
         ReturnClass::Static => false,
     };
     let (mut objects, mut groups) = (UnionFind::new(returns.len()), UnionFind::new(returns.len()));
+    let mut whole = vec![false; returns.len()];
     for_each_link(sweep, settings, |one, other| {
         objects.join(one, other);
         if wanted(one) && wanted(other) {
@@ -71,9 +78,16 @@ fn cluster(sweep: &Sweep, settings: &Settings) -> Vec<Blob> {
         }
     });
 
+    if settings.with_unknown {
+        for index in of_moving_objects(returns, &mut objects) {
+            whole[index] = true;
+            groups.join(index, objects.root(index));
+        }
+    }
+
     let (mut members, mut statics) = (vec![Buf::new(); returns.len()], vec![0; returns.len()]);
     for index in 0..returns.len() {
-        if wanted(index) {
+        if wanted(index) || whole[index] {
             members[groups.root(index)].push(index as u32);
         } else {
             statics[objects.root(index)] += 1;
@@ -93,6 +107,21 @@ fn cluster(sweep: &Sweep, settings: &Settings) -> Vec<Blob> {
     blobs
 }
 
+/// The returns of the objects of which enough moves. The rest of a slow or long one lies where it has just been mapped.
+fn of_moving_objects(returns: &[Return], objects: &mut UnionFind) -> Vec<usize> {
+    let (mut sizes, mut moving) = (vec![0.0; returns.len()], vec![0.0; returns.len()]);
+    for (index, hit) in returns.iter().enumerate() {
+        let object = objects.root(index);
+        sizes[object] += 1.0;
+        moving[object] += f64::from(hit.class == ReturnClass::Moving);
+    }
+    let moves = |index: &usize| {
+        let object = objects.root(*index);
+        moving[object] >= MOVING_FRACTION * sizes[object]
+    };
+    (0..returns.len()).filter(moves).collect()
+}
+
 /// Calls `link` with each two returns that belong to the same object.
 fn for_each_link(sweep: &Sweep, settings: &Settings, mut link: impl FnMut(usize, usize)) {
     let returns = &sweep.returns[..];
@@ -104,7 +133,9 @@ fn for_each_link(sweep: &Sweep, settings: &Settings, mut link: impl FnMut(usize,
             let step = hit.point - returns[other].point;
             let grazing =
                 || settings.beam_spacings > 0.0 && in_line(&returns[other], hit, GRAZING_GAPS * gap);
-            if step.dot(step) < gap * gap || other + 1 == index && grazing() {
+            let both_move = hit.class == ReturnClass::Moving && returns[other].class == ReturnClass::Moving;
+            let widest = if both_move { gap.max(settings.moving_gap) } else { gap };
+            if step.dot(step) < widest * widest || other + 1 == index && grazing() {
                 link(index, other);
             }
         }
@@ -124,18 +155,17 @@ fn blob(returns: &[Return], members: Buf<u32>, touched: usize) -> Blob {
     }
 }
 
-/// Pairs of thin, moving blobs: the nearest first and each blob at most once.
+/// Pairs of thin blobs of which one moves: the nearest first and each blob at most once.
 fn pairs_of_legs(blobs: &[Blob], stride: f64) -> Vec<(usize, usize)> {
-    let thin: Vec<_> = blobs
-        .iter()
-        .enumerate()
-        .filter(|(_, blob)| blob.moving && blob.outline.length < stride / 2.0)
-        .collect();
+    let thin: Vec<_> =
+        blobs.iter().enumerate().filter(|(_, blob)| blob.outline.length < stride / 2.0).collect();
     let mut pairs = Vec::new();
     for (place, &(one, first)) in thin.iter().enumerate() {
         for &(other, second) in thin[place + 1..].iter().take(LOOK_BACK) {
             let distance = first.outline.pose.position().distance(second.outline.pose.position());
-            pairs.extend((distance < stride).then_some((distance, one, other)));
+            // One leg stands while the other swings.
+            let walks = first.moving || second.moving;
+            pairs.extend((walks && distance < stride).then_some((distance, one, other)));
         }
     }
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -162,11 +192,7 @@ fn in_line(one: &Return, next: &Return, reach: f64) -> bool {
 /// A box at the points' centroid, as long as they spread.
 fn about_centroid(points: impl Iterator<Item = Point> + Clone) -> Rectangle {
     let centroid = super::outline::centroid(points.clone());
-    let farthest = |from: Point| {
-        points.clone().max_by(|a, b| a.distance(from).total_cmp(&b.distance(from))).unwrap_or(from)
-    };
-    let end = farthest(centroid);
-    let span = farthest(end) - end;
+    let span = super::outline::span(points);
     Rectangle { pose: Pose::at(centroid, span.angle()), length: span.norm(), width: 0.0 }
 }
 

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use scanloom_sdk::prelude::*;
 use scanloom_types::{Detection, FieldOfView, Pose, Scan, SensorFrame};
 
+use super::MoverProbability;
 use crate::{Blob, Sweep};
 
 #[settings]
@@ -12,7 +13,7 @@ pub struct Settings {
     /// The error of a small, near object's centre. It grows with the size and the beams' spacing.
     #[param(default = 0.15, above = 0.0, max = 10.0, unit = "m")]
     noise: f64,
-    /// The probability that a blob of many returns is a real mover.
+    /// The confidence of a detection that leaves no doubt.
     #[param(default = 0.95, above = 0.0, max = 1.0)]
     confidence: f64,
     /// Blobs of fewer returns are not reported.
@@ -24,10 +25,13 @@ pub struct Settings {
 const SIZE_NOISE: f64 = 0.1;
 
 /// Reports each moving blob as a detection, and where each laser looked.
+///
+/// After `follow-blobs` it also reports the doubtful ones, each with its probability, for the tracker to weigh.
 #[stage]
 pub fn detect_movers(
     params: Params<Settings>,
-    blobs: Query<&Blob>,
+    blobs: Query<(Id, &Blob)>,
+    probabilities: OptionalQuery<&MoverProbability>,
     sweeps: Query<(Id, &Sweep)>,
     mut detections: Spawn<Detection>,
     mut frames: Spawn<SensorFrame>,
@@ -38,10 +42,17 @@ pub fn detect_movers(
             stamp: sweep.stamp,
             view: view(&sweep.scan),
         });
-        let movers = blobs
-            .iter()
-            .filter(|blob| blob.sweep == id && blob.moving && blob.returns.len() >= params.min_returns);
-        detections.extend(movers.map(|blob| detection(blob, sweep, &params)));
+        let own =
+            blobs.iter().filter(|(_, blob)| blob.sweep == id && blob.returns.len() >= params.min_returns);
+        detections.extend(own.filter_map(|(id, blob)| {
+            let weighed = probabilities.iter().find(|weighed| weighed.blob == id);
+            // A stage after `follow-blobs` may have overruled it.
+            let weighed = weighed.filter(|weighed| weighed.is_mover() == blob.moving);
+            let probability =
+                weighed.map(|weighed| weighed.probability).or(blob.moving.then(|| by_size(blob)))?;
+            let hidden_length = weighed.map_or(0.0, |weighed| weighed.hidden_length);
+            Some(detection(blob, params.confidence * probability, hidden_length, sweep, &params))
+        }));
     }
     Ok(())
 }
@@ -56,18 +67,30 @@ fn view(scan: &Scan) -> FieldOfView {
     FieldOfView { mount: Pose::at(scan.mount.position(), middle), angle, range }
 }
 
-fn detection(blob: &Blob, sweep: &Sweep, settings: &Settings) -> Detection {
+/// Without other evidence, each further return halves the chance of a false alarm.
+fn by_size(blob: &Blob) -> f64 {
+    1.0 - 0.5f64.powf(blob.returns.len() as f64 + 1.0)
+}
+
+fn detection(
+    blob: &Blob,
+    confidence: f64,
+    hidden_length: f64,
+    sweep: &Sweep,
+    settings: &Settings,
+) -> Detection {
     let (position, sides) = (blob.outline.pose.position(), [blob.outline.length, blob.outline.width]);
     let (length, width) = (sides[0].max(sides[1]), sides[0].min(sides[1]));
-    let variance =
-        settings.noise.powi(2) + (SIZE_NOISE * length).powi(2) + (sweep.spacing(position) / 2.0).powi(2);
+    let variance = settings.noise.powi(2)
+        + (SIZE_NOISE * length).powi(2)
+        + (sweep.spacing(position) / 2.0).powi(2)
+        + (hidden_length / 2.0).powi(2);
     Detection {
         sensor: sweep.scan.sensor.clone(),
         stamp: sweep.stamp,
         position,
         covariance: [[variance, 0.0], [0.0, variance]],
-        // Each further return halves the chance of a false alarm.
-        confidence: settings.confidence * (1.0 - 0.5f64.powf(blob.returns.len() as f64 + 1.0)),
+        confidence,
         length,
         width,
         sensors: 1,

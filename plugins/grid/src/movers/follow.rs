@@ -1,19 +1,23 @@
-//! Beyond the paper: a blob is a mover only once it has gone somewhere.
+//! Beyond the paper: each blob is followed, to weigh whether it is a mover.
 //!
-//! Leaves, fences and the changing outline of a parked car all give moving returns now and then,
-//! but they do not travel. A mover that halts, in turn, gives none and is still a mover.
+//! Leaves, fences and the changing outline of a parked car all give moving returns now and then.
+//! A mover that halts, in turn, gives none and is still a mover.
 
+use scanloom_estimation::log_odds::logistic;
 use scanloom_sdk::prelude::*;
-use scanloom_types::{MapTransform, Point, Pose, Rectangle, VehiclePose};
+use scanloom_types::{MapTransform, Point, Rectangle, VehiclePose};
 
-use super::FollowedBlob;
+use super::association::{Candidate, associate};
+use super::evidence::Model;
+use super::occupancy::Views;
 use super::outline::Seen;
+use super::{FollowedBlob, SweepHistory};
 use crate::frames::odom_pose;
 use crate::{Blob, GridMatch, Outcome, ReturnClass, Sweep};
 
 #[settings]
 pub struct Settings {
-    /// How far a blob must travel to be a mover.
+    /// The scene's scale. Evidence is gathered for each half of it that a blob travels, and a mover must come about that far.
     #[param(default = 0.6, min = 0.01, max = 20.0, unit = "m")]
     pub(super) travel: f64,
     /// And this fraction of how far the vehicle's own motion shifts it in view, for static things creep.
@@ -21,137 +25,161 @@ pub struct Settings {
     pub(super) creep: f64,
     /// Nothing longer than this is a mover.
     #[param(default = 20.0, min = 0.01, max = 1000.0, unit = "m")]
-    max_length: f64,
-    /// The fraction of its returns that must show motion meanwhile.
+    pub(super) max_length: f64,
+    /// The moving returns of a blob that is no mover stay out of the map if they are this fraction of it.
     #[param(default = 0.35, min = 0.01, max = 1.0)]
     pub(super) min_evidence: f64,
-    /// How far from where it was expected a blob may turn up, besides half its size.
+    /// How far from where it was expected a small blob may turn up, if its velocity is known.
     #[param(default = 0.8, min = 0.01, max = 20.0, unit = "m")]
     pub(super) gate: f64,
     /// The fastest that anything moves.
     #[param(default = 45.0, min = 0.0, max = 200.0, unit = "m/s")]
     pub(super) max_speed: f64,
-    /// A mover that stands this long becomes part of the map; sooner if it had only just set off.
-    #[param(default = 4.0, min = 0.0, max = 3600.0, unit = "s")]
+    /// A mover that stands this long, as at a traffic light, becomes part of the map; sooner if it had only just set off.
+    #[param(default = 90.0, min = 0.0, max = 3600.0, unit = "s")]
     pub(super) rest: f64,
     /// A mover this wide is a vehicle, whose centre lies well behind its visible side.
     #[param(default = 1.3, min = 0.01, max = 100.0, unit = "m")]
     pub(super) vehicle_width: f64,
+    /// How the cues are weighed that tell movers from clutter.
+    #[param(default)]
+    pub(super) model: Model,
 }
 
-/// Nobody walks faster, in metres per second. What does may be long and open, like a bicycle.
-const MAX_WALKING_SPEED: f64 = 2.5;
+/// How likely a blob is to be a mover. Blobs without one are very unlikely to.
+#[component]
+#[derive(Copy, Default)]
+pub struct MoverProbability {
+    /// The blob's entity.
+    pub blob: Id,
+    /// From 0 to 1.
+    pub probability: f64,
+    /// How many metres longer than its outline it may well be, where something hides an end of it.
+    pub hidden_length: f64,
+}
+
+impl MoverProbability {
+    pub(super) fn is_mover(self) -> bool {
+        self.probability > 0.5
+    }
+}
+
 /// Bounds the work in a scene that is all clutter.
 const MAX_FOLLOWED: usize = 1000;
+/// Blobs are handed on from this probability, so that a track is ready by the time that one is sure.
+const MIN_PROBABILITY: f64 = 0.2;
 
-/// Decides which blobs are movers by following them, and completes their outlines.
+/// Follows the blobs, weighs for each how likely it is to be a mover, and completes their outlines.
 ///
 /// All the returns of a mover become moving, and stray ones on static things unknown.
 #[stage]
+#[expect(clippy::too_many_arguments, reason = "they are the stage's ports")]
 pub fn follow_blobs(
     params: Params<Settings>,
-    mut blobs: Query<&mut Blob>,
+    mut blobs: Query<(Id, &mut Blob)>,
     mut sweeps: Query<(Id, &mut Sweep)>,
     poses: Query<&VehiclePose>,
     transform: OptionalQuery<&MapTransform>,
     localisation: OptionalQuery<&GridMatch>,
+    histories: Every<&SweepHistory>,
     mut followed: Owned<FollowedBlob>,
+    mut probabilities: Spawn<MoverProbability>,
 ) -> Result {
     let Some(pose) = odom_pose(&poses, &transform) else { return Ok(()) };
     // With a wrong pose, everything seems to travel.
     let trusted = localisation.first().is_none_or(|localisation| localisation.outcome != Outcome::Failed);
-    let mut objects: Vec<_> = followed.iter().copied().collect();
+    let mut objects: Vec<_> = followed.iter().cloned().collect();
     for (id, sweep) in sweeps.iter_mut() {
-        let mut own: Vec<_> =
-            blobs.iter_mut().filter(|blob| blob.sweep == id && !blob.returns.is_empty()).collect();
+        let (ids, mut own): (Vec<_>, Vec<_>) =
+            blobs.iter_mut().filter(|(_, blob)| blob.sweep == id && !blob.returns.is_empty()).unzip();
         let known =
             |blob: &&mut Blob| blob.returns.iter().all(|index| (*index as usize) < sweep.returns.len());
         ensure!(own.iter().all(known), "a blob names returns that its sweep does not have");
-        follow(&mut objects, &mut own, sweep, pose, trusted, &params);
+
+        objects.retain(|object| object.is_current(sweep.stamp, &params));
+        let views = Views::new(sweep, pose, histories.iter(), &objects, &params);
+        let found = follow(&mut objects, &mut own, &views, trusted, &params);
+
         let returns = sweep.returns.make_mut();
-        for blob in own.iter().filter(|blob| blob.moving || blob.evidence < params.min_evidence) {
-            let class = if blob.moving { ReturnClass::Moving } else { ReturnClass::Unknown };
+        let mut classify = |blob: &Blob, class| {
             blob.returns.iter().for_each(|index| returns[*index as usize].class = class);
+        };
+        for blob in own.iter().filter(|blob| !blob.moving && blob.evidence < params.min_evidence) {
+            classify(blob, ReturnClass::Unknown);
         }
+        for blob in own.iter().filter(|blob| blob.moving) {
+            classify(blob, ReturnClass::Moving);
+        }
+        probabilities.extend(
+            found.into_iter().map(|(index, weighed)| MoverProbability { blob: ids[index], ..weighed }),
+        );
     }
     followed.assign(objects);
     Ok(())
 }
 
-/// Brings the objects up to one sweep, and marks the blobs of those that are movers.
+/// Brings the objects up to one sweep, and gives each likely mover one blob of all its returns. Gives the indices of
+/// those blobs, with their probabilities.
 fn follow(
     objects: &mut Vec<FollowedBlob>,
     blobs: &mut [&mut Blob],
-    sweep: &Sweep,
-    pose: Pose,
+    views: &Views,
     trusted: bool,
     settings: &Settings,
-) {
+) -> Vec<(usize, MoverProbability)> {
+    let Views { sweep, pose, .. } = *views;
     for blob in blobs.iter_mut() {
         blob.moving = false;
         blob.evidence *= f64::from(blob.outline.length <= settings.max_length);
     }
-    let candidates: Vec<_> = blobs.iter().map(|blob| Candidate::of(blob, pose)).collect();
-    objects.retain(|object| object.is_current(sweep.stamp, settings));
+    let candidates: Vec<_> = blobs.iter().map(|blob| Candidate::of(blob, sweep, pose)).collect();
     let mut owners = associate(objects, &candidates, sweep.stamp, settings);
-    gather_parts(objects, &candidates, &mut owners, sweep.stamp, settings);
+    for (candidate, owner) in candidates.iter().zip(&mut owners) {
+        if trusted && owner.is_none() && candidate.evidence > 0.0 && objects.len() < MAX_FOLLOWED {
+            *owner = Some(objects.len());
+            objects.push(FollowedBlob::default());
+        }
+    }
 
+    let mut found = Vec::new();
     for (index, object) in objects.iter_mut().enumerate() {
         let parts: Vec<_> = (0..blobs.len()).filter(|blob| owners[*blob] == Some(index)).collect();
         let Some(whole) = merged(parts.iter().map(|part| &*blobs[*part])) else {
             object.miss();
             continue;
         };
-        observe(object, &whole, sweep, pose, settings);
-        if trusted {
-            object.test_travel(sweep, pose, settings);
-        }
-        if object.moving {
+        observe(object, &whole, views, trusted, settings);
+        let probability = logistic(object.log_odds);
+        if probability >= MIN_PROBABILITY {
             parts.iter().for_each(|part| blobs[*part].returns = Buf::new());
             let outline = Rectangle { pose: pose.between(object.outline.pose), ..object.outline };
-            *blobs[parts[0]] = Blob { outline, moving: true, ..whole };
+            *blobs[parts[0]] = Blob { outline, moving: object.moving, ..whole };
+            let hidden_length = object.hidden_length;
+            found.push((parts[0], MoverProbability { probability, hidden_length, blob: Id::default() }));
         }
     }
-
-    let unclaimed = candidates
-        .iter()
-        .zip(owners)
-        .filter(|(blob, owner)| trusted && owner.is_none() && blob.evidence > 0.0);
-    objects.extend(unclaimed.map(|(blob, _)| FollowedBlob::new(blob, pose, sweep.stamp)));
-    objects.truncate(MAX_FOLLOWED);
-}
-
-/// A blob in the odom frame.
-pub struct Candidate {
-    pub outline: Rectangle,
-    pub returns: usize,
-    pub evidence: f64,
-}
-
-impl Candidate {
-    fn of(blob: &Blob, vehicle: Pose) -> Self {
-        let outline = Rectangle { pose: vehicle * blob.outline.pose, ..blob.outline };
-        Self { outline, returns: blob.returns.len(), evidence: blob.evidence }
-    }
+    found
 }
 
 /// One blob of all the parts' returns, where the first part is.
 fn merged<'a>(mut parts: impl Iterator<Item = &'a Blob> + Clone) -> Option<Blob> {
-    let returns: Buf<u32> = parts.clone().flat_map(|part| &part.returns).copied().collect();
+    let mut returns: Buf<u32> = parts.clone().flat_map(|part| &part.returns).copied().collect();
+    returns.make_mut().sort_unstable();
     let evidence: f64 = parts.clone().map(|part| part.evidence * part.returns.len() as f64).sum();
     Some(Blob { evidence: evidence / returns.len() as f64, returns, ..*parts.next()? })
 }
 
-fn observe(object: &mut FollowedBlob, blob: &Blob, sweep: &Sweep, vehicle: Pose, settings: &Settings) {
-    let to_map = vehicle.transform();
+fn observe(object: &mut FollowedBlob, blob: &Blob, views: &Views, trusted: bool, settings: &Settings) {
+    let (sweep, to_odom) = (views.sweep, views.pose.transform());
     let points: Vec<_> =
-        blob.returns.iter().map(|index| to_map(sweep.returns[*index as usize].point)).collect();
-    let cuts: Vec<_> = cuts(sweep, &blob.returns).map(to_map).collect();
-    let (laser, spacing) = (to_map(sweep.origin(0)), sweep.spacing(blob.outline.pose.position()));
-    object.update(
+        blob.returns.iter().map(|index| to_odom(sweep.returns[*index as usize].point)).collect();
+    let cuts: Vec<_> = cuts(sweep, &blob.returns).map(to_odom).collect();
+    let (laser, spacing) = (to_odom(sweep.origin(0)), sweep.spacing(blob.outline.pose.position()));
+    object.observe(
         Seen { points: &points, laser, spacing, cuts: &cuts },
-        blob.evidence,
-        sweep.stamp,
+        &blob.returns,
+        views,
+        trusted,
         settings,
     );
 }
@@ -165,65 +193,4 @@ fn cuts(sweep: &Sweep, returns: &[u32]) -> impl Iterator<Item = Point> {
         let outer = ranges.get((hit.beam as usize).wrapping_add_signed(outwards));
         outer.is_none_or(|outer| outer < own).then_some(hit.point)
     })
-}
-
-/// The object that each blob continues: proven movers choose first, and the nearest pairs first.
-fn associate(
-    objects: &[FollowedBlob],
-    blobs: &[Candidate],
-    stamp: f64,
-    settings: &Settings,
-) -> Vec<Option<usize>> {
-    let mut pairs = Vec::new();
-    for (index, object) in objects.iter().enumerate() {
-        let fitting = blobs.iter().enumerate().filter(|(_, blob)| blob.outline.length <= settings.max_length);
-        pairs.extend(
-            fitting.filter_map(|(place, blob)| Some((object.distance(blob, stamp, settings)?, index, place))),
-        );
-    }
-    pairs.sort_by(|a, b| objects[b.1].moving.cmp(&objects[a.1].moving).then(a.0.total_cmp(&b.0)));
-    let (mut owners, mut served) = (vec![None; blobs.len()], vec![false; objects.len()]);
-    for (_, object, blob) in pairs {
-        if owners[blob].is_none() && !served[object] {
-            (owners[blob], served[object]) = (Some(object), true);
-        }
-    }
-    owners
-}
-
-/// Gives each vehicle the blobs within its outline: a side that the beams only graze, or the
-/// pieces left by something in front of it.
-fn gather_parts(
-    objects: &[FollowedBlob],
-    blobs: &[Candidate],
-    owners: &mut [Option<usize>],
-    stamp: f64,
-    settings: &Settings,
-) {
-    let is_vehicle = |object: &FollowedBlob| {
-        object.outline.width >= settings.vehicle_width || object.velocity.norm() > MAX_WALKING_SPEED
-    };
-    let vehicles = objects.iter().enumerate().filter(|(_, object)| object.moving && is_vehicle(object));
-    for (index, vehicle) in vehicles {
-        let outline = vehicle.expected(stamp).grown(settings.gate / 3.0);
-        // More of it may lie ahead or behind than has been seen so far.
-        let reach =
-            Rectangle { length: (outline.length + 2.0 * settings.gate).min(settings.max_length), ..outline };
-        let is_part = |blob: &Rectangle, owner: Option<&FollowedBlob>| {
-            let place = blob.pose.position();
-            let alike = owner.is_some_and(|other| {
-                other.velocity.distance(vehicle.velocity) < vehicle.velocity.norm() / 2.0
-                    && other.outline.length <= outline.length
-            });
-            let unproven = owner.is_none_or(|other| !other.moving) && blob.length <= outline.length;
-            alike && reach.contains(place) || unproven && outline.contains(place)
-        };
-        if owners.contains(&Some(index)) {
-            for (blob, owner) in blobs.iter().zip(&mut *owners) {
-                if is_part(&blob.outline, owner.map(|other| &objects[other])) {
-                    *owner = Some(index);
-                }
-            }
-        }
-    }
 }

@@ -10,14 +10,14 @@ use scanloom_types::{MapTransform, Point, Pose, VehiclePose};
 use crate::frames::odom_pose;
 use crate::{Return, ReturnClass, Sweep};
 
-/// An earlier sweep, and where it was was_occupied.
+/// An earlier sweep, and where it was taken.
 #[data]
 #[derive(Default)]
-struct View {
+pub struct View {
     /// With the classes that `compare-sweeps` gave.
-    sweep: Sweep,
+    pub sweep: Sweep,
     /// The vehicle in the odom frame.
-    pose: Pose,
+    pub pose: Pose,
 }
 
 /// The sweeps that `compare-sweeps` looks back on.
@@ -25,7 +25,28 @@ struct View {
 #[derive(Default)]
 pub struct SweepHistory {
     /// The oldest first.
-    views: Buf<View>,
+    pub(super) views: Buf<View>,
+    /// What the sweeps are compared with.
+    pub(super) tolerance: Tolerance,
+}
+
+/// How far apart two sweeps may put one static point: the settings of the same names.
+#[data]
+#[derive(Copy, Default)]
+pub struct Tolerance {
+    /// In metres.
+    pub clearance: f64,
+    /// A fraction of the range.
+    pub growth: f64,
+    /// A fraction of the shift in view.
+    pub drift: f64,
+}
+
+impl Tolerance {
+    /// For a point at a range, which the vehicle's motion has shifted so far in its view.
+    pub fn at(self, range: f64, shift: f64) -> f64 {
+        self.clearance + self.growth * range + self.drift * shift
+    }
 }
 
 #[settings]
@@ -48,6 +69,12 @@ pub struct Settings {
     max_speed: f64,
 }
 
+impl Settings {
+    fn tolerance(&self) -> Tolerance {
+        Tolerance { clearance: self.clearance, growth: self.growth, drift: self.drift }
+    }
+}
+
 /// How many sweeps of each laser are kept, spread over the memory.
 const VIEWS: f64 = 6.0;
 /// Bounds the memory, whatever the stamps and the lasers' names do.
@@ -66,6 +93,7 @@ pub fn compare_sweeps(
     mut memory: State<SweepHistory>,
 ) -> Result {
     let Some(pose) = odom_pose(&poses, &transform) else { return Ok(()) };
+    memory.tolerance = params.tolerance();
     for sweep in sweeps.iter_mut() {
         memory.views.retain(|view| (sweep.stamp - view.sweep.stamp).abs() <= params.memory.max(1.0) * 2.0);
         let own = memory.views.iter().filter(|view| view.sweep.scan.sensor == sweep.scan.sensor);
@@ -111,9 +139,9 @@ fn classify(
     settings: &Settings,
 ) -> ReturnClass {
     let at_rest = if hit.class == ReturnClass::Static { hit.class } else { ReturnClass::Unknown };
-    let least = settings.clearance + settings.growth * hit.point.distance(now.scan.mount.position());
+    let range = hit.point.distance(now.scan.mount.position());
     let check = |then, place: Point| {
-        let clearance = least + settings.drift * place.distance(hit.point);
+        let clearance = settings.tolerance().at(range, place.distance(hit.point));
         (visibility(then, place, clearance), clearance)
     };
     // This settles most returns, and just as the whole walk back would.

@@ -7,7 +7,7 @@ use scanloom_types::{Point, Pose, Rectangle};
 /// Cars, vans and lorries are at least about this many times as long as wide.
 const ASPECT: f64 = 2.3;
 /// The widest vehicle is this many times as wide as the narrowest.
-const WIDEST: f64 = 2.0;
+pub const WIDEST: f64 = 2.0;
 /// This fraction of a side counts as its end.
 const END: f64 = 0.25;
 /// A vehicle's sides are looked for in this many directions over a quarter turn.
@@ -18,8 +18,18 @@ pub fn centroid(points: impl Iterator<Item = Point>) -> Point {
     sum / count
 }
 
+/// From one end of the points to the other.
+pub fn span(points: impl Iterator<Item = Point> + Clone) -> Point {
+    let farthest = |from: Point| {
+        let squared = |point: &Point| (*point - from).dot(*point - from);
+        points.clone().max_by(|a, b| squared(a).total_cmp(&squared(b))).unwrap_or(from)
+    };
+    let end = farthest(centroid(points.clone()));
+    farthest(end) - end
+}
+
 /// The least and the greatest coordinate along a heading, and across it.
-fn extents(points: &[Point], heading: f64) -> [[f64; 2]; 2] {
+pub fn extents(points: &[Point], heading: f64) -> [[f64; 2]; 2] {
     let along = Point::polar(1.0, heading);
     [along, along.perpendicular()].map(|axis| {
         let widen =

@@ -56,7 +56,7 @@ fn a_mover_stays_out_of_the_map_until_it_has_parked() {
     let car = Thing { until: 2.0, ..Thing::car(30.0, 0.0, -8.0) };
     let front = Point::new(11.9, 0.5);
     let after = |seconds: f64| {
-        let mut rig = Rig::new(json!({}));
+        let mut rig = Rig::new(json!({ "follow": { "rest": 4 } }));
         let last = drive(&mut rig, 0.0, &[car], (seconds / PERIOD) as u32).pop().unwrap();
         let class = last.sweeps[0].returns.iter().find(|hit| hit.beam == 80).unwrap().class;
         (last.detections.len(), class, rig.grid().at(front) > 0)

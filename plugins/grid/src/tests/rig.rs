@@ -5,7 +5,8 @@ use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
 
 use crate::map::{GridSurface, local_grid};
 use crate::movers::{
-    FollowedBlob, classify_returns, cluster_returns, compare_sweeps, detect_movers, follow_blobs,
+    FollowedBlob, SweepHistory, classify_returns, cluster_returns, compare_sweeps, detect_movers,
+    follow_blobs,
 };
 use crate::scan_matching::{match_grid, predict_motion, time_beams};
 use crate::sweep::deskew;
@@ -91,7 +92,7 @@ impl Rig {
         give(timing, "grid", &grid.made::<Grid>());
         give(timing, "surface", &grid.made::<GridSurface>());
         give(timing, "localisation", &localisation);
-        for host in [classes, sight, timing] {
+        for host in [classes, &mut *sight, timing] {
             give(host, "sweeps", &sweeps);
             give(host, "poses", &poses);
             run(host);
@@ -103,6 +104,7 @@ impl Rig {
         let ids = give_blobs(follow, &sweeps, &by_sweep(&cluster.made(), &ids));
         give(follow, "poses", &poses);
         give(follow, "localisation", &localisation);
+        give(follow, "histories", &sight.made::<SweepHistory>());
         run(follow);
         sweeps = follow.inputs();
         give_blobs(movers, &sweeps, &by_sweep(&follow.inputs(), &ids));
