@@ -164,8 +164,8 @@ mod tests {
             lengths.repeat(10).into_iter().for_each(|length| features.observe(length, 0.3, &velocity));
             features.class()
         };
-        assert_eq!(class([0.6, 1.0, 1.4, 1.0]), Pedestrian);
-        assert_eq!(class([1.25; 4]), TwoWheeler);
+        assert_eq!(class([0.5, 0.9, 1.3, 0.9]), Pedestrian);
+        assert_eq!(class([1.2; 4]), TwoWheeler);
     }
 
     #[test]

@@ -27,6 +27,9 @@ pub struct Model {
 const FADING: f64 = 0.15;
 /// The odds are even at a displacement of this many standard deviations.
 const EVEN_DISPLACEMENT: f64 = 1.3;
+/// Added to the log-odds of a blob that is not resolved. Posts slip between far-apart beams, and one of a row after
+/// another looks like travel.
+const ALIASING: f64 = -2.0;
 /// A mover's odds grow by this power of the stretches that it has surely come, up to so many.
 const RECORD_EXPONENT: f64 = 0.7;
 pub const MAX_STRETCHES: u32 = 50;
@@ -43,12 +46,19 @@ pub struct Evidence {
     pub displacement: f64,
     /// The same in the vehicle frame, in standard deviations of a part of the vehicle.
     pub displacement_in_view: f64,
+    /// Whether it has ever been more than a single return between far-apart beams.
+    pub is_resolved: bool,
 }
 
 impl Evidence {
     /// For a mover from a snapshot that holds no evidence.
-    pub const PRESUMED: Self =
-        Self { exposure: 1.0 / FADING, cues: [0.0; CUES], displacement: 10.0, displacement_in_view: 10.0 };
+    pub const PRESUMED: Self = Self {
+        exposure: 1.0 / FADING,
+        cues: [0.0; CUES],
+        displacement: 10.0,
+        displacement_in_view: 10.0,
+        is_resolved: true,
+    };
 
     /// Takes in the cues of a sighting, with a weight from 0 to 1.
     pub fn add(&mut self, cues: PerCue, weight: f64) {
@@ -63,7 +73,8 @@ impl Evidence {
             self.cues.iter().zip(model.weights.to_array()).map(|(cue, weight)| cue * weight).sum();
         let exposure = model.exposure * self.exposure.max(f64::EPSILON).ln();
         let record = RECORD_EXPONENT * f64::from(stretches.min(MAX_STRETCHES)).ln_1p();
-        let against_clutter = model.bias + exposure + cues + record;
+        let aliasing = if self.is_resolved { 0.0 } else { ALIASING };
+        let against_clutter = model.bias + exposure + cues + record + aliasing;
         let [against_standing, against_riding] = [self.displacement, self.displacement_in_view]
             .map(|displacement| displacement.powi(2) - EVEN_DISPLACEMENT.powi(2));
         let rivals = [against_clutter, against_standing, against_riding];

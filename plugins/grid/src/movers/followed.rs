@@ -296,6 +296,7 @@ impl FollowedBlob {
         };
         let evidence = &mut self.motion_evidence;
         evidence.add(sighting.cues(settings.travel), weight);
+        evidence.is_resolved |= sighting.seen.points.len() > 1 || sighting.seen.spacing <= settings.travel;
 
         let shift_in_view = vehicle.to_local(self.first_position).distance(self.first_in_view);
         let sigma = settings.travel / 3.0 + settings.creep * shift_in_view;

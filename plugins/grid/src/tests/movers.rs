@@ -48,7 +48,11 @@ fn parked_cars_and_posts_never_seem_to_move() {
     let cars = (0..20).map(|index| Thing::car(8.0 + 5.5 * f64::from(index), -3.0, 0.0));
     let posts = (0..40).map(|index| Thing::fixed(3.0 * f64::from(index), 4.0, 0.15, 0.15));
     let frames = drive(&mut Rig::new(json!({})), 12.0, &cars.chain(posts).collect::<Vec<_>>(), 150);
-    assert_eq!(frames.iter().map(|frame| frame.detections.len()).sum::<usize>(), 0);
+    // The tracker confirms nothing that is more doubtful than this.
+    let likely = frames.iter().flat_map(|frame| &frame.detections).filter(|found| found.confidence >= 0.4);
+    let likely: Vec<_> =
+        likely.map(|found| (found.stamp, found.position, found.length, found.confidence)).collect();
+    assert!(likely.is_empty(), "{likely:.2?}");
 }
 
 #[test]

@@ -5,8 +5,8 @@ use scanloom_types::{Detection, Grid, Odometry, Scan, VehiclePose};
 
 use crate::map::{GridSurface, local_grid};
 use crate::movers::{
-    FollowedBlob, SweepHistory, classify_returns, cluster_returns, compare_sweeps, detect_movers,
-    follow_blobs,
+    FollowedBlob, MoverProbability, SweepHistory, classify_returns, cluster_returns, compare_sweeps,
+    detect_movers, follow_blobs,
 };
 use crate::scan_matching::{match_grid, predict_motion, time_beams};
 use crate::sweep::deskew;
@@ -29,14 +29,24 @@ fn give<T: Component>(host: &mut TestHost, port: &str, components: &[T]) {
     }
 }
 
+/// A host's ids of what it was given.
+#[derive(Default)]
+struct Given {
+    sweeps: Vec<Id>,
+    blobs: Vec<Id>,
+}
+
 /// Gives sweeps and their blobs, which must name the sweeps by this host's ids.
-fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Vec<Id> {
-    let give = |(sweep, blobs): (&Sweep, &Vec<Blob>)| {
-        let id = host.give("sweeps", sweep.clone()).last_id();
-        give(host, "blobs", &blobs.iter().map(|blob| Blob { sweep: id, ..blob.clone() }).collect::<Vec<_>>());
-        id
-    };
-    sweeps.iter().zip(blobs).map(give).collect()
+fn give_blobs(host: &mut TestHost, sweeps: &[Sweep], blobs: &[Vec<Blob>]) -> Given {
+    let mut given = Given::default();
+    for (sweep, blobs) in sweeps.iter().zip(blobs) {
+        let sweep = host.give("sweeps", sweep.clone()).last_id();
+        given.sweeps.push(sweep);
+        given
+            .blobs
+            .extend(blobs.iter().map(|blob| host.give("blobs", Blob { sweep, ..blob.clone() }).last_id()));
+    }
+    given
 }
 
 fn by_sweep(blobs: &[Blob], ids: &[Id]) -> Vec<Vec<Blob>> {
@@ -101,13 +111,17 @@ impl Rig {
         let ids: Vec<_> =
             sweeps.iter().map(|sweep| cluster.give("sweeps", sweep.clone()).last_id()).collect();
         run(cluster);
-        let ids = give_blobs(follow, &sweeps, &by_sweep(&cluster.made(), &ids));
+        let followed = give_blobs(follow, &sweeps, &by_sweep(&cluster.made(), &ids));
         give(follow, "poses", &poses);
         give(follow, "localisation", &localisation);
         give(follow, "histories", &sight.made::<SweepHistory>());
         run(follow);
         sweeps = follow.inputs();
-        give_blobs(movers, &sweeps, &by_sweep(&follow.inputs(), &ids));
+        let given = give_blobs(movers, &sweeps, &by_sweep(&follow.inputs(), &followed.sweeps));
+        for weighed in follow.made::<MoverProbability>() {
+            let place = followed.blobs.iter().position(|id| *id == weighed.blob).unwrap();
+            movers.give("probabilities", MoverProbability { blob: given.blobs[place], ..weighed });
+        }
         run(movers);
 
         give(grid, "sweeps", &sweeps);
