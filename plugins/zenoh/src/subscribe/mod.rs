@@ -56,6 +56,8 @@ pub struct Subscriber {
     /// When it was first asked for a frame.
     began: Option<Instant>,
     over: bool,
+    /// Whether all its publishers wait for it.
+    is_reliable: bool,
 }
 
 impl Resource for Subscriber {
@@ -71,6 +73,7 @@ impl Resource for Subscriber {
             stay,
             began: None,
             over: false,
+            is_reliable: mode == Mode::Reliable,
         })
     }
 
@@ -120,6 +123,7 @@ impl Feed for Subscriber {
                 inbox.watch(now);
                 inbox.warnings.pass_on(log);
             }
+            self.is_reliable = inboxes.iter().all(Inbox::is_reliable);
             if inboxes.iter().any(holds_up) {
                 return Next::Idle;
             }
@@ -137,6 +141,12 @@ impl Feed for Subscriber {
         });
         self.over = next == Next::End;
         Ok(next)
+    }
+
+    /// A reliable stream is read like a recording of unknown length. Having a progress keeps the run from
+    /// counting as live, so that its results do not depend on timing.
+    fn progress(&self) -> Option<f64> {
+        self.is_reliable.then_some(f64::from(self.over))
     }
 }
 
