@@ -5,5 +5,6 @@ stages:
   path:   { include: parts/slam.yaml, auxiliary: true }
   cars:   { include: parts/parked-cars.yaml }
   files:  { include: parts/files.yaml }
-  # Switch this on for map.pgm and map.yaml.
+  # Switch these on for a grid during the run, and for map.pgm and map.yaml.
+  live-map:   { enabled: false }
   grid-files: { enabled: false }

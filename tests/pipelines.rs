@@ -227,7 +227,11 @@ fn the_schema_accepts_the_bundled_files_and_refuses_a_typo() {
 schema = jsonschema.Draft7Validator(json.load(open(sys.argv[1])))
 paths = glob.glob(sys.argv[2] + '/*.yaml') + glob.glob(sys.argv[2] + '/parts/*.yaml')
 assert paths
-for path in paths: schema.validate(yaml.safe_load(open(path)))
+for path in paths:
+    pipeline = yaml.safe_load(open(path))
+    # Only a program with that feature knows the stage that answers ROS 2.
+    pipeline['stages'] = {name: stage for name, stage in pipeline['stages'].items() if stage.get('use') != 'ros2-results'}
+    schema.validate(pipeline)
 assert not schema.is_valid({'version': 1, 'stages': {'a': {'use': 'cluster', 'with': {'gapp': 1}}}})";
     assert!(
         common::python()

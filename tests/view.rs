@@ -245,7 +245,7 @@ fn every_bundled_pipeline_draws_its_subject() {
             "live-car-park" => &["Grid", "Bays"],
             "track" | "track-fused" => &["Tracks", "Detections"],
             "landmarks" => &["Landmarks"],
-            "slam" => &["Submaps"],
+            "slam" => &["Submaps", "Grid"],
             _ => &["Scan"],
         };
         sandbox.succeed(&["run", &pipeline, "--ticks", "161", "--out", &pipeline]);

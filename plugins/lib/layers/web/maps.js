@@ -228,9 +228,9 @@ export const SUBMAP_LAYER = layerOf(
   "Submap",
   { name: "Submaps", colour: COLOURS.wall, swatch: "dots" },
   (pen, submap, world, entity) => {
-    // The finished grid shows the same, only better.
-    if (world.all("Grid").some((grid) => !isLocalGrid(world, grid))) return;
     pen.dots([submap.pose], { colour: COLOURS.path, width: 5 });
+    // The grid shows the same surfaces, only better.
+    if (world.all("Grid").some((grid) => !isLocalGrid(world, grid))) return;
     pen.entity = undefined;
     /** @type {{ position: Point }[]} */
     const surfels = submap.surfels ?? submapIn(world.latest(entity.table.frame), submap.index)?.surfels ?? [];
