@@ -24,13 +24,7 @@ pub fn describe(
     let is_ros2 = recording.to_string_lossy().to_lowercase().starts_with("ros2://");
     if let Some(input) = recording.to_str().filter(|_| recording.exists() || is_ros2) {
         let sets = Vec::from_iter(is_ros2.then(|| LISTEN_BRIEFLY.into()));
-        let request = Request {
-            pipeline: SOURCE_ALONE.into(),
-            input: input.into(),
-            plugins,
-            sets,
-            ..Request::default()
-        };
+        let request = Request { pipeline: SOURCE_ALONE.into(), input: input.into(), plugins, sets };
         let pipeline =
             distribution.catalog().and_then(|catalog| catalog.load(&request)).map_err(Failure::Usage)?;
         let kind = pipeline.stages()[0].info().name.clone();

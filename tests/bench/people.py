@@ -9,7 +9,9 @@ INPUT_AND_OUTPUT = {"laser", "trajectory-file", "tracks-file", "picture", "truth
 
 
 def fastest(bench: Bench, *arguments: Argument) -> Run:
-    return min((bench.run("people", *arguments, "--no-report") for _ in range(3)), key=lambda run: run.seconds)
+    return min(
+        (bench.run("people", *arguments, "--no-report") for _ in range(3)), key=lambda run: run.seconds
+    )
 
 
 def scan_time(name: str, run: Run) -> Figure:
