@@ -24,6 +24,13 @@ SETS = ["vehicle.laps=300", "movers.0.route.laps=700", "movers.1.route.laps=1200
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
+    yield from live(bench)
+    sets = [f"--set=laser.scene.{setting}" for setting in SETS]
+    plain = bench.run("slam", "--ticks", HOURS * TICKS_PER_HOUR, "--set=truth.enabled=false", *sets)
+    yield Figure("peak memory without snapshots", plain.megabytes, "MB")
+
+
+def live(bench: Bench) -> Iterator[Figure]:
     folder = bench.folder()
     (folder / "p.yaml").write_text(PIPELINE)
     command = [bench.binary, "run", folder / "p.yaml", "--live", "--rate", RATE, "--out", folder / "out"]
@@ -44,6 +51,7 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("from SIGTERM to the results", time.perf_counter() - stopped, "s")
     yield Figure("CPU time of the first hour", marks[1] - marks[0], "s")
     yield Figure("CPU time of the last hour", marks[-1] - marks[-2], "s")
-    yield Figure("peak memory", resources.ru_maxrss / 1024, "MB")
+    yield Figure("peak memory with a snapshot every ten minutes", resources.ru_maxrss / 1024, "MB")
     summary = json.loads((folder / "out" / "summary.json").read_text())
     yield Figure("longest tick", summary["tick"]["max_us"] / 1000, "ms")
+    yield Figure("longest upkeep between two ticks", summary["upkeep"]["max_us"] / 1000, "ms")

@@ -123,7 +123,6 @@ impl Feed for Subscriber {
                 inbox.watch(now);
                 inbox.warnings.pass_on(log);
             }
-            self.is_reliable = inboxes.iter().all(Inbox::is_reliable);
             if inboxes.iter().any(holds_up) {
                 return Next::Idle;
             }
@@ -139,6 +138,7 @@ impl Feed for Subscriber {
                 }
             }
         });
+        self.is_reliable = self.worker.with(|inboxes| inboxes.iter().all(Inbox::is_reliable));
         self.over = next == Next::End;
         Ok(next)
     }
