@@ -5,6 +5,7 @@
 
 pub mod live;
 pub mod min_range;
+pub mod paths;
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
